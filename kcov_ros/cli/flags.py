@@ -1,0 +1,63 @@
+"""Flags from settings, and settings from flags."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from kcov_ros.settings.base import Settings, Spec, parse_assignments
+
+
+def add_flags(parser: argparse.ArgumentParser, *groups: type[Settings]) -> None:
+    """Offer the groups' flags, with --config and --set for every setting. Call it once."""
+    section = parser.add_argument_group("settings")
+    specs = {spec.name: spec for group in reversed(groups) for spec in group.specs()}
+    for spec in _main_ones_first(groups):
+        if spec.flag and specs.pop(spec.name, None):
+            section.add_argument(spec.flag, **_argument(spec))
+    section.add_argument("--config", type=Path, metavar="YAML", help="read settings from a file")
+    section.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="any setting in docs/settings.md; may be repeated",
+    )
+    parser.set_defaults(settings_groups=groups)
+
+
+def given_settings(args: argparse.Namespace) -> dict[str, Any]:
+    """Only what the user set: flags over --set over --config. `Group.pick` builds a group."""
+    specs = {spec.name: spec for group in args.settings_groups for spec in group.specs()}
+    values: dict[str, Any] = {}
+    if args.config:
+        from kcov_ros.formats.config import read_config
+
+        values |= read_config(args.config, specs)
+    values |= parse_assignments(args.set)
+    values |= {name: getattr(args, name) for name in specs if hasattr(args, name)}
+    Settings.refuse_unknown(values, specs)
+    return {name: specs[name].checked(value) for name, value in values.items()}
+
+
+def _main_ones_first(groups: tuple[type[Settings], ...]) -> list[Spec]:
+    """A group's own settings come before those that it inherits."""
+    return [
+        spec
+        for group in groups
+        for owner in group.__mro__
+        for spec in group.specs()
+        if spec.name in vars(owner).get("__annotations__", {})
+    ]
+
+
+def _argument(spec: Spec) -> dict[str, Any]:
+    text = spec.help
+    if spec.choices:
+        text += f" One of: {', '.join(filter(None, spec.choices))}."
+    if spec.default:
+        text += f" Default: {spec.default}."
+    argument = {"dest": spec.name, "default": argparse.SUPPRESS, "help": text.replace("%", "%%")}
+    if isinstance(spec.default, bool):
+        action = argparse.BooleanOptionalAction if spec.default else "store_true"
+        return argument | {"action": action}
+    return argument | {"metavar": spec.name.upper()}

@@ -1,0 +1,1 @@
+"""The multicover instance, its reduction and the exact area check."""

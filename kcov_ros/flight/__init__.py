@@ -1,0 +1,1 @@
+"""The mission state machine, the PX4 links and the journal."""

@@ -1,0 +1,1 @@
+"""WGS84, the local ENU frame, regions and the triangular lattice."""

@@ -1,0 +1,81 @@
+"""Positions on WGS84, and the flat frame in which plans are made."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyproj
+import shapely
+from numpy.typing import ArrayLike, NDArray
+from shapely.geometry.base import BaseGeometry
+
+from kcov_ros.errors import BadInputError
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class GeoPoint:
+    """Degrees on WGS84."""
+
+    lat: float
+    lon: float
+
+    def __post_init__(self) -> None:
+        if not (abs(self.lat) <= 90 and abs(self.lon) <= 180):  # NaN fails this too
+            raise BadInputError(
+                f"Latitude {self.lat}, longitude {self.lon} is no place on Earth. Give latitude "
+                "first, from -90 to 90, then longitude, from -180 to 180."
+            )
+
+    @classmethod
+    def parse(cls, text: str) -> "GeoPoint":
+        try:
+            lat, lon = (float(part) for part in text.split(","))
+        except ValueError:
+            raise BadInputError(
+                f"{text!r} is not a position. Write LAT,LON in degrees, such as 47.3977,8.5456."
+            ) from None
+        return cls(lat, lon)
+
+
+class LocalFrame:
+    """East and north in metres from an origin: the ROS frame `map`.
+
+    The projection is azimuthal equidistant on WGS84. It never shortens a distance, so a place
+    that is within range in this frame is within range on the ground.
+    """
+
+    def __init__(self, origin: GeoPoint) -> None:
+        self.origin = origin
+        self._projection = pyproj.Proj(
+            proj="aeqd", lat_0=origin.lat, lon_0=origin.lon, ellps="WGS84"
+        )
+
+    def to_enu(self, lonlat: ArrayLike) -> Floats:
+        """Rows of (longitude, latitude) to rows of (east, north)."""
+        lon, lat = np.asarray(lonlat, dtype=float).reshape(-1, 2).T
+        return np.column_stack(self._projection(lon, lat))
+
+    def to_lonlat(self, enu_m: ArrayLike) -> Floats:
+        east_m, north_m = np.asarray(enu_m, dtype=float).reshape(-1, 2).T
+        return np.column_stack(self._projection(east_m, north_m, inverse=True))
+
+    def point_to_enu(self, point: GeoPoint) -> Floats:
+        return np.array(self._projection(point.lon, point.lat))
+
+    def point_to_geo(self, enu_m: ArrayLike) -> GeoPoint:
+        lon, lat = self.to_lonlat(enu_m)[0]
+        return GeoPoint(float(lat), float(lon))
+
+    def shape_to_enu(self, shape_lonlat: BaseGeometry) -> BaseGeometry:
+        return shapely.transform(shape_lonlat, self.to_enu)
+
+    def shape_to_lonlat(self, shape_enu: BaseGeometry) -> BaseGeometry:
+        """Longitudes stay continuous about the origin, so they may pass ±180."""
+
+        def unwrapped(enu_m: Floats) -> Floats:
+            lonlat = self.to_lonlat(enu_m)
+            lonlat[:, 0] -= 360 * np.round((lonlat[:, 0] - self.origin.lon) / 360)
+            return lonlat
+
+        return shapely.transform(shape_enu, unwrapped)

@@ -1,0 +1,1 @@
+"""The ROS 2 nodes and client: the only code that imports rclpy."""

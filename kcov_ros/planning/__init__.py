@@ -1,0 +1,1 @@
+"""The planning pipeline and the plan type."""

@@ -1,0 +1,1 @@
+"""QUBO, Ising form, circuits, back ends and resource estimates."""

@@ -1,0 +1,30 @@
+"""What a receiver hears, before and after it is given a place."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One packet. `time_s` is Unix time, or simulated time in a simulation."""
+
+    time_s: float
+    emitter: str
+    rss_db: float | None
+    range_m: float | None = None
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """A row of measurements.csv. `alt_m` is above the launch point.
+
+    An empty `emitter` is a hover that heard nothing. No `waypoint` marks a sample from transit.
+    """
+
+    time_s: float
+    lat: float
+    lon: float
+    alt_m: float
+    emitter: str
+    rss_db: float | None
+    range_m: float | None = None
+    waypoint: int | None = None

@@ -1,0 +1,1 @@
+"""Legs round no-fly zones, tours and sorties."""

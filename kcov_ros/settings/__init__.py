@@ -1,0 +1,1 @@
+"""Every setting, declared once. Flags, ROS parameters, config files and docs follow from here."""

@@ -1,0 +1,101 @@
+"""What a plan must achieve, and with what."""
+
+import math
+from dataclasses import dataclass
+
+from kcov_ros.errors import BadInputError
+from kcov_ros.settings.base import setting
+from kcov_ros.settings.motion import Motion
+from kcov_ros.settings.solver import SolverSettings
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlanSettings(Motion, SolverSettings):
+    range_m: float = setting(
+        150.0, "Slant range at which a phone is heard.", flag="--range", within=(1, 20_000)
+    )
+    altitude_m: float = setting(
+        80.0, "Hover height above the ground.", flag="--altitude", within=(1, 5000)
+    )
+    k: int = setting(3, "Waypoints that must hear each place.", flag="--k", within=(1, 1000))
+    spacing_m: float = setting(
+        0.0,
+        "Spacing of the candidate lattice; 0 is a quarter of the ground radius.",
+        flag="--spacing",
+        within=(0, 20_000),
+    )
+    margin_m: float = setting(
+        2.0, "Taken off the ground radius for hover error.", flag="--margin", within=(0, 1000)
+    )
+    coverage: str = setting(
+        "area",
+        "Cover every point of the targets, or only their lattice points as the paper does.",
+        flag="--coverage",
+        choices=("area", "lattice"),
+    )
+    allow_partial: bool = setting(
+        False,
+        "Plan even if some places cannot be heard k times; they are marked as uncovered.",
+        flag="--allow-partial",
+    )
+    max_waypoints: int = setting(
+        0,
+        "Cover as much as this many waypoints can, weighted by priority; 0 is no budget.",
+        flag="--max-waypoints",
+        within=(0, 1_000_000),
+    )
+    max_hdop: float = setting(
+        0.0,
+        "Add waypoints until the HDOP over the targets is at most this; 0 only reports it.",
+        flag="--max-hdop",
+        within=(0, 1000),
+    )
+    clearance_m: float = setting(
+        5.0, "Distance kept from no-fly zones.", flag="--clearance", within=(0, 5000)
+    )
+    vehicles: int = setting(1, "Vehicles that fly at once.", flag="--vehicles", within=(1, 16))
+    separation_m: float = setting(
+        10.0,
+        "Least distance between vehicles. Each flies this much below the one before.",
+        flag="--separation",
+        within=(2, 200),
+    )
+    endurance_s: float = setting(
+        0.0,
+        "Flight time of one battery, reserve included; 0 is no limit.",
+        flag="--endurance",
+        within=(0, 86_400),
+    )
+    reserve_fraction: float = setting(
+        0.2, "Share of the endurance left unused.", flag="--reserve", within=(0, 0.9)
+    )
+    shorten: bool = setting(
+        True, "Exchange waypoints for others that shorten the route.", flag="--shorten"
+    )
+    terrain: str = setting(
+        "", "A GeoTIFF of ground heights; without one the ground is flat.", flag="--terrain"
+    )
+    ground_clearance_m: float = setting(
+        30.0,
+        "With terrain, the least height of a leg above the ground.",
+        flag="--ground-clearance",
+        within=(1, 5000),
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.altitude_m >= self.range_m:
+            raise BadInputError(
+                f"The altitude ({self.altitude_m:g} m) is at or above the radio range "
+                f"({self.range_m:g} m), so nothing on the ground is heard. Fly lower."
+            )
+        if self.radius_m < 1:
+            raise BadInputError(
+                f"The margin ({self.margin_m:g} m) leaves under 1 m of the ground radius "
+                f"({self.radius_m + self.margin_m:.1f} m). Lower the margin or the altitude."
+            )
+
+    @property
+    def radius_m(self) -> float:
+        """The ground radius that planning relies on: sqrt(l² - h²), less the margin."""
+        return math.sqrt(self.range_m**2 - self.altitude_m**2) - self.margin_m

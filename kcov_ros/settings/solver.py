@@ -1,0 +1,24 @@
+"""Which solver picks the waypoints, and for how long."""
+
+from dataclasses import dataclass
+
+from kcov_ros.settings.backend import BackendSettings
+from kcov_ros.settings.base import setting
+from kcov_ros.settings.paper import PaperSettings
+
+SOLVERS = ("qaoa", "qaoa-paper", "auto", "ilp", "local", "greedy", "anneal", "genetic", "ppo")
+LAYOUTS = ("triangle-grid", "square-grid")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SolverSettings(PaperSettings, BackendSettings):
+    solver: str = setting(
+        "qaoa", "What picks the waypoints.", flag="--solver", choices=SOLVERS + LAYOUTS
+    )
+    seed: int = setting(0, "Seed of every random choice.", flag="--seed", within=(0, 2**31 - 1))
+    time_limit_s: float = setting(
+        30.0,
+        "At this limit the best valid answer so far is returned.",
+        flag="--time-limit",
+        within=(0.01, 604_800),
+    )

@@ -1,0 +1,2 @@
+# A closed outline. The first point need not be repeated.
+GeoPoint[] points
