@@ -1,0 +1,86 @@
+"""Samples, measurements and estimates, to and from messages."""
+
+import math
+from collections.abc import Iterable
+
+from builtin_interfaces.msg import Time
+from std_msgs.msg import Header
+
+from kcov_ros import msg
+from kcov_ros.nodes.runtime import MAP_FRAME
+from kcov_ros.rf.measurement import Measurement, Sample
+
+_IN_TRANSIT = -1
+
+
+def samples_to_msg(samples: Iterable[Sample], now_s: float) -> msg.RfSamples:
+    return msg.RfSamples(
+        header=Header(stamp=_stamp(now_s)),
+        samples=[
+            msg.RfSample(
+                stamp=_stamp(sample.time_s),
+                emitter=sample.emitter,
+                rss_db=_or_nan(sample.rss_db),
+                range_m=_or_nan(sample.range_m),
+            )
+            for sample in samples
+        ],
+    )
+
+
+def samples_from_msg(message: msg.RfSamples) -> list[Sample]:
+    """A sample with no stamp takes the header's. One with no emitter says nothing: it is left."""
+    return [
+        Sample(
+            _seconds(sample.stamp) or _seconds(message.header.stamp),
+            sample.emitter,
+            _or_none(sample.rss_db),
+            _or_none(sample.range_m) or None,
+        )
+        for sample in message.samples
+        if sample.emitter
+    ]
+
+
+def measurement_to_msg(row: Measurement, plan_id: str = "") -> msg.RfMeasurement:
+    return msg.RfMeasurement(
+        header=Header(stamp=_stamp(row.time_s), frame_id=MAP_FRAME),
+        plan_id=plan_id,
+        latitude=float(row.lat),
+        longitude=float(row.lon),
+        alt_m=float(row.alt_m),
+        emitter=row.emitter,
+        rss_db=_or_nan(row.rss_db),
+        range_m=_or_nan(row.range_m),
+        waypoint=_IN_TRANSIT if row.waypoint is None else int(row.waypoint),
+    )
+
+
+def measurement_from_msg(message: msg.RfMeasurement) -> Measurement:
+    return Measurement(
+        _seconds(message.header.stamp),
+        message.latitude,
+        message.longitude,
+        message.alt_m,
+        message.emitter,
+        _or_none(message.rss_db),
+        _or_none(message.range_m) or None,
+        None if message.waypoint < 0 else message.waypoint,
+    )
+
+
+def _stamp(time_s: float) -> Time:
+    sec, microseconds = divmod(round(time_s * 1e6), 10**6)
+    return Time(sec=sec, nanosec=microseconds * 1000)
+
+
+def _seconds(stamp: Time) -> float:
+    return float(stamp.sec + stamp.nanosec / 1e9)
+
+
+def _or_nan(value: float | None) -> float:
+    return math.nan if value is None else float(value)
+
+
+def _or_none(value: float) -> float | None:
+    return value if math.isfinite(value) else None

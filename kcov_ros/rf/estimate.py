@@ -1,0 +1,22 @@
+"""Where an emitter is, and how surely."""
+
+from dataclasses import dataclass
+
+from shapely.geometry.base import BaseGeometry
+
+from kcov_ros.geo.frame import GeoPoint
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """`region_lonlat` holds the emitter with 95 % probability, and may have several parts.
+
+    The circle of `radius95_m` about `position` holds that region. `reason` says why there is no
+    position, or why the one given is weak.
+    """
+
+    id: str
+    position: GeoPoint | None = None
+    radius95_m: float | None = None
+    region_lonlat: BaseGeometry | None = None
+    reason: str = ""

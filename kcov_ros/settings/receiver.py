@@ -1,0 +1,32 @@
+"""The Wi-Fi receiver, and whose addresses it keeps."""
+
+from dataclasses import dataclass
+
+from kcov_ros.settings.base import Settings, setting
+
+
+@dataclass(frozen=True, kw_only=True)
+class AddressSettings(Settings):
+    watch: str = setting(
+        "",
+        "Addresses that are stored in clear: a comma-separated list, or a file with one a line.",
+        flag="--watch",
+    )
+    ignore: str = setting(
+        "", "Addresses that are dropped, such as the team's own; as for watch.", flag="--ignore"
+    )
+    salt_file: str = setting(
+        "",
+        "A file with the hashes' secret salt, made if missing; without one each run has its own.",
+        flag="--salt-file",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReceiverSettings(AddressSettings):
+    interface: str = setting("", "A Wi-Fi interface in monitor mode.")
+    capture: str = setting("", "A pcap or pcapng file to replay in place of an interface.")
+    replay_speed: float = setting(1.0, "Speed of a replay.", within=(0.01, 10_000))
+    max_samples_hz: int = setting(
+        200, "Samples passed on each second, besides the watch list's.", within=(10, 10_000)
+    )
