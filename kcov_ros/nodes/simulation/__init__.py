@@ -1,0 +1,1 @@
+"""A whole mission on one machine: the nodes as processes, in a ROS domain of their own."""
