@@ -1,0 +1,47 @@
+"""Longitudes: continuous inside kcov_ros, and from -180 to 180 in files."""
+
+import numpy as np
+import shapely
+from shapely.affinity import translate
+from shapely.geometry.base import BaseGeometry
+
+
+def wrapped(lon: float) -> float:
+    return lon if abs(lon) <= 180 else (lon + 180) % 360 - 180
+
+
+def near(lon: float, reference_lon: float) -> float:
+    """The same meridian, within 180° of the reference."""
+    return lon - 360 * round((lon - reference_lon) / 360)
+
+
+def continuous(shape: BaseGeometry, reference_lon: float) -> BaseGeometry:
+    """Every vertex within 180° of the reference. Parts cut at the antimeridian then touch."""
+    west, _, east, _ = shape.bounds
+    if reference_lon - 180 <= west and east <= reference_lon + 180:
+        return shape
+
+    def moved(lonlat: np.ndarray) -> np.ndarray:
+        lonlat[:, 0] -= 360 * np.round((lonlat[:, 0] - reference_lon) / 360)
+        return lonlat
+
+    return shapely.transform(shape, moved)
+
+
+def cut(shape: BaseGeometry) -> BaseGeometry:
+    """A polygon with continuous longitudes, split at the antimeridian as RFC 7946 asks."""
+    west, _, east, _ = shape.bounds
+    if west >= -180 and east <= 180:
+        return shape
+    pieces = [
+        translate(shape.intersection(shapely.box(turn - 180, -90, turn + 180, 90)), -turn)
+        for turn in (-360, 0, 360)
+    ]
+    return polygons_in(shapely.GeometryCollection(pieces))
+
+
+def polygons_in(shape: BaseGeometry) -> BaseGeometry:
+    """The polygon or multipolygon in a result of clipping or repair, which may also hold lines."""
+    parts = shapely.get_parts(shapely.get_parts(shape))
+    polygons = [part for part in parts if part.geom_type == "Polygon" and not part.is_empty]
+    return polygons[0] if len(polygons) == 1 else shapely.MultiPolygon(polygons)

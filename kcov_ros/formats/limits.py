@@ -1,0 +1,28 @@
+"""What one input file may hold. A town of 5,000 buildings takes a few per cent of each."""
+
+from kcov_ros.errors import BadInputError
+
+MAX_FILE_BYTES = 64_000_000
+MAX_UNZIPPED_BYTES = 128_000_000
+MAX_CONFIG_BYTES = 1_000_000
+MAX_ZIP_MEMBERS = 10_000
+MAX_NESTING = 100
+MAX_FEATURES = 200_000
+MAX_VERTICES = 2_000_000
+MAX_ELEMENTS = 4_000_000  # of XML, JSON containers, or lines of a table
+
+
+def refuse_past(count: int, limit: int, what: str, source: object) -> None:
+    if count > limit:
+        raise BadInputError(
+            f"{source} has more than {limit:,} {what}, which is the limit. "
+            "Export only the search area, or simplify it."
+        )
+
+
+def refuse_nesting(depth: int, source: object) -> None:
+    if depth > MAX_NESTING:
+        raise BadInputError(
+            f"{source} is nested more than {MAX_NESTING} levels deep, which is the limit. "
+            "Export it again with fewer levels."
+        )

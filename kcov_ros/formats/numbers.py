@@ -1,0 +1,71 @@
+"""Numbers and angles as people and spreadsheets write them. Each raises ValueError."""
+
+import math
+import re
+import unicodedata
+
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_DASHES = str.maketrans("−–—‐‑", "-----")
+_UNSIGNED = r"\d+(?:[.,]\d+)?"
+# One angle: 47°23'51.7"N, N 47 23.862, 47:23:51.7, -47.3977°, 47d23m51.7s.
+_ANGLE = re.compile(
+    rf"""(?P<before>[NSEW])?\s*(?P<sign>[+-])?\s*
+    (?P<degrees>{_UNSIGNED})(?![\d.,])\s*(?:°|deg|(?-i:d)|:|-(?=\d))?\s*
+    (?:(?P<minutes>{_UNSIGNED})(?![\d.,])\s*(?:'|(?P<lettered>(?-i:m))|:|-(?=\d))?\s*
+       (?:(?P<seconds>{_UNSIGNED})\s*(?:"|''|(?(lettered)(?-i:s)|))?)?)?
+    \s*(?P<after>[NSEW])?""",
+    re.VERBOSE | re.IGNORECASE,
+)
+_ANGLE_MARKS = str.maketrans("º˚′’‘´″”“", "°°''''\"\"\"")
+
+
+def plain_text(text: str) -> str:
+    """ASCII digits, signs, spaces and angle marks in place of their typographic forms."""
+    if text.isascii():
+        return text.strip()
+    text = unicodedata.normalize("NFKC", text.translate(_ANGLE_MARKS)).translate(_DASHES)
+    return "".join(c for c in text if unicodedata.category(c) != "Cf").strip()
+
+
+def decimal_mark_of(text: str) -> str:
+    """The decimal mark that `text` proves its file to use, or "". 1,234 proves nothing."""
+    match = re.fullmatch(r"[+-]?([\d.,]*\d)([.,])(\d+)", text)
+    if not match or match[2] in match[1]:
+        return ""
+    return "" if re.fullmatch(r"[1-9]\d{0,2}", match[1]) and len(match[3]) == 3 else match[2]
+
+
+def parse_number(text: str, decimal_mark: str = "") -> float:
+    """`decimal_mark` is that of the file. It decides whether 1,234 is about 1 or about 1000."""
+    text = plain_text(text)
+    if decimal_mark == "," or not _PLAIN.fullmatch(text):
+        mark = decimal_mark_of(text) or decimal_mark or ("." if "." in text else ",")
+        group = "," if mark == "." else r"\."
+        if re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}([{group} '_]\d{{3}})+(\{mark}\d*)?", text):
+            text = re.sub(rf"[{group} '_]", "", text)
+        text = text.replace(",", ".")
+    if not _PLAIN.fullmatch(text) or not math.isfinite(float(text)):
+        raise ValueError(text)
+    return float(text)
+
+
+def parse_angle(text: str) -> tuple[float, str]:
+    """Degrees, and the axis that a hemisphere letter shows: "lat", "lon" or ""."""
+    text = plain_text(text)
+    if _PLAIN.fullmatch(text.replace(",", ".")):
+        return parse_number(text.replace(",", ".")), ""
+    match = _ANGLE.fullmatch(text) if len(text) < 60 else None
+    if not match or (match["before"] and match["after"]):
+        raise ValueError(text)
+    written = [match[name] for name in ("degrees", "minutes", "seconds") if match[name]]
+    parts = [float(part.replace(",", ".")) for part in written]
+    letter = (match["before"] or match["after"] or "").upper()
+    if (
+        any(part > 60 for part in parts[1:])  # 60 itself comes of rounding
+        or not all(part.isdigit() for part in written[:-1])
+        or (letter and match["sign"] == "-")
+    ):
+        raise ValueError(text)
+    size = sum(part / 60**place for place, part in enumerate(parts))
+    axis = {"N": "lat", "S": "lat", "E": "lon", "W": "lon"}.get(letter, "")
+    return (-size if match["sign"] == "-" or letter in ("S", "W") else size), axis

@@ -1,0 +1,215 @@
+"""The plan as an RFC 7946 FeatureCollection. docs/files.md describes the format."""
+
+import json
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+from shapely.geometry import mapping, shape
+
+from kcov_ros.errors import BadInputError
+from kcov_ros.formats import antimeridian
+from kcov_ros.formats.atomic import write_atomically
+from kcov_ros.formats.text import read_json
+from kcov_ros.geo.frame import GeoPoint
+from kcov_ros.geo.site import Region, Site
+from kcov_ros.planning.plan import TRANSIT, Plan, Sortie, Stop
+
+FORMAT = 1
+_DECIMALS = 9
+_NOT_SUMMARY = ("format", "settings", "plan")
+
+Json = dict[str, Any]
+
+
+def write_plan(plan: Plan, path: Path) -> None:
+    """One feature to a line, so that the file can be read and compared as text."""
+    assert plan.site.start is not None
+    member = {"format": FORMAT, **plan.summary, "settings": plan.settings}
+    member["plan"] = {
+        "id": plan.id,
+        "origin": {"lat": plan.origin.lat, "lon": plan.origin.lon},
+        "start": {"lat": plan.site.start.lat, "lon": plan.site.start.lon},
+        "measured": [
+            {"lat": stop.lat, "lon": stop.lon, "alt_m": stop.alt_m, "waypoint": stop.waypoint}
+            for stop in plan.measured
+        ],
+    }
+    features = ",\n".join(_dumps(feature) for feature in _features(plan))
+    head = f'{{"type": "FeatureCollection",\n"kcov": {_dumps(plain_json(member))}'
+    write_atomically(path, f'{head},\n"features": [\n{features}\n]}}\n')
+
+
+def read_plan(path: Path) -> Plan:
+    document = read_json(path)
+    if not isinstance(document, dict) or not isinstance(document.get("kcov"), dict):
+        raise BadInputError(
+            f"{path} is not a plan: it has no `kcov` member. Give a file made by `kcov plan`."
+        )
+    refuse_newer_format(document["kcov"], path)
+    try:
+        plan = _plan(document)
+        unedited = plan.id == document["kcov"]["plan"]["id"] and _waypoints_match(plan, document)
+    except (LookupError, TypeError, ValueError, AttributeError, shapely.errors.ShapelyError) as why:
+        raise BadInputError(
+            f"{path} is a damaged plan ({type(why).__name__}: {why}). Make it again."
+        ) from None
+    if not unedited:
+        raise BadInputError(
+            f"The waypoints or routes in {path} were changed after planning, so its coverage and "
+            "clearances no longer hold. Plan again; the file can serve as the targets file."
+        )
+    return plan
+
+
+def refuse_newer_format(member: Json, source: object) -> None:
+    version = member.get("format")
+    if type(version) is not int or version < 1:
+        raise BadInputError(f"{source} has no valid plan format number. Make the plan again.")
+    if version > FORMAT:
+        raise BadInputError(
+            f"{source} is a plan of format {version}, and this kcov_ros reads up to format "
+            f"{FORMAT}. Upgrade kcov_ros."
+        )
+
+
+def plain_json(value: Any) -> Any:
+    """`value` without numpy types, and with null for what is not finite."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: plain_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain_json(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def regions_by_role(plan: Plan) -> dict[str, tuple[Region, ...]]:
+    site = plan.site
+    return {
+        "target": site.targets,
+        "area": site.area,
+        "no_fly": site.no_fly,
+        "uncovered": plan.uncovered,
+    }
+
+
+def _dumps(value: Json) -> str:
+    return json.dumps(value, ensure_ascii=False, allow_nan=False)
+
+
+def _feature(geometry: Json, **properties: Any) -> Json:
+    return {"type": "Feature", "properties": plain_json(properties), "geometry": geometry}
+
+
+def _position(stop: Stop) -> list[float]:
+    return [round(float(stop.lon), _DECIMALS), round(float(stop.lat), _DECIMALS)]
+
+
+def _features(plan: Plan) -> Iterator[Json]:
+    for role, regions in regions_by_role(plan).items():
+        for region in regions:
+            yield _feature(_outline(region), role=role, name=region.name, priority=region.priority)
+    for index, sortie in enumerate(plan.sorties):
+        yield _feature(
+            {"type": "LineString", "coordinates": [_position(stop) for stop in sortie.stops]},
+            role="route",
+            sortie=index,
+            vehicle=sortie.vehicle,
+            length_m=sortie.length_m,
+            duration_s=sortie.duration_s,
+            stop_alt_m=[round(float(stop.alt_m), 3) for stop in sortie.stops],
+            stop_waypoint=[stop.waypoint for stop in sortie.stops],
+        )
+    for index, sortie in enumerate(plan.sorties):
+        for stop in sortie.stops:
+            if stop.is_hover:
+                yield _feature(
+                    {"type": "Point", "coordinates": _position(stop)},
+                    role="waypoint",
+                    order=stop.waypoint,
+                    sortie=index,
+                    vehicle=sortie.vehicle,
+                    alt_m=round(float(stop.alt_m), 3),
+                )
+
+
+def _outline(region: Region) -> Json:
+    exact = antimeridian.cut(region.shape_lonlat)
+    rounded = shapely.transform(exact, lambda lonlat: lonlat.round(_DECIMALS))
+    # Rounding can fold a sliver over itself.
+    return dict(mapping(shapely.orient_polygons(rounded if rounded.is_valid else exact)))
+
+
+def _with_role(document: Json, role: str) -> list[Json]:
+    return [f for f in document["features"] if f["properties"]["role"] == role]
+
+
+def _plan(document: Json) -> Plan:
+    member = document["kcov"]
+    origin = GeoPoint(**member["plan"]["origin"])
+    targets, area, no_fly, uncovered = (
+        tuple(_region(feature, origin) for feature in _with_role(document, role))
+        for role in ("target", "area", "no_fly", "uncovered")
+    )
+    routes = sorted(_with_role(document, "route"), key=lambda f: f["properties"]["sortie"])
+    return Plan(
+        origin=origin,
+        site=Site(targets, area, no_fly, GeoPoint(**member["plan"]["start"])),
+        sorties=tuple(_sortie(route) for route in routes),
+        settings=dict(member["settings"]),
+        summary={key: value for key, value in member.items() if key not in _NOT_SUMMARY},
+        uncovered=uncovered,
+        measured=tuple(_stop(**stop) for stop in member["plan"]["measured"]),
+    )
+
+
+def _region(feature: Json, origin: GeoPoint) -> Region:
+    outline = shape(feature["geometry"])
+    if outline.geom_type not in ("Polygon", "MultiPolygon") or not outline.is_valid:
+        raise ValueError(f"a {feature['properties']['role']} is not a valid polygon")
+    moved = antimeridian.continuous(outline, origin.lon)
+    if moved is not outline:
+        moved = shapely.union_all(shapely.make_valid(shapely.get_parts(moved)))
+    properties = feature["properties"]
+    return Region(moved, str(properties["name"]), float(properties["priority"]))
+
+
+def _stop(lat: float, lon: float, alt_m: float, waypoint: int) -> Stop:
+    if not (abs(lat) <= 90 and abs(lon) <= 360 and math.isfinite(alt_m) and waypoint >= TRANSIT):
+        raise ValueError(f"a stop is at {lat}, {lon}, {alt_m} m")
+    return Stop(float(lat), float(lon), float(alt_m), int(waypoint))
+
+
+def _sortie(route: Json) -> Sortie:
+    properties = route["properties"]
+    rows = zip(
+        route["geometry"]["coordinates"],
+        properties["stop_alt_m"],
+        properties["stop_waypoint"],
+        strict=True,
+    )
+    stops = tuple(_stop(lat, lon, alt_m, waypoint) for (lon, lat), alt_m, waypoint in rows)
+    return Sortie(
+        int(properties["vehicle"]),
+        stops,
+        float(properties["length_m"]),
+        float(properties["duration_s"]),
+    )
+
+
+def _waypoints_match(plan: Plan, document: Json) -> bool:
+    """The routes are what is flown, so a waypoint moved in a GIS must not pass unseen."""
+    drawn = [
+        (
+            point["properties"]["order"],
+            point["geometry"]["coordinates"],
+            point["properties"]["alt_m"],
+        )
+        for point in _with_role(document, "waypoint")
+    ]
+    flown = [(stop.waypoint, [stop.lon, stop.lat], stop.alt_m) for stop in plan.waypoints]
+    return sorted(drawn) == sorted(flown)

@@ -1,0 +1,128 @@
+"""The one place where users' files become bytes, text and JSON."""
+
+import codecs
+import json
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from kcov_ros.errors import BadInputError
+from kcov_ros.formats import limits
+
+Warn = Callable[[str], None]
+
+_MARKS = (  # UTF-32's mark begins with UTF-16's, so it comes first
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = ["cp949", "cp932", "gb18030", "cp950", "cp1251", "cp1253", "cp1255", "cp1256"]
+_JSON_STRING = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"')
+_BRACKET = re.compile(r"[\[\]{}]")
+
+
+def ignore(_warning: str) -> None:
+    """The default for `warn`."""
+
+
+def read_bytes(path: Path, max_bytes: int = limits.MAX_FILE_BYTES) -> bytes:
+    path = Path(path)
+    try:
+        size = path.stat().st_size
+        if size <= max_bytes:
+            with path.open("rb") as file:
+                data = file.read(max_bytes + 1)  # a pipe has no size to ask for
+            size = len(data)
+    except OSError as error:
+        raise BadInputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    if size > max_bytes:
+        raise BadInputError(
+            f"{path} is larger than {max_bytes // 10**6} MB, which is the limit. "
+            "Export only the part that is needed."
+        )
+    return data
+
+
+def read_text(path: Path, encoding: str = "", warn: Warn = ignore) -> str:
+    return decode(read_bytes(path), path, encoding, warn)
+
+
+def read_json(path: Path, encoding: str = "") -> Any:
+    return parse_json(read_text(path, encoding), path)
+
+
+def decode(data: bytes, source: object, encoding: str = "", warn: Warn = ignore) -> str:
+    """Text with line feeds only. A byte-order mark wins over `encoding`, and that over a guess."""
+    encoding = _marked_encoding(data) or encoding
+    try:
+        text = data.decode(encoding or "utf-8")
+    except LookupError:
+        raise BadInputError(
+            f"Unknown encoding {encoding!r}. Give one such as utf-8, cp1252 or cp949."
+        ) from None
+    except UnicodeError:
+        if encoding:
+            raise BadInputError(
+                f"{source} is not {encoding} text. Save it as UTF-8, or give the right --encoding."
+            ) from None
+        text = ""
+        if b"\0" not in data.rstrip(b"\0"):
+            encoding = _guess_code_page(data)
+            text = data.decode(encoding, "replace")
+            warn(
+                f"{source} is not UTF-8. Read as {encoding}; if names look wrong, give --encoding."
+            )
+    text = text.lstrip("\ufeff").rstrip("\0\x1a")
+    if "\0" in text or (not text and data.strip(b"\0\xef\xbb\xbf\xfe\xff\x1a")):
+        raise BadInputError(f"{source} is not a text file. See docs/files.md for what is read.")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _marked_encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero byte beside each digit and letter.
+    even, odd = data[:2000:2], data[1:2000:2]
+    for zeros, others, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if zeros.count(0) > len(zeros) / 2 and others.count(0) < len(others) / 10:
+            return encoding
+    return ""
+
+
+def _guess_code_page(data: bytes) -> str:
+    """Only names depend on the guess: digits and delimiters are the same in every code page."""
+    sample = b" ".join(re.findall(rb"[\x80-\xff][\x40-\xff]*", data[:1_000_000])[:500])
+    runs = re.findall(rb"[\x80-\xff]+", sample)
+    if sum(len(run) == 1 for run in runs) >= 0.7 * len(runs):  # accents among plain letters
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else "cp1252"
+
+
+def parse_json(text: str, source: object) -> Any:
+    if not text.strip():
+        raise BadInputError(f"{source} is empty. Export it again.")
+    _refuse_oversized_json(text, source)
+    try:
+        return json.loads(text, strict=False)
+    except ValueError as error:
+        raise BadInputError(
+            f"{source} is not valid JSON ({error}). Correct it, or export it again."
+        ) from None
+
+
+def _refuse_oversized_json(text: str, source: object) -> None:
+    """Before parsing, because a parsed list takes thirty times the memory of its text."""
+    limits.refuse_past(text.count("[") + text.count("{"), limits.MAX_ELEMENTS, "lists", source)
+    limits.refuse_past(text.count(","), 4 * limits.MAX_ELEMENTS, "values", source)
+    depth = 0
+    for bracket in _BRACKET.findall(_JSON_STRING.sub("", text)):
+        depth += 1 if bracket in "[{" else -1
+        if depth > limits.MAX_NESTING:
+            limits.refuse_nesting(depth, source)
