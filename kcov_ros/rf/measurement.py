@@ -2,6 +2,11 @@
 
 from dataclasses import dataclass
 
+# Beyond these a value is a fault of its source, whatever that is.
+MAX_ALT_M = 20_000.0
+MAX_RSS_DB = 1000.0
+MAX_RANGE_M = 1e9  # an unknown clock offset can be far longer than any path
+
 
 @dataclass(frozen=True)
 class Sample:
