@@ -1,0 +1,83 @@
+"""The area check: proves that every point is heard k times, or shows where it is not.
+
+It shares no reasoning with `cells`, whose work it checks. A box is covered if k discs hold all of
+it. Other boxes that touch the targets are quartered until none is left.
+"""
+
+import math
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from kcov_ros.coverage.discs import Discs
+from kcov_ros.geo.frame import Floats
+from kcov_ros.geo.local import polygons_of
+
+_FINEST_M = 2e-4
+_QUARTERS = np.array([[-1, -1], [1, -1], [-1, 1], [1, 1]])
+_SIDES_PER_QUADRANT = 64  # the polygon falls inside its circle by 0.008 % of the radius
+
+
+def is_covered(targets_enu: BaseGeometry, discs: Discs, k: int) -> bool:
+    """True only if it is proved. A place within 0.3 mm of failing may count as failing."""
+    centres_m, half_m = _whole_box(targets_enu)
+    while len(centres_m):
+        short_m = centres_m[discs.depth(centres_m) < k]
+        if half_m < _FINEST_M / 2 or shapely.intersects_xy(targets_enu, *short_m.T).any():
+            return False
+        half_m /= 2
+        centres_m = _doubtful_quarters(targets_enu, discs, k, centres_m, half_m)
+    return True
+
+
+def short_region(targets_enu: BaseGeometry, discs: Discs, k: int) -> BaseGeometry:
+    """The part of the targets that fewer than k discs hold, drawn slightly too large."""
+    if len(discs) < k:
+        return targets_enu
+    centres_m, half_m = _whole_box(targets_enu)
+    boxes, bordering = [], np.zeros(len(discs), bool)
+    while len(centres_m) and half_m > discs.largest_m / 16:
+        half_m /= 2
+        centres_m = _doubtful_quarters(targets_enu, discs, k, centres_m, half_m)
+        wholly_short = discs.depth(centres_m, half_m * math.sqrt(2)) == 0
+        boxes.append(_boxes(centres_m[wholly_short], half_m * 1.001))
+        centres_m = centres_m[~wholly_short]
+    boxes.append(_boxes(centres_m, half_m * 1.001))
+    for _, disc in discs.pairs(centres_m, half_m * 1.5):
+        bordering[disc] = True
+    faces, depth = depth_faces(discs[bordering])
+    doubtful = shapely.union_all(np.concatenate(boxes))
+    short = doubtful.difference(shapely.union_all(faces[depth >= k])).intersection(targets_enu)
+    return shapely.MultiPolygon(polygons_of(short))
+
+
+def depth_faces(discs: Discs) -> tuple[np.ndarray, np.ndarray]:
+    """The polygons into which the circles cut the plane, and how many discs hold each."""
+    outlines = shapely.buffer(
+        shapely.points(discs.centres_m), discs.radii_m, quad_segs=_SIDES_PER_QUADRANT
+    )
+    noded = shapely.union_all(shapely.boundary(outlines))
+    faces = shapely.get_parts(shapely.polygonize(shapely.get_parts(noded)))
+    _, face = shapely.STRtree(shapely.point_on_surface(faces)).query(outlines, "contains")
+    return faces, np.bincount(face, minlength=len(faces))
+
+
+def _whole_box(targets_enu: BaseGeometry) -> tuple[Floats, float]:
+    shapely.prepare(targets_enu)
+    west, south, east, north = targets_enu.bounds
+    centre_m = np.array([[(west + east) / 2, (south + north) / 2]])
+    return centre_m, max(east - west, north - south) / 2
+
+
+def _boxes(centres_m: Floats, half_m: float) -> np.ndarray:
+    return shapely.box(*(centres_m - half_m).T, *(centres_m + half_m).T)
+
+
+def _doubtful_quarters(
+    targets_enu: BaseGeometry, discs: Discs, k: int, centres_m: Floats, half_m: float
+) -> Floats:
+    """The quarters, of half-width `half_m`, that touch the targets and are not proved covered."""
+    quarters_m = (centres_m[:, None] + half_m * _QUARTERS).reshape(-1, 2)
+    quarters_m = quarters_m[discs.depth(quarters_m, -half_m * math.sqrt(2)) < k]
+    return quarters_m[shapely.intersects(targets_enu, _boxes(quarters_m, half_m))]
