@@ -1,6 +1,8 @@
 """The set multicover problem that every solver is given."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,6 +12,18 @@ from scipy.spatial import KDTree
 from kcov_ros.geo.frame import Floats
 
 Indices = NDArray[np.int64]
+Ints = NDArray[np.int32]
+Flags = NDArray[np.bool_]
+
+
+class Incidence(NamedTuple):
+    """An instance by rows and by columns, in the one form that compiled code takes."""
+
+    row_start: Ints
+    row_columns: Ints
+    column_start: Ints
+    column_rows: Ints
+    demand: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +62,7 @@ class Instance:
 
     @classmethod
     def from_points(
-        cls, candidates_m: Floats, targets_m: Floats, radius_m: float, k: int
+        cls, candidates_m: Floats, targets_m: Floats, radius_m: float, k: ArrayLike
     ) -> "Instance":
         """The paper's disc model: a candidate hears the targets within `radius_m`."""
         near = KDTree(candidates_m).query_ball_point(targets_m, radius_m)
@@ -67,11 +81,23 @@ class Instance:
         """How many candidates hear each target."""
         return np.diff(self.covers.indptr).astype(np.int64)
 
+    @cached_property
+    def incidence(self) -> Incidence:
+        rows = self.covers
+        pattern = (np.ones(rows.nnz, np.bool_), rows.indices, rows.indptr)
+        columns = sparse.csr_array(pattern, shape=rows.shape).tocsc()
+        arrays = (rows.indptr, rows.indices, columns.indptr, columns.indices, self.demand)
+        return Incidence(*(np.require(array, np.int32, "CW") for array in arrays))
+
+    def flags(self, selected: ArrayLike) -> Flags:
+        """For each candidate, whether it is among the `selected`."""
+        chosen = np.zeros(self.n_candidates, np.bool_)
+        chosen[np.asarray(selected, np.int64)] = True
+        return chosen
+
     def depth(self, selected: ArrayLike) -> Indices:
         """How many distinct ones of the `selected` candidates hear each target."""
-        chosen = np.zeros(self.n_candidates, np.int32)
-        chosen[np.asarray(selected, np.int64)] = 1
-        return np.asarray(self.covers @ chosen, np.int64)
+        return np.asarray(self.covers @ self.flags(selected).astype(np.int32), np.int64)
 
     def is_cover(self, selected: ArrayLike) -> bool:
         return bool(np.all(self.depth(selected) >= self.demand))
