@@ -15,6 +15,13 @@ def near(lon: float, reference_lon: float) -> float:
     return lon - 360 * round((lon - reference_lon) / 360)
 
 
+def moved_near(shape: BaseGeometry, reference_lon: float) -> BaseGeometry:
+    """The whole shape, moved by full turns to where it is nearest the reference."""
+    west, _, east, _ = shape.bounds
+    turns = round(((west + east) / 2 - reference_lon) / 360)
+    return translate(shape, -360 * turns) if turns else shape
+
+
 def continuous(shape: BaseGeometry, reference_lon: float) -> BaseGeometry:
     """Every vertex within 180° of the reference. Parts cut at the antimeridian then touch."""
     west, _, east, _ = shape.bounds

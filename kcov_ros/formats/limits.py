@@ -1,15 +1,19 @@
-"""What one input file may hold. A town of 5,000 buildings takes a few per cent of each."""
+"""What one input file may hold. A town of 5,000 buildings takes under a tenth of each."""
+
+import itertools
+import re
 
 from kcov_ros.errors import BadInputError
 
 MAX_FILE_BYTES = 64_000_000
-MAX_UNZIPPED_BYTES = 128_000_000
+MAX_UNZIPPED_BYTES = 256_000_000
 MAX_CONFIG_BYTES = 1_000_000
 MAX_ZIP_MEMBERS = 10_000
+MAX_ZIP_DEPTH = 2
 MAX_NESTING = 100
-MAX_FEATURES = 200_000
-MAX_VERTICES = 2_000_000
-MAX_ELEMENTS = 4_000_000  # of XML, JSON containers, or lines of a table
+MAX_FEATURES = 100_000
+MAX_VERTICES = 1_000_000
+MAX_ELEMENTS = 2_000_000  # of XML, JSON containers, or lines of a table
 
 
 def refuse_past(count: int, limit: int, what: str, source: object) -> None:
@@ -18,6 +22,12 @@ def refuse_past(count: int, limit: int, what: str, source: object) -> None:
             f"{source} has more than {limit:,} {what}, which is the limit. "
             "Export only the search area, or simplify it."
         )
+
+
+def refuse_matches_past(pattern: str, text: str, limit: int, what: str, source: object) -> None:
+    """Counts in the text, so that a file is refused before its parsed form fills the memory."""
+    matches = itertools.islice(re.finditer(pattern, text), limit + 1)
+    refuse_past(sum(1 for _ in matches), limit, what, source)
 
 
 def refuse_nesting(depth: int, source: object) -> None:

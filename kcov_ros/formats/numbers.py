@@ -1,8 +1,9 @@
-"""Numbers and angles as people and spreadsheets write them. Each raises ValueError."""
+"""Numbers, angles and times as people and spreadsheets write them. Each raises ValueError."""
 
 import math
 import re
 import unicodedata
+from datetime import UTC, datetime
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _DASHES = str.maketrans("−–—‐‑", "-----")
@@ -69,3 +70,13 @@ def parse_angle(text: str) -> tuple[float, str]:
     size = sum(part / 60**place for place, part in enumerate(parts))
     axis = {"N": "lat", "S": "lat", "E": "lon", "W": "lon"}.get(letter, "")
     return (-size if match["sign"] == "-" or letter in ("S", "W") else size), axis
+
+
+def parse_moment(text: str) -> float:
+    """Unix time from a date with the year first. In 01/02/2025 the month is anyone's guess."""
+    text = re.sub(r"\s*(UTC|GMT)$", "Z", plain_text(text).upper())
+    match = re.fullmatch(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)[T ]+(\d\d?)(:.*)", text)
+    if not match:
+        raise ValueError(text)
+    moment = datetime.fromisoformat("{}-{:0>2}-{:0>2}T{:0>2}{}".format(*match.groups()))
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()

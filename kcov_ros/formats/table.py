@@ -10,16 +10,25 @@ from pathlib import Path
 
 from kcov_ros.errors import BadInputError
 from kcov_ros.formats import limits
-from kcov_ros.formats.numbers import decimal_mark_of, parse_angle, parse_number, plain_text
+from kcov_ros.formats.numbers import (
+    decimal_mark_of,
+    parse_angle,
+    parse_moment,
+    parse_number,
+    plain_text,
+)
 from kcov_ros.formats.text import Warn, ignore, read_text
 
 # For each column, the other headings under which it is found.
 Columns = Mapping[str, Collection[str]]
 
-LAT_HEADINGS = ("latitude", "lat_deg", "lat_dd", "latitude_deg", "breite", "latitud", "위도")
+LAT_HEADINGS = (
+    *("latitude", "lat_deg", "lat_dd", "latitude_deg"),
+    *("breite", "breitengrad", "latitud", "위도", "緯度", "纬度"),
+)
 LON_HEADINGS = (
     *("longitude", "long", "lng", "lon_deg", "lon_dd", "longitude_deg"),
-    *("länge", "longitud", "경도"),
+    *("länge", "längengrad", "longitud", "경도", "経度", "经度"),
 )
 
 _DELIMITERS = ",;\t| "
@@ -50,6 +59,19 @@ class Row:
             return parse_number(self.text(column), self.decimal_mark)
         except ValueError:
             raise self.error(column, "Give a number.") from None
+
+    def time_s(self, column: str = "time") -> float:
+        """Seconds as they stand, or a date and time as Unix time. No zone means UTC."""
+        try:
+            return parse_number(self.text(column), self.decimal_mark)
+        except ValueError:
+            pass
+        try:
+            return parse_moment(self.text(column))
+        except ValueError:
+            raise self.error(
+                column, "Give seconds, or the year first, as in 2025-03-01T14:05:09Z."
+            ) from None
 
     def latitude(self, column: str = "lat") -> float:
         return self._angle(column, "lat", 90)

@@ -120,7 +120,7 @@ def parse_json(text: str, source: object) -> Any:
 def _refuse_oversized_json(text: str, source: object) -> None:
     """Before parsing, because a parsed list takes thirty times the memory of its text."""
     limits.refuse_past(text.count("[") + text.count("{"), limits.MAX_ELEMENTS, "lists", source)
-    limits.refuse_past(text.count(","), 4 * limits.MAX_ELEMENTS, "values", source)
+    limits.refuse_past(text.count(","), 8 * limits.MAX_ELEMENTS, "values", source)
     depth = 0
     for bracket in _BRACKET.findall(_JSON_STRING.sub("", text)):
         depth += 1 if bracket in "[{" else -1

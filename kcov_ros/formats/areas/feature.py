@@ -1,0 +1,120 @@
+"""What every reader gives: features as the file has them, neither checked nor repaired."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import Any
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from kcov_ros.formats import limits
+from kcov_ros.geo.frame import Floats
+
+NAME_KEYS = ("name", "title", "label", "nom", "nombre")
+ROLE_KEYS = ("role", "kcov_role")
+FOLDER_KEYS = ("folder", "layer", "category", "kind", "type")
+KNOWN_KEYS = (*NAME_KEYS, *ROLE_KEYS, *FOLDER_KEYS, "priority", "radius_m")
+
+
+class Axes(Enum):
+    """How sure it is that the first coordinate is the longitude or easting."""
+
+    NAMED = auto()  # by a header, a hemisphere letter or an attribute
+    BY_FORMAT = auto()  # its standard says so, though people get it wrong
+    OPEN = auto()  # a bare list
+
+
+@dataclass
+class Feature:
+    """Coordinates are arrays of rows (x, y). A polygon is its outline, then its holes."""
+
+    name: str = ""
+    place: str = ""  # where it is in the file, for messages
+    folders: tuple[str, ...] = ()  # outermost first
+    role: str = ""  # as the file states it
+    priority: str = ""
+    radius_m: str = ""  # makes circles of points, and corridors of lines
+    polygons: list[list[Floats]] = field(default_factory=list)
+    lines: list[Floats] = field(default_factory=list)
+    points: list[Floats] = field(default_factory=list)
+    is_track: bool = False  # its lines were walked one after another
+    listed_as: str = ""  # "points" or "line": what an unclosed vertex list is with --buffer
+
+    @classmethod
+    def described(
+        cls, properties: Mapping[str, Any], place: str, folders: tuple[str, ...] = ()
+    ) -> "Feature":
+        known = {
+            key: " ".join(str(value).split())
+            for written, value in properties.items()
+            if (key := written.strip().lower()) in KNOWN_KEYS
+            and isinstance(value, str | int | float)
+            and value == value  # a GIS table has NaN for no value
+        }
+        return cls(
+            name=next(filter(None, map(known.get, NAME_KEYS)), ""),
+            place=place,
+            folders=(*folders, *filter(None, map(known.get, FOLDER_KEYS))),
+            role=next(filter(None, map(known.get, ROLE_KEYS)), ""),
+            priority=known.get("priority", ""),
+            radius_m=known.get("radius_m", ""),
+        )
+
+    @property
+    def label(self) -> str:
+        return f"{self.name[:60]!r} ({self.place})" if self.name else self.place
+
+    def arrays(self) -> Iterator[Floats]:
+        for rings in self.polygons:
+            yield from rings
+        yield from self.lines
+        yield from self.points
+
+    def move(self, change: Callable[[Floats], Floats]) -> None:
+        self.polygons = [[change(ring) for ring in rings] for rings in self.polygons]
+        self.lines = [change(line) for line in self.lines]
+        self.points = [change(point) for point in self.points]
+
+    def add_shape(self, shape: BaseGeometry) -> None:
+        if shape.geom_type == "Polygon" or (shape.is_empty and shape.geom_type == "MultiPolygon"):
+            rings = shapely.get_rings(shape)
+            self.polygons.append([shapely.get_coordinates(ring) for ring in rings])
+        elif hasattr(shape, "geoms"):
+            for part in shape.geoms:
+                self.add_shape(part)
+        elif not shape.is_empty:
+            kind = self.points if shape.geom_type == "Point" else self.lines
+            kind.append(shapely.get_coordinates(shape))
+
+
+@dataclass
+class Layer:
+    """Features that share a coordinate system. `crs` is empty where the file states none."""
+
+    source: str
+    kind: str
+    crs: str = ""
+    axes: Axes = Axes.BY_FORMAT
+    features: list[Feature] = field(default_factory=list)
+    ignored: Counter[str] = field(default_factory=Counter)
+    vertices: int = 0
+
+    def add(self, feature: Feature) -> None:
+        self.features.append(feature)
+        self.vertices += sum(len(array) for array in feature.arrays())
+        limits.refuse_past(len(self.features), limits.MAX_FEATURES, "features", self.source)
+        limits.refuse_past(self.vertices, limits.MAX_VERTICES, "vertices", self.source)
+
+
+def positions(rows: Any) -> Floats:
+    """The first two numbers of each row. Raises ValueError or TypeError for anything else."""
+    pairs = [row[:2] for row in rows]
+    if not all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in pairs):
+        raise ValueError("a position needs two numbers")
+    try:
+        return np.array(pairs, dtype=float).reshape(len(pairs), 2)
+    except OverflowError:
+        raise ValueError("a coordinate is too large") from None

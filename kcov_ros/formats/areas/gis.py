@@ -1,0 +1,112 @@
+"""Shapefiles and GeoPackages, through GDAL.
+
+GDAL sees only copies under names of our choosing, whose first bytes have been checked. It picks
+a driver by content and by path, and some of its drivers would fetch from the network.
+"""
+
+import shutil
+import tempfile
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+import shapely
+
+from kcov_ros.errors import BadInputError
+from kcov_ros.formats import limits
+from kcov_ros.formats.areas.feature import KNOWN_KEYS, Feature, Layer
+from kcov_ros.formats.text import Warn, decode
+
+SHAPEFILE_MAGIC = b"\0\0\x27\x0a"
+GEOPACKAGE_MAGIC = b"SQLite format 3\0"
+SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
+
+
+def beside(path: Path, suffix: str) -> Path | None:
+    """The file of the same stem with this suffix, in any letter case."""
+    wanted = (path.stem + suffix).casefold()
+    found = [other for other in path.parent.iterdir() if other.name.casefold() == wanted]
+    return min(found, key=lambda other: other.stem != path.stem, default=None)
+
+
+def read_shapefile(path: Path, data: bytes, source: str, encoding: str, warn: Warn) -> list[Layer]:
+    if 2 * int.from_bytes(data[24:28], "big") > len(data):
+        raise BadInputError(f"{source} is cut short. Copy or export it again.")
+    with tempfile.TemporaryDirectory(prefix="kcov-") as folder:
+        copy = Path(folder, "layer.shp")
+        copy.write_bytes(data)
+        # GDAL rebuilds the index, so that a stale or missing .shx cannot hide features.
+        for suffix in (".dbf", ".prj", ".cpg"):
+            if sidecar := beside(path, suffix):
+                size = sidecar.stat().st_size
+                limits.refuse_past(size, limits.MAX_UNZIPPED_BYTES, "bytes", sidecar.name)
+                shutil.copyfile(sidecar, copy.with_suffix(suffix))
+        names_are_raw = not copy.with_suffix(".cpg").exists()
+        (layer,) = _read(copy, source, "Shapefile", "ISO-8859-1" if names_are_raw else None)
+        if copy.with_suffix(".prj").exists() and not layer.crs:
+            layer.crs = "unreadable .prj"
+    if names_are_raw:
+        raw = "\n".join(feature.name for feature in layer.features).encode("latin-1", "replace")
+        names = decode(raw, source, encoding, warn).split("\n")
+        for feature, name in zip(layer.features, names, strict=False):
+            feature.name = name
+    return [layer]
+
+
+def read_geopackage(data: bytes, source: str) -> list[Layer]:
+    with tempfile.TemporaryDirectory(prefix="kcov-") as folder:
+        copy = Path(folder, "layers.gpkg")
+        copy.write_bytes(data)
+        return _read(copy, source, "GeoPackage", None)
+
+
+def _read(path: Path, source: str, kind: str, encoding: str | None) -> list[Layer]:
+    import pyogrio
+    from pyogrio.errors import DataLayerError, DataSourceError
+
+    pyogrio.set_gdal_config_options({"SHAPE_RESTORE_SHX": True})
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of heights and winding, which are not used
+            return list(_layers(path, source, kind, encoding))
+    except (DataLayerError, DataSourceError, UnicodeError, shapely.errors.ShapelyError) as error:
+        why = str(error).replace(str(path), source).split(";")[0]
+        raise BadInputError(f"{source} is a damaged {kind} ({why}). Export it again.") from None
+
+
+def _layers(path: Path, source: str, kind: str, encoding: str | None) -> Iterator[Layer]:
+    import pyogrio
+
+    for name, geometry_type in pyogrio.list_layers(path):
+        if geometry_type is None:
+            continue
+        info = pyogrio.read_info(path, layer=name, encoding=encoding)
+        limits.refuse_past(info["features"], limits.MAX_FEATURES, "features", source)
+        meta, _, geometries, columns = pyogrio.raw.read(
+            path,
+            layer=name,
+            encoding=encoding,
+            columns=[field for field in info["fields"] if field.lower() in KNOWN_KEYS],
+            force_2d=True,
+            max_features=limits.MAX_FEATURES + 1,
+        )
+        if (
+            kind == "Shapefile"
+            and len(geometries) != (path.with_suffix(".shx").stat().st_size - 100) // 8
+        ):
+            raise BadInputError(
+                f"{source} and its .dbf hold different numbers of features. Export it again."
+            )
+        crs = meta["crs"] or ""
+        layer = Layer(source, kind, "" if "undefined" in crs[:50].lower() else crs)
+        folders, prefix = ((name,), f"{name}, ") if kind == "GeoPackage" else ((), "")
+        for row, wkb in enumerate(geometries):
+            values = {
+                f: column[row : row + 1].tolist()[0]
+                for f, column in zip(meta["fields"], columns, strict=True)
+            }
+            feature = Feature.described(values, f"{prefix}feature {row + 1}", folders)
+            if wkb is not None:
+                feature.add_shape(shapely.from_wkb(wkb, on_invalid="fix") or shapely.Polygon())
+            layer.add(feature)
+        yield layer

@@ -1,0 +1,142 @@
+"""Which features are targets, flight area, no-fly zones and the start."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+from kcov_ros.errors import BadInputError
+from kcov_ros.formats.areas.feature import Feature
+from kcov_ros.formats.text import Warn
+
+TARGET, AREA, NO_FLY, START = "target", "area", "no_fly", "start"
+TITLES = {TARGET: "targets", AREA: "flight area", NO_FLY: "no-fly zones", START: "start"}
+
+_ZONE = "(?: ?(?:zone|area|region|boundary|boundaries))?s?"
+_NO_FLY = rf"(?:no ?fly|do not fly|no flight|nfz|exclusion|keep ?out|restricted|obstacle){_ZONE}"
+_WORDS = {
+    NO_FLY: _NO_FLY,
+    TARGET: rf"(?:target|search){_ZONE}",
+    AREA: r"(?:(?:flight|fly|mission|operating) ?(?:area|zone|boundary)|geo ?fence|keep ?in)s?",
+    START: r"(?:start|launch|take ?off)(?: ?(?:point|site|pad))?",
+}
+# As names these mean many things, such as a missing person's home. As a `role` they are clear.
+_ONLY_AS_ROLE = {"area": AREA, "fence": AREA, "inclusion": AREA, "home": START}
+_RESULTS = ("waypoint", "route", "uncovered")  # what a plan holds besides its site
+
+
+def sort_by_role(
+    features: Sequence[Feature],
+    default: str,
+    picks: Mapping[str, str],
+    source: str,
+    ignored: Counter[str],
+    warn: Warn,
+) -> dict[str, list[Feature]]:
+    """Features that state no role get `default`. `picks` holds the names chosen for a role."""
+    stated = _stated_roles(features, default, source, warn)
+    picked = _picked_roles(features, stated, picks, source)
+    by_role: dict[str, list[Feature]] = {role: [] for role in TITLES}
+    for index, feature in enumerate(features):
+        role = stated[index] or default
+        if index in picked:
+            by_role[picked[index]].append(feature)
+        elif role in _RESULTS:
+            ignored[f"planned {role}" if role != "uncovered" else "uncovered patch"] += 1
+        elif picks.get(role) and (role != NO_FLY or default == NO_FLY):
+            ignored["unselected feature"] += 1
+        else:
+            by_role[role].append(feature)
+    return by_role
+
+
+def _plain(text: str) -> str:
+    """Lower-case words, without punctuation or a trailing number."""
+    return re.sub(r"\s*\d+$", "", re.sub(r"[\W_]+", " ", text[:200].casefold()).strip())
+
+
+def _role_in(name: str, feature: Feature) -> str:
+    words = _plain(name)
+    for role, pattern in _WORDS.items():
+        if re.fullmatch(pattern, words) and (role != START or _is_one_point(feature)):
+            return role
+    # "NFZ hospital" is one; "Search area without no-fly zones" is not.
+    if re.search(rf"^{_NO_FLY}\b|\b{_NO_FLY}$", words):
+        return "" if re.search(r"\b(search|targets?|and|without|outside)\b", words) else NO_FLY
+    return ""
+
+
+def _is_one_point(feature: Feature) -> bool:
+    return len(feature.points) == 1 and not feature.polygons and not feature.lines
+
+
+def _stated_roles(features: Sequence[Feature], default: str, source: str, warn: Warn) -> list[str]:
+    """By the `role` property, else a no-fly name, else the innermost folder, else the name."""
+    roles, by_name, doubtful = [], [], []
+    for feature in features:
+        words = _plain(feature.role)
+        role = words if words in _RESULTS else _ONLY_AS_ROLE.get(words) or _role_in(words, feature)
+        if role == START and not _is_one_point(feature):
+            role = ""
+        if not role:
+            named = _role_in(feature.name, feature) if feature.name else ""
+            in_folders = [_role_in(folder, feature) for folder in reversed(feature.folders)]
+            filed = next(filter(None, in_folders), "")
+            role = (
+                named if named == NO_FLY or (named == START and filed != NO_FLY) else filed or named
+            )
+            if role not in ("", filed, default):
+                by_name.append(f"{feature.label} as {TITLES[role]}")
+            mentions = re.search(r"no.?fly|\bnfz", " ".join([feature.name, *feature.folders]), re.I)
+            if not role and (words or (mentions and default != NO_FLY)):
+                doubtful.append(
+                    feature.label + (f" with role {feature.role[:30]!r}" if words else "")
+                )
+        roles.append(role)
+    if TARGET in roles:  # beside a folder of targets, a folder called Area is the flight area
+        for index, feature in enumerate(features):
+            if not roles[index] and "area" in map(_plain, feature.folders):
+                roles[index] = AREA
+    if by_name:
+        warn(f"{source}: going by names, read {some(by_name)}. A `role` property overrides this.")
+    if doubtful:
+        warn(
+            f"{source}: the role of {some(doubtful)} is unclear; read as {TITLES[default]}. "
+            "Roles are target, area, no_fly and start."
+        )
+    return roles
+
+
+def _picked_roles(
+    features: Sequence[Feature], stated: list[str], picks: Mapping[str, str], source: str
+) -> dict[int, str]:
+    """A name in full overrides a stated role, but a wildcard does not, and no-fly always stays."""
+    picked = {}
+    names = [{n.casefold() for n in (f.name, *f.folders) if n} for f in features]
+    for role in (TARGET, AREA, NO_FLY):
+        whole = " ".join(picks.get(role, "").casefold().split())
+        has_comma = any(whole in own for own in names)
+        for pattern in filter(None, map(str.strip, [whole] if has_comma else whole.split(","))):
+            wanted = re.compile(".*".join(map(re.escape, re.split(r"\*+", pattern))))
+            found = [
+                index
+                for index, own in enumerate(names)
+                if any(map(wanted.fullmatch, own))
+                and (
+                    stated[index] in ("", role)
+                    or role == NO_FLY
+                    or (features[index].name.casefold() == pattern and stated[index] != NO_FLY)
+                )
+            ]
+            if not found:
+                there = sorted({repr(n[:60]) for f in features for n in (f.name, *f.folders) if n})
+                raise BadInputError(
+                    f"{source} has nothing named {pattern!r} that can serve as {TITLES[role]}. "
+                    + (f"Its names are {some(there, 20)}." if there else "It holds no names.")
+                )
+            picked |= dict.fromkeys(found, role)
+    return picked
+
+
+def some(items: Sequence[str], most: int = 3) -> str:
+    rest = len(items) - most
+    return ", ".join(items[:most]) + (f" and {rest} more" if rest > 0 else "")

@@ -1,0 +1,220 @@
+"""Lists of vertices: a table with a header, a table of WKT, or bare lines of text."""
+
+import csv
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+
+from kcov_ros.errors import BadInputError
+from kcov_ros.formats import limits
+from kcov_ros.formats.areas.feature import KNOWN_KEYS, Axes, Feature, Layer, positions
+from kcov_ros.formats.numbers import parse_angle, plain_text
+from kcov_ros.formats.table import LAT_HEADINGS, LON_HEADINGS, Row, Table, find_table
+
+_GROUPS = ("polygon", "polygon_id", "shape", "shape_id", "zone", "area", "segment", "sector")
+_GROUPS_AND_IDS = (*_GROUPS, "name", "title", "label", "part", "id", "fid")
+_COLUMNS = dict.fromkeys((*KNOWN_KEYS, *_GROUPS_AND_IDS), ()) | {
+    "lat": LAT_HEADINGS,
+    "lon": LON_HEADINGS,
+    "x": ("easting", "east", "point_x", "xcoord", "x_m", "east_m", "utm_e", "rechtswert"),
+    "y": ("northing", "north", "point_y", "ycoord", "y_m", "north_m", "utm_n", "hochwert"),
+    "wkt": ("geometry", "geom", "wkt_geom"),
+}
+_DATE_OR_TIME = r"\d{1,4}[./-]\d\d?[./-]\d{2,4}(?![\d.])|\b\d\d?:\d\d(?::\d\d)?\b"
+_LIKE_A_COORDINATE = re.compile(r"\d[.,]\d{3}|\d°|\d{6}")
+_ADD_A_HEADER = "Put a header above the columns, such as lat,lon."
+
+
+@dataclass(frozen=True)
+class _Vertex:
+    line: int
+    xy: tuple[float, float]
+    group: tuple[str, ...]  # a change of it begins a new outline
+    properties: dict[str, str]
+
+
+def read_vertices(text: str, source: str) -> Layer:
+    limits.refuse_past(text.count("\n"), limits.MAX_VERTICES, "lines", source)
+    layer = Layer(source, "vertex list", axes=Axes.NAMED)
+    if table := find_table(text, source, _COLUMNS, ["wkt"]):
+        features = map(_wkt_feature, table.rows)
+    elif table := (
+        find_table(text, source, _COLUMNS, ["lat", "lon"])
+        or find_table(text, source, _COLUMNS, ["x", "y"])
+    ):
+        features = _outlines(_table_vertices(table))
+        layer.crs = "EPSG:4326" if "lat" in table.columns and "lon" in table.columns else ""
+    else:
+        features = _outlines(_bare_vertices(text, layer))
+    for feature in features:
+        layer.add(feature)
+    return layer
+
+
+def _wkt_feature(row: Row) -> Feature:
+    feature = Feature.described({c: row.text(c) for c in row.cells}, f"line {row.line}")
+    limits.refuse_nesting(row.text("wkt").upper().count("COLLECTION"), row.source)
+    try:
+        if row.text("wkt"):
+            feature.add_shape(shapely.from_wkt(row.text("wkt")))
+    except (shapely.errors.ShapelyError, NotImplementedError):
+        raise row.error("wkt", "Give a WKT polygon, line or point.") from None
+    return feature
+
+
+def _table_vertices(table: Table) -> Iterator[_Vertex]:
+    in_degrees = "lat" in table.columns and "lon" in table.columns
+    filled = {
+        column: _filled_down([row.text(column) for row in table.rows])
+        for column in _GROUPS_AND_IDS
+        if column in table.columns
+    }
+    groups = {column: values for column, values in filled.items() if _names_outlines(values)}
+    roles = _filled_down([row.text("role") for row in table.rows], only_if_sparse=True)
+    for index, row in enumerate(table.rows):
+        xy = (row.longitude(), row.latitude()) if in_degrees else (_grid(row, "x"), _grid(row, "y"))
+        properties = {column: row.text(column) for column in row.cells}
+        names = [values[index] for values in groups.values()]
+        if names:
+            properties["name"] = names[0]
+        yield _Vertex(row.line, xy, (roles[index], *names), properties)
+
+
+def _grid(row: Row, column: str) -> float:
+    if re.search(r"[°NSEW]", row.text(column)):
+        return row.longitude(column) if column == "x" else row.latitude(column)
+    return row.number(column)
+
+
+def _filled_down(values: list[str], only_if_sparse: bool = False) -> list[str]:
+    """People write a name on the first row of its outline only."""
+    if only_if_sparse and any(a and a == b for a, b in itertools.pairwise(values)):
+        return values
+    return list(itertools.accumulate(values, lambda above, value: value or above))
+
+
+def _names_outlines(values: Sequence[str]) -> bool:
+    """As against naming each vertex: three rows running share a value."""
+    return any(name and len(list(run)) >= 3 for name, run in itertools.groupby(values))
+
+
+def _outlines(vertices: Iterator[_Vertex]) -> Iterator[Feature]:
+    """An outline ends where its group does, or where it comes back to its first vertex."""
+    for _, group in itertools.groupby(vertices, lambda vertex: vertex.group):
+        run: list[_Vertex] = []
+        closed_at = None
+        for vertex in group:
+            if not run and vertex.xy == closed_at:  # the closing vertex, doubled
+                continue
+            run.append(vertex)
+            if len(run) > 3 and vertex.xy == run[0].xy and len({v.xy for v in run}) > 2:
+                yield _outline(run)
+                run, closed_at = [], vertex.xy
+        if run:
+            yield _outline(run)
+
+
+def _outline(run: list[_Vertex]) -> Feature:
+    feature = Feature.described(run[0].properties, f"line {run[0].line}")
+    xy = positions([vertex.xy for vertex in run])
+    names = {Feature.described(vertex.properties, "").name for vertex in run[:3]}
+    if len(run) == 1:
+        return replace(feature, points=[xy])
+    if len(names) > 1:
+        feature.name = ""  # they name the vertices
+    if run[0].xy != run[-1].xy:
+        feature.listed_as = "points" if len(names) > 1 else "line"
+    return replace(feature, lines=[xy]) if len(run) == 2 else replace(feature, polygons=[[xy]])
+
+
+def _bare_vertices(text: str, layer: Layer) -> Iterator[_Vertex]:
+    rows = list(_bare_rows(text, layer.source))
+    if not rows:
+        raise BadInputError(
+            f"{layer.source} holds no coordinates that can be read. Give GeoJSON, KML, KMZ, GPX, a "
+            "Shapefile, a GeoPackage, a QGroundControl plan, or a list with one vertex a line."
+        )
+    for line, _, _, angles in rows:
+        if len(angles) != len(rows[0][3]):
+            raise BadInputError(
+                f"{layer.source}, line {line}, has {len(angles)} numbers, and line {rows[0][0]} "
+                f"has {len(rows[0][3])}. Correct it. {_ADD_A_HEADER}"
+            )
+    first = _first_coordinate(np.array([[a for a, _ in row[3]] for row in rows]), layer.source)
+    pairs = [row[3][first : first + 2] for row in rows]
+    if all({a[1], b[1]} == {"lat", "lon"} for a, b in pairs):
+        pairs = [sorted(pair, key=lambda angle: angle[1] == "lat") for pair in pairs]
+    elif re.match(r"#\s*saved by (Mission|APM) Planner", text, re.IGNORECASE):
+        pairs = [pair[::-1] for pair in pairs]
+        if (
+            len(pairs) > 4 and pairs[1] == pairs[-1] != pairs[0]
+        ):  # a fence has its return point first
+            rows, pairs = rows[1:], pairs[1:]
+    else:
+        layer.axes = Axes.OPEN
+    labels = [row[2] for row in rows]
+    by_label = _names_outlines(labels)
+    for (line, heading, label, _), (a, b) in zip(rows, pairs, strict=True):
+        group = (heading, label if by_label else "")
+        yield _Vertex(line, (a[0], b[0]), group, {"name": label or heading})
+
+
+def _first_coordinate(numbers: np.ndarray, source: str) -> int:
+    """Besides its two coordinates a row may have a running number first and a height last."""
+    count, whole = numbers.shape[1], (numbers == numbers.round()).all(axis=0)
+    numbered = len(numbers) > 1 and whole[0] and (np.diff(numbers[:-1, 0]) == 1).all()
+    if count in (3, 4) and numbered:
+        return 1
+    if count == 2 or (count == 3 and (not whole[0] or numbers[:, 0].min() > 10_000)):
+        return 0
+    raise BadInputError(
+        f"{source} has {count} numbers on a line, and it is unclear which are the coordinates. "
+        + _ADD_A_HEADER
+    )
+
+
+def _bare_rows(text: str, source: str) -> Iterator[tuple[int, str, str, list[tuple[float, str]]]]:
+    """The line number, the last line of words above, the row's own words, and its numbers."""
+    heading = ""
+    for number, written in enumerate(text.split("\n"), 1):
+        line = plain_text(re.split(r"(?:^|\s)(?:#|//)", written[:1000], maxsplit=1)[0])
+        words, angles = [], []
+        for cell in filter(None, (cell.strip(" ()[]") for cell in _cells(line))):
+            try:
+                angles.append(parse_angle(cell))
+            except ValueError:
+                words.append(cell)
+        undated = re.sub(_DATE_OR_TIME, "", line)
+        is_precise = bool(_LIKE_A_COORDINATE.search(undated))
+        broken = any(_LIKE_A_COORDINATE.search(re.sub(_DATE_OR_TIME, "", word)) for word in words)
+        if len(angles) >= 2 and not broken and (is_precise or len(words) < 2):
+            yield number, heading, " ".join(words), angles
+        elif is_precise or re.fullmatch(r"[-+]?\d+[.,]\d+\W.*", undated):
+            raise BadInputError(
+                f"{source}, line {number}: {line[:60]!r} is not a vertex. Write one vertex a "
+                "line, such as 47.3977, 8.5456, and begin other lines with #."
+            )
+        elif words:
+            heading = " ".join(words)
+
+
+def _cells(line: str) -> list[str]:
+    for delimiter in ";\t|":
+        if delimiter in line:
+            return [
+                cell.strip().removeprefix('"').removesuffix('"') for cell in line.split(delimiter)
+            ]
+    comma_decimal = r"-?\d+,\d+"
+    if re.fullmatch(rf"([^\d\s,]\S*\s+)*{comma_decimal}(,?\s+{comma_decimal})+(,?\s+-?\d+)?", line):
+        return re.split(r",?\s+", line)
+    lettered = r"(\d[^NSEW]*[NS]|[NS][^NSEW]*?)[\s,]*(\d[^NSEW]*[EW]|[EW][^NSEW]*)"
+    flipped = r"(\d[^NSEW]*[EW]|[EW][^NSEW]*?)[\s,]*(\d[^NSEW]*[NS]|[NS][^NSEW]*)"
+    if match := re.fullmatch(lettered, line.upper()) or re.fullmatch(flipped, line.upper()):
+        return list(match.groups())
+    if "," in line:
+        return next(csv.reader([line], skipinitialspace=True))
+    return re.sub(r"([°'])\s+(?=[\d.]+['\"])", r"\1", line).split()

@@ -1,0 +1,212 @@
+"""A site from its users' files."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pyproj
+import shapely
+
+from kcov_ros.errors import BadInputError
+from kcov_ros.formats import antimeridian
+from kcov_ros.formats.areas.coordinates import place_name, to_wgs84
+from kcov_ros.formats.areas.feature import Axes, Feature, Layer
+from kcov_ros.formats.areas.files import read_layers
+from kcov_ros.formats.areas.roles import AREA, NO_FLY, START, TARGET, TITLES, some, sort_by_role
+from kcov_ros.formats.areas.shapes import Shaper
+from kcov_ros.formats.text import Warn, ignore
+from kcov_ros.geo.frame import GeoPoint
+from kcov_ros.geo.site import Region, Site
+from kcov_ros.settings.reading import ReadSettings
+
+_DEFAULTS = ReadSettings()
+_ELSEWHERE_M = 100_000.0
+_WGS84 = pyproj.Geod(ellps="WGS84")
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What one file gave. `regions` has the keys target, area and no_fly."""
+
+    kind: str
+    regions: dict[str, tuple[Region, ...]]
+    start: GeoPoint | None
+    ignored: Counter[str]
+
+
+def read_site(
+    targets: Path,
+    area: Path | None = None,
+    no_fly: Path | None = None,
+    start: GeoPoint | None = None,
+    settings: ReadSettings = _DEFAULTS,
+    warn: Warn = ignore,
+) -> Site:
+    """`area` and `start` replace those in the targets file. No-fly zones add up over all files."""
+    paths = {TARGET: Path(targets)}
+    for role, path in ((AREA, area), (NO_FLY, no_fly)):
+        if path is not None and Path(path).resolve() != paths[TARGET].resolve():
+            paths[role] = Path(path)
+    files = _read_files(paths, settings, warn)
+    main = files[TARGET].regions
+    searched = main[TARGET] or _stand_in(files[TARGET], TARGET, paths[TARGET], warn)
+    allowed = main[AREA]
+    if AREA in files:
+        allowed = files[AREA].regions[AREA] or _stand_in(files[AREA], AREA, paths[AREA], warn)
+        if main[AREA]:
+            warn(f"The flight area in {paths[AREA]} replaces the one in {targets}.")
+    elif area is not None:
+        allowed = allowed or searched
+    if no_fly is not None and not files.get(NO_FLY, files[TARGET]).regions[NO_FLY]:
+        raise _nothing_in(files.get(NO_FLY, files[TARGET]), NO_FLY, no_fly)
+    for role in paths.keys() - {TARGET}:
+        _check_same_place(searched, _all(files[role]), paths[role], warn)
+        for other in {TARGET, AREA} - {role}:
+            if files[role].regions[other] and files[role].regions[role]:
+                warn(f"{paths[role]} also holds {TITLES[other]}; that part of it is not used.")
+    zones = [zone for contents in files.values() for zone in contents.regions[NO_FLY]]
+    lon = _centre_lon(searched)
+    start = start or next((file.start for file in files.values() if file.start), None)
+    return Site(_near(searched, lon), _near(allowed, lon), _near(dict.fromkeys(zones), lon), start)
+
+
+def read_contents(path: Path, settings: ReadSettings = _DEFAULTS, warn: Warn = ignore) -> Contents:
+    """One file, read as a targets file, but it need not hold targets."""
+    contents = _read_files({TARGET: Path(path)}, settings, warn)[TARGET]
+    if not _all(contents):
+        raise _nothing_in(contents, TARGET, path)
+    lon = _centre_lon(_all(contents))
+    return replace(contents, regions={r: _near(own, lon) for r, own in contents.regions.items()})
+
+
+def geodesic_area_m2(regions: Iterable[Region]) -> float:
+    """Of the union, on the WGS84 ellipsoid."""
+    union = shapely.union_all([region.shape_lonlat for region in regions])
+    parts = shapely.get_parts(shapely.orient_polygons(union))
+    return float(sum(_WGS84.geometry_area_perimeter(part)[0] for part in parts))
+
+
+def describe_counts(counts: Mapping[str, int]) -> str:
+    """Such as "1 path, 9 markers"."""
+
+    def plural(noun: str) -> str:
+        head, without, tail = noun.partition(" without")
+        return head + ("es" if head.endswith("ch") else "s") + without + tail
+
+    return ", ".join(f"{n:,} {noun if n == 1 else plural(noun)}" for noun, n in counts.items())
+
+
+def _read_files(paths: dict[str, Path], settings: ReadSettings, warn: Warn) -> dict[str, Contents]:
+    layers = {role: read_layers(path, settings.encoding, warn) for role, path in paths.items()}
+    every = [layer for own in layers.values() for layer in own]
+    # Given for the sake of a bare list, the flag must not turn a correct GeoJSON file round.
+    only_lists = any(layer.axes is Axes.OPEN for layer in every)
+    for layer in every:
+        order = settings.axis_order if layer.axes is Axes.OPEN or not only_lists else ""
+        to_wgs84(layer, settings.crs, order, warn)
+    chosen = {TARGET: settings.select, AREA: settings.select_area, NO_FLY: settings.select_no_fly}
+    files = {}
+    for role, path in paths.items():
+        picks = {r: names for r, names in chosen.items() if role == (r if r in paths else TARGET)}
+        files[role] = _contents(layers[role], role, picks, str(path), settings, warn)
+    return files
+
+
+def _contents(
+    layers: list[Layer],
+    default: str,
+    picks: dict[str, str],
+    source: str,
+    settings: ReadSettings,
+    warn: Warn,
+) -> Contents:
+    ignored = sum((layer.ignored for layer in layers), Counter[str]())
+    features = [feature for layer in layers for feature in layer.features]
+    by_role = sort_by_role(features, default, picks, source, ignored, warn)
+    shaper = Shaper(source, settings, ignored)
+    regions = {role: shaper.regions(by_role[role], role) for role in (TARGET, AREA, NO_FLY)}
+    shaper.report(warn)
+    if by_role[AREA] and not regions[AREA] and default != AREA:
+        labels = some([feature.label for feature in by_role[AREA]])
+        warn(f"{source}: {labels} should be the flight area, but encloses nothing. It is not used.")
+    if ignored and any(regions.values()):
+        linked = " Links are never followed." if "network link" in ignored else ""
+        warn(f"{source}: ignored {describe_counts(ignored)}.{linked}")
+    kind = ", ".join(dict.fromkeys(layer.kind for layer in layers))
+    return Contents(kind, regions, _start(by_role[START], source, warn), ignored)
+
+
+def _start(features: list[Feature], source: str, warn: Warn) -> GeoPoint | None:
+    places = {tuple(feature.points[0][0].tolist()) for feature in features}
+    if len(places) > 1:
+        warn(f"{source} has {len(places)} start points, so none is used. Give --start LAT,LON.")
+    if len(places) != 1:
+        return None
+    lon, lat = places.pop()
+    return GeoPoint(lat, antimeridian.wrapped(lon))
+
+
+def _all(contents: Contents) -> list[Region]:
+    return [region for regions in contents.regions.values() for region in regions]
+
+
+def _stand_in(contents: Contents, role: str, path: Path, warn: Warn) -> tuple[Region, ...]:
+    """A fence given as targets is to be searched, and a search area given as --area flown in."""
+    other = AREA if role == TARGET else TARGET
+    if not contents.regions[other]:
+        raise _nothing_in(contents, role, path)
+    warn(f"{path} marks no {TITLES[role]}, so what it marks as {TITLES[other]} serves for that.")
+    return contents.regions[other]
+
+
+def _nothing_in(contents: Contents, role: str, path: Path) -> BadInputError:
+    held = Counter(
+        {f"{r.replace('_', '-')} polygon": len(own) for r, own in contents.regions.items()}
+    )
+    rest = describe_counts(held + contents.ignored)
+    remedy = "Draw them as polygons, and export the file again."
+    if role == TARGET and {"marker", "path"} & set(contents.ignored):
+        remedy = "To search round points and lines, give --buffer METRES."
+    elif "network link" in contents.ignored:
+        remedy = "Links are never followed: download the file that it points to."
+    elif +held:
+        remedy = "Give features a `role` property, or pick them by name."
+    only = f", only {rest}" if rest else ""
+    return BadInputError(f"{path} holds no polygon to serve as {TITLES[role]}{only}. {remedy}")
+
+
+def _centre_lon(regions: Iterable[Region]) -> float:
+    west, _, east, _ = next(iter(regions)).shape_lonlat.bounds
+    return antimeridian.wrapped((west + east) / 2)
+
+
+def _near(regions: Iterable[Region], lon: float) -> tuple[Region, ...]:
+    return tuple(
+        replace(region, shape_lonlat=antimeridian.moved_near(region.shape_lonlat, lon))
+        for region in regions
+    )
+
+
+def _check_same_place(
+    targets: tuple[Region, ...], others: list[Region], path: Path, warn: Warn
+) -> None:
+    """No-fly zones with their axes swapped would lie on another continent, and guard nothing."""
+    lon, lat = shapely.get_coordinates(targets[0].shape_lonlat)[0]
+    west, south, east, north = shapely.bounds([r.shape_lonlat for r in _near(others, lon)]).T
+
+    def distance_m(x: float, y: float) -> float:
+        nearest = np.clip(x, west, east), np.clip(y, south, north)
+        return float(_WGS84.inv(np.full_like(west, x), np.full_like(west, y), *nearest)[2].min())
+
+    apart_m = distance_m(lon, lat)
+    if apart_m <= _ELSEWHERE_M:
+        return
+    where = f"{path} lies {apart_m / 1000:,.0f} km from the targets at {place_name(lat, lon)}"
+    if abs(lon) <= 90 and distance_m(lat, lon) <= _ELSEWHERE_M:
+        raise BadInputError(
+            f"{where}, but beside them if latitude and longitude are swapped. One of the two files "
+            "has them the wrong way round: check each with `kcov inspect`, and correct it."
+        )
+    warn(f"{where}. Check that it is the right file.")
