@@ -22,6 +22,11 @@ class BackendSettings(Settings):
         flag="--exposure",
         within=(0, 3),
     )
+    noise_trajectories: int = setting(
+        32,
+        "On fake:NAME above 8 qubits, the noisy runs of a circuit from which its shots are drawn.",
+        within=(1, 100_000),
+    )
     fallback_backend: str = setting(
         "",
         "The local back end that takes over if IBM's service fails; without one that is an error.",

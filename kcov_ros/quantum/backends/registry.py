@@ -46,7 +46,7 @@ def _open(settings: BackendSettings, monitor: Monitor) -> Backend:
     if kind == "fake":
         from kcov_ros.quantum.backends.fake import FakeBackend
 
-        return FakeBackend(device, settings.noise_exposure)
+        return FakeBackend(device, settings.noise_exposure, settings.noise_trajectories)
     from kcov_ros.quantum.backends.fallback import Fallback
     from kcov_ros.quantum.backends.ibm import IbmBackend
 

@@ -1,0 +1,120 @@
+"""What a circuit takes: qubits, terms, depth, and the least penalty that keeps the QUBO exact."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kcov_ros.coverage.instance import Indices, Instance
+from kcov_ros.errors import CannotBeMetError
+from kcov_ros.quantum.circuit import QaoaCircuit
+from kcov_ros.quantum.ising import Ising
+from kcov_ros.quantum.qubo import slack_bits, slack_qubo
+
+_MAX_PRODUCTS = 50_000_000
+_MAX_ENUMERATION = 2**27  # selections times targets
+_MAX_GREEDY_COLOURING = 5_000_000  # pairs of terms that share a qubit
+_BLOCK_BITS = 12
+
+
+@dataclass(frozen=True)
+class Resources:
+    """`max_degree` is the paper's Δ*. The compiled figures are None without a device."""
+
+    qubits: int
+    slack_bits: int
+    qubo_terms: int
+    zz_terms: int
+    max_degree: int
+    zz_rounds: int
+    layers: int
+    logical_depth: int
+    compiled_depth: int | None = None
+    two_qubit_gates: int | None = None
+
+
+def require_expandable(instance: Instance) -> None:
+    """Refuse a slack QUBO that would not fit in memory, before it is built."""
+    products = int(np.square(instance.supply + slack_bits(instance)).sum()) // 2
+    if products > _MAX_PRODUCTS:
+        raise CannotBeMetError(
+            f"The paper's QUBO would take {products:,} products to write out, and the limit is "
+            f"{_MAX_PRODUCTS:,}. Use fewer candidates, such as a wider --spacing."
+        )
+
+
+def paper_resources(
+    instance: Instance, layers: int, penalty: float | None = None, device: str = ""
+) -> Resources:
+    require_expandable(instance)
+    qubo = slack_qubo(instance, penalty)
+    # Any angles will do that the compiler cannot simplify.
+    angles = np.linspace(0.377, 0.777, layers)
+    found = circuit_resources(QaoaCircuit(Ising.from_qubo(qubo), angles, angles), device)
+    return replace(found, slack_bits=int(slack_bits(instance).sum()), qubo_terms=qubo.n_terms)
+
+
+def circuit_resources(circuit: QaoaCircuit, device: str = "") -> Resources:
+    """Logical depth is counted as in the paper: H, then for each layer Z, the ZZ rounds and X."""
+    ising, layers = circuit.ising, len(circuit.gammas)
+    pairs = ising.pairs[ising.couplings != 0]
+    rounds = int(edge_colours(pairs).max(initial=-1)) + 1
+    pull = np.bincount(ising.pairs.ravel(), np.repeat(ising.couplings, 2), ising.n_qubits)
+    found = Resources(
+        qubits=ising.n_qubits,
+        slack_bits=0,
+        qubo_terms=len(pairs) + int(np.count_nonzero(~np.isclose(ising.fields, -pull))),
+        zz_terms=len(pairs),
+        max_degree=int(np.bincount(pairs.ravel()).max(initial=0)),
+        zz_rounds=rounds,
+        layers=layers,
+        logical_depth=1 + layers * (rounds + 2),
+    )
+    return _with_compiled(found, circuit, device) if device else found
+
+
+def edge_colours(pairs: Indices) -> Indices:
+    """A round for each ZZ term, with no qubit twice in a round: Δ* or Δ* + 1 rounds in all."""
+    import rustworkx  # slow to import, and qaoa-paper needs none
+
+    graph = rustworkx.PyGraph()
+    graph.extend_from_edge_list(list(map(tuple, pairs.tolist())))
+    colourings = [rustworkx.graph_misra_gries_edge_color(graph)]
+    if np.square(np.bincount(pairs.ravel())).sum() <= _MAX_GREEDY_COLOURING:
+        colourings.append(rustworkx.graph_greedy_edge_color(graph))  # no bound, but often Δ*
+    best = min(colourings, key=lambda colours: len(set(colours.values())))
+    return np.unique([best[edge] for edge in range(len(pairs))], return_inverse=True)[1]
+
+
+def critical_penalty(instance: Instance) -> float | None:
+    """The paper's λ_crit: above it, the QUBO's minimisers are the optimal covers.
+
+    It is found by trying every selection, and is None where those are too many.
+    """
+    n = instance.n_candidates
+    if 2**n * max(instance.n_targets, 1) > _MAX_ENUMERATION:
+        return None
+    hears = instance.covers.toarray().T
+    low, high = _selections(min(n, _BLOCK_BITS)), _selections(max(n - _BLOCK_BITS, 0))
+    low_lack, low_count = instance.demand - low @ hears[:_BLOCK_BITS], low.sum(axis=1)
+    least = np.full(n + 1, np.iinfo(np.int64).max)  # the least penalty at each count
+    for chosen in high:
+        lack = np.maximum(low_lack - chosen @ hears[_BLOCK_BITS:], 0)
+        np.minimum.at(least, low_count + chosen.sum(), np.einsum("ij,ij->i", lack, lack))
+    optimum = int(np.argmin(least))
+    return float(np.max((optimum - np.arange(optimum)) / least[:optimum], initial=0))
+
+
+def _selections(n: int) -> Indices:
+    return np.arange(2**n)[:, None] >> np.arange(n) & 1
+
+
+def _with_compiled(found: Resources, circuit: QaoaCircuit, device: str) -> Resources:
+    """Unchanged if the device is too small."""
+    from kcov_ros.quantum.backends.devices import compile_for, snapshot
+
+    if circuit.n_qubits > snapshot(device).num_qubits:
+        return found
+    compiled = compile_for(snapshot(device), circuit)
+    return replace(
+        found, compiled_depth=compiled.depth(), two_qubit_gates=compiled.num_nonlocal_gates()
+    )

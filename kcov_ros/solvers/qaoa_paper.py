@@ -1,0 +1,137 @@
+"""The paper's QAOA: one circuit for the whole slack QUBO, tuned angles, and the best shot."""
+
+import contextlib
+import math
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize
+
+from kcov_ros.coverage.instance import Indices, Instance
+from kcov_ros.geo.frame import Floats
+from kcov_ros.progress import Monitor
+from kcov_ros.quantum.backends.contract import Backend, Bits, SamplingStoppedError
+from kcov_ros.quantum.backends.registry import open_backend
+from kcov_ros.quantum.circuit import QaoaCircuit
+from kcov_ros.quantum.ising import Ising
+from kcov_ros.quantum.qubo import slack_bits, slack_qubo
+from kcov_ros.quantum.resources import require_expandable
+from kcov_ros.settings.solver import SolverSettings
+from kcov_ros.solvers import ilp
+from kcov_ros.solvers._slack import SlackSquares
+from kcov_ros.solvers.contract import Solution
+
+_OPTIMUM_S = 5.0  # to find the optimum that P_opt is counted against
+_SPSA_GAIN = 0.2  # radians for a slope of one standard deviation of the energy per radian
+_SPSA_PERTURBATION = 0.1
+
+
+class _BudgetSpentError(Exception):
+    pass
+
+
+class _Search:
+    """Runs the circuit at given angles (the gammas, then the betas), and keeps the score."""
+
+    def __init__(
+        self, instance: Instance, backend: Backend, settings: SolverSettings, monitor: Monitor
+    ) -> None:
+        self._backend, self._settings, self._monitor = backend, settings, monitor
+        self.qubo = SlackSquares(instance, settings.penalty or instance.n_candidates + 1.0)
+        self.ising = Ising.from_qubo(slack_qubo(instance, self.qubo.penalty))
+        self.rng = np.random.default_rng(settings.seed)
+        self.history: list[float] = []
+        # The paper gives no starting point. This is the default of Qiskit's QAOA.
+        self.angles = self.rng.uniform(-2 * math.pi, 2 * math.pi, 2 * settings.paper_layers)
+        self.shots: Bits | None = None  # those measured at `angles`
+
+    def sample(self, *points: Floats) -> list[Bits]:
+        if self._monitor.expired():
+            raise SamplingStoppedError("time limit")
+        circuits = [QaoaCircuit(self.ising, *np.split(angles, 2)) for angles in points]
+        return self._backend.sample(circuits, self._settings.paper_shots, self.rng, self._monitor)
+
+    def evaluate(self, *points: Floats) -> list[float]:
+        """The mean energy, or its CVaR, at each point. `angles` follows the lowest so far."""
+        budget = self._settings.paper_evaluations
+        if len(self.history) + len(points) > budget:
+            raise _BudgetSpentError
+        for angles, shots in zip(points, self.sample(*points), strict=True):
+            kept = math.ceil(self._settings.paper_cvar * len(shots))
+            energy = float(np.sort(self.qubo.energy(shots))[:kept].mean())
+            if energy < min(self.history, default=math.inf):
+                self.angles, self.shots = angles.copy(), shots
+            self.history.append(energy)
+            done = len(self.history)
+            self._monitor.report(fraction=done / (budget + 1), evaluations=done, energy=energy)
+        return self.history[-len(points) :]
+
+
+def solve(
+    instance: Instance, settings: SolverSettings, monitor: Monitor, start: Indices | None
+) -> Solution:
+    """The final circuit's shot of lowest energy, whether or not it covers."""
+    backend = open_backend(settings, monitor)
+    qubits = instance.n_candidates + int(slack_bits(instance).sum())
+    backend.check_width(qubits)
+    require_expandable(instance)
+    search = _Search(instance, backend, settings, monitor)
+    try:
+        angles, stopped = (_spsa if settings.paper_optimizer == "spsa" else _cobyla)(
+            search, settings
+        )
+        search.angles, search.shots = angles, search.sample(angles)[0]
+    except SamplingStoppedError as error:
+        stopped = str(error)
+    details = backend.details() | {
+        "qubits": qubits,
+        "penalty": search.qubo.penalty,
+        "energy_history": search.history,
+        "stopped": stopped,
+    }
+    if search.shots is None:
+        note = f"No circuit ran on {backend.name} ({stopped}), so this is not a QAOA answer."
+        details["notes"] = [*details.get("notes", []), note]
+        return Solution(np.empty(0, np.int64), details=details)
+    energies = search.qubo.energy(search.shots)
+    gammas, betas = np.split(search.angles, 2)
+    details |= {"energy": float(energies.min()), "gammas": gammas.tolist(), "betas": betas.tolist()}
+    quiet = Monitor(is_cancelled=monitor.is_cancelled)
+    exact = ilp.solve(
+        instance, settings, quiet.within(min(_OPTIMUM_S, monitor.remaining_s())), None
+    )
+    details |= _masses(instance, search.shots, exact)
+    selected = search.qubo.selected(search.shots[energies.argmin()])
+    return Solution(selected, exact.lower_bound, backend=backend.name, details=details)
+
+
+def _cobyla(search: _Search, settings: SolverSettings) -> tuple[Floats, str]:
+    # SciPy raises a budget below the size of its first simplex, so `evaluate` enforces ours.
+    options = {"maxiter": settings.paper_evaluations + len(search.angles) + 2}
+    try:
+        minimize(lambda x: search.evaluate(x)[0], search.angles, method="COBYLA", options=options)
+    except _BudgetSpentError:
+        return search.angles, "evaluation budget"
+    return search.angles, "converged"
+
+
+def _spsa(search: _Search, _: SolverSettings) -> tuple[Floats, str]:
+    """With fixed gains, as in the paper. A step takes two evaluations, which share a job."""
+    angles = search.angles
+    with contextlib.suppress(_BudgetSpentError):
+        while True:
+            signs = search.rng.choice([-1.0, 1.0], len(angles))
+            nudge = _SPSA_PERTURBATION * signs
+            above, below = search.evaluate(angles + nudge, angles - nudge)
+            slope = (above - below) / (2 * _SPSA_PERTURBATION * (search.ising.deviation or 1.0))
+            angles = angles - _SPSA_GAIN * slope * signs
+    return angles, "evaluation budget"
+
+
+def _masses(instance: Instance, shots: Bits, exact: Solution) -> dict[str, Any]:
+    """P_feas, and P_opt if the optimum was proven in time."""
+    chosen = shots[:, : instance.n_candidates]
+    covers = np.all((instance.covers @ chosen.T).T >= instance.demand, axis=1)
+    optimal = covers & (chosen.sum(axis=1) == exact.lower_bound)
+    proven = len(exact.selected) == exact.lower_bound
+    return {"p_feas": float(covers.mean()), "p_opt": float(optimal.mean()) if proven else None}
