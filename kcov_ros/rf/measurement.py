@@ -7,6 +7,8 @@ MAX_ALT_M = 20_000.0
 MAX_RSS_DB = 1000.0
 MAX_RANGE_M = 1e9  # an unknown clock offset can be far longer than any path
 
+HASHED_PREFIX = "anon-"  # of an emitter whose address is stored as a salted hash
+
 
 @dataclass(frozen=True)
 class Sample:

@@ -1,0 +1,91 @@
+"""The likelihood of which hovers heard an emitter and which did not.
+
+A hover hears it if it is on the air and within its reach. The reach, how sharply that ends, and
+how seldom the emitter is on the air are all unknown, and are summed over. So silence counts for
+much against a talkative phone, and for little against one that is seldom heard even from close by.
+"""
+
+import numpy as np
+
+from kcov_ros.geo.frame import Floats
+from kcov_ros.rf.places import independence, log_sum, spread_out, squared_distances
+
+_MAX_HEARD, _MAX_SILENT, _MAX_PASSING = 24, 40, 8
+_SHARED_WITHIN_M = 20.0
+_FREAK_CHANCE = 1e-3  # of being heard from any distance, as after a wrong position fix
+
+# Distances and reaches are natural logarithms, in units of the expected reach.
+_DISTANCES = np.linspace(-2.5, 3.0, 45)
+_REACHES = np.arange(-1.2, 2.7, 0.2)
+_EDGES = np.array([0.1, 0.25])
+_OFF_AIR, _OFF_AIR_CHANCE = np.array([0.03, 0.25, 0.6, 0.9]), np.array([0.5, 0.25, 0.15, 0.1])
+_BRIEF_CHANCE = 0.2  # that an address lives only from its first hearing to its last
+
+
+def _tables() -> tuple[np.ndarray, ...]:
+    """A row for each hypothesis: its log prior, and by distance the log chance of each outcome."""
+    reach, edge, kind = (
+        each.reshape(-1, 1) for each in np.meshgrid(_REACHES, _EDGES, np.arange(len(_OFF_AIR)))
+    )
+    in_reach = _FREAK_CHANCE + (1 - _FREAK_CHANCE) / (1 + np.exp((_DISTANCES - reach) / edge))
+    heard = (1 - _OFF_AIR[kind]) * in_reach
+    prior = _OFF_AIR_CHANCE[kind] / np.cosh(1.5 * reach) ** 2
+    return tuple(np.log(each).astype(np.float32) for each in (prior, heard, 1 - heard, in_reach))
+
+
+_LOG_PRIOR, _LOG_HEARD, _LOG_SILENT, _LOG_IN_REACH = _tables()
+
+
+class Hearing:
+    """`passing_m` are places in transit that heard it, for which no silence is on record."""
+
+    def __init__(
+        self,
+        hovers_m: Floats,
+        times_s: Floats,
+        heard: np.ndarray,
+        passing_m: Floats,
+        reach_m: float,
+    ) -> None:
+        self._reach_m = reach_m
+        weights = independence(hovers_m, _SHARED_WITHIN_M)
+        self._heard = _few(hovers_m[heard], weights[heard], _MAX_HEARD)
+        passing_m = passing_m[spread_out(passing_m, np.ones(len(passing_m)), _MAX_PASSING)]
+        self._passing = passing_m, np.full(len(passing_m), 1 / max(len(passing_m), 1))
+        during = np.zeros_like(heard)
+        if heard.any():
+            during = (times_s[heard].min() <= times_s) & (times_s <= times_s[heard].max())
+        self._silent_during, self._silent_beyond = (
+            _few(hovers_m[which], weights[which], _MAX_SILENT)
+            for which in (~heard & during, ~heard & ~during)
+        )
+        lifetimes = max(len(hovers_m), 1) * max(during.sum(), 1)
+        self._log_brief = np.float32(np.log(_BRIEF_CHANCE / lifetimes))
+
+    def log_likelihood(self, cells_m: Floats) -> Floats:
+        logs = _LOG_PRIOR + _LOG_HEARD @ self._counts(*self._heard, cells_m)
+        logs += _LOG_IN_REACH @ self._counts(*self._passing, cells_m)
+        logs += _LOG_SILENT @ self._counts(*self._silent_during, cells_m)
+        beyond = _LOG_SILENT @ self._counts(*self._silent_beyond, cells_m)
+        return np.logaddexp(log_sum(logs + beyond), log_sum(logs) + self._log_brief).astype(float)
+
+    def _counts(self, places_m: Floats, weights: Floats, cells_m: Floats) -> np.ndarray:
+        """For each cell, the places' weight at each tabulated distance."""
+        count, bins = len(cells_m), len(_DISTANCES)
+        squared = (squared_distances(places_m, cells_m) / self._reach_m**2).astype(np.float32)
+        first, step = float(_DISTANCES[0]), float(_DISTANCES[1] - _DISTANCES[0])
+        where = np.clip((np.log(squared) / 2 - first) / step, 0, bins - 1.001)
+        below = where.astype(np.intp)
+        index = (below * count + np.arange(count)).ravel()
+        upper = (where - below) * weights[:, None]
+        counts = np.bincount(index, (weights[:, None] - upper).ravel(), bins * count)
+        counts += np.bincount(index + count, upper.ravel(), bins * count)
+        return counts.reshape(bins, count).astype(np.float32)
+
+
+def _few(places_m: Floats, weights: Floats, count: int) -> tuple[Floats, Floats]:
+    """An even sample of the places, with the weight of them all."""
+    if len(places_m) <= count:
+        return places_m, weights
+    chosen = np.linspace(0, len(places_m) - 1, count).round().astype(int)
+    return places_m[chosen], weights[chosen] * min(weights.sum() / weights[chosen].sum(), 2)

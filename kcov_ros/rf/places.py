@@ -1,0 +1,40 @@
+"""Geometry shared by the likelihoods. Places are rows of (east, north, up) in metres."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from kcov_ros.geo.frame import Floats
+
+
+def squared_distances(places_m: Floats, cells_m: Floats) -> Floats:
+    """A row for each place and a column for each cell, and never under 1 m²."""
+    return cdist(places_m, cells_m, "sqeuclidean") + 1.0
+
+
+def correlation(places_m: Floats, length_m: float) -> Floats:
+    """Gudmundson's model of shadowing."""
+    return np.exp(-cdist(places_m, places_m) / length_m)
+
+
+def independence(places_m: Floats, length_m: float) -> Floats:
+    """A weight for each place: 1 if it is alone, and 1/n for each of n at one spot."""
+    return 1 / correlation(places_m, length_m).sum(axis=1)
+
+
+def spread_out(places_m: Floats, merit: Floats, count: int) -> np.ndarray:
+    """Indices of up to `count` places. Each is the farthest from those before, times its merit."""
+    if len(places_m) <= count:
+        return np.arange(len(places_m))
+    apart_m = cdist(places_m, places_m)
+    chosen = [int(merit.argmax())]
+    nearest_m = apart_m[chosen[0]]
+    while len(chosen) < count:
+        chosen.append(int((nearest_m * merit).argmax()))
+        nearest_m = np.minimum(nearest_m, apart_m[chosen[-1]])
+    return np.unique(chosen)
+
+
+def log_sum(logs: np.ndarray) -> np.ndarray:
+    """log Σ exp over the first axis. SciPy's is several times slower on small arrays."""
+    top = logs.max(axis=0)
+    return top + np.log(np.exp(np.maximum(logs - top, -60)).sum(axis=0))

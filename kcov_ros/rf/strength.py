@@ -1,0 +1,98 @@
+"""The likelihood of signal strengths.
+
+    strength = power - exponent * 10 log10(distance) + shadowing
+
+Power, exponent and the size of the shadowing are integrated out. Shadowing is a Gaussian
+process over the receiver's place, so neither more packets nor a second visit average it away.
+"""
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from kcov_ros.geo.frame import Floats
+from kcov_ros.rf.places import correlation, log_sum, spread_out, squared_distances
+from kcov_ros.settings.localize import LocalizeSettings
+
+_MAX_PLACES = 48
+_LENGTHS_M = (10.0, 35.0, 120.0)
+# The prior on the shadowing's deviation: this value, as if from this many observations.
+_SHADOWING_DB, _SHADOWING_WEIGHT = 6.0, 4.0
+# Shares of the shadowing's variance that belong to one visit, and to one packet.
+_VISIT_SHARE, _PACKET_SHARE = 0.05, 0.15
+_OUTLIER_CHANCE, _OUTLIER_VARIANCE, _OUTLIER_FROM = 0.02, 25.0, 3.0
+_NODES = ((np.arange(6) + 0.5) / 6)[:, None, None].astype(np.float32)
+
+
+def loss_db(places_m: Floats, cells_m: Floats) -> np.ndarray:
+    """Path loss for an exponent of 1: a row for each place, a column for each cell."""
+    return 5 * np.log10(squared_distances(places_m, cells_m).astype(np.float32))
+
+
+class Strength:
+    """`trial_cells_m` are where to look for a fit that shows which places are outliers."""
+
+    def __init__(
+        self,
+        places_m: Floats,
+        rss_db: Floats,
+        packets: Floats,
+        trial_cells_m: Floats,
+        settings: LocalizeSettings,
+    ) -> None:
+        chosen = spread_out(places_m, np.sqrt(np.minimum(packets, 4)), _MAX_PLACES)
+        self.places_m = places_m[chosen]
+        self._exponents = settings.exponent_min, settings.exponent_max
+        rss_db = rss_db[chosen] - np.median(rss_db)
+        own = _VISIT_SHARE + _PACKET_SHARE / packets[chosen]
+        suspects = self._suspects(rss_db, trial_cells_m)
+        doubts = [np.zeros_like(suspects), suspects] if suspects.any() else [suspects]
+        models = [
+            _whitened(
+                correlation(self.places_m, length_m) + np.diag(own + _OUTLIER_VARIANCE * doubted),
+                doubted.sum() * np.log(_OUTLIER_CHANCE),
+            )
+            for length_m in _LENGTHS_M
+            for doubted in doubts
+        ]
+        self._whiteners = np.array([whitener for whitener, _ in models], np.float32)
+        self._log_weights = np.array([[log_weight] for _, log_weight in models], np.float32)
+        self._white_rss = (self._whiteners @ rss_db).astype(np.float32)[:, None, :]
+
+    def log_likelihood(self, cells_m: Floats) -> Floats:
+        loss = loss_db(self.places_m, cells_m)
+        white_loss = self._whiteners @ (loss - loss.mean(axis=0))
+        # The misfit is a parabola in the exponent: floor + curvature * (exponent - best)².
+        curvature = np.einsum("mpc,mpc->mc", white_loss, white_loss) + 1e-6
+        best = -(self._white_rss @ white_loss)[:, 0] / curvature
+        floor = np.maximum((self._white_rss**2).sum(axis=2) - curvature * best**2, 0)
+        floor += _SHADOWING_WEIGHT * _SHADOWING_DB**2
+        freedom = len(self.places_m) - 1 + _SHADOWING_WEIGHT
+        low, high = self._exponents
+        centre, reach = np.clip(best, low, high), 3.5 * np.sqrt(floor / curvature / freedom)
+        start = np.maximum(centre - reach, low)
+        width = np.minimum(centre + reach, high) - start + 1e-6
+        exponent = start + width * _NODES
+        misfit = floor + curvature * (exponent - best) ** 2
+        # The prior is uniform in the exponent's logarithm.
+        logs = self._log_weights + np.log(width / exponent) - freedom / 2 * np.log(misfit)
+        return log_sum(logs.reshape(-1, len(cells_m))).astype(float)
+
+    def _suspects(self, rss_db: Floats, cells_m: Floats) -> np.ndarray:
+        """Places far from the fit of least absolute error, which no outlier can drag."""
+        if len(rss_db) < 6:
+            return np.zeros(len(rss_db), bool)
+        exponents = np.geomspace(*self._exponents, 4, dtype=np.float32)[:, None, None]
+        power = rss_db.astype(np.float32) + exponents * loss_db(self.places_m, cells_m).T
+        power = power.reshape(-1, len(rss_db))
+        errors = np.abs(power - np.sort(power, axis=1)[:, len(rss_db) // 2, None])
+        error = errors[np.minimum(errors, 2 * _SHADOWING_DB).sum(axis=1).argmin()]
+        return error > _OUTLIER_FROM * max(1.48 * np.median(error), _SHADOWING_DB / 2)
+
+
+def _whitened(covariance: Floats, log_prior: float) -> tuple[Floats, float]:
+    """The map to independent residuals with the unknown power taken out, and its log weight."""
+    root = np.linalg.cholesky(covariance)
+    inverse = solve_triangular(root, np.eye(len(root)), lower=True, check_finite=False)
+    power = inverse.sum(axis=1)
+    whitener = inverse - np.outer(power, power @ inverse) / (power @ power)
+    return whitener, log_prior - np.log(root.diagonal()).sum() - np.log(power @ power) / 2
