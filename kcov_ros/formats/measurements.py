@@ -3,13 +3,13 @@
 import csv
 import io
 from collections.abc import Iterable
+from datetime import UTC, datetime
 from pathlib import Path
 
 from kcov_ros.formats.antimeridian import wrapped
 from kcov_ros.formats.atomic import write_atomically
 from kcov_ros.formats.table import LAT_HEADINGS, LON_HEADINGS, Row, as_text_cell, read_table
 from kcov_ros.formats.text import Warn, ignore
-from kcov_ros.formats.times import format_time, row_time
 from kcov_ros.rf.measurement import MAX_ALT_M, MAX_RANGE_M, MAX_RSS_DB, Measurement
 
 FORMAT = 1
@@ -33,7 +33,7 @@ def write_measurements(rows: Iterable[Measurement], path: Path) -> None:
     writer.writerow(_COLUMNS)
     writer.writerows(
         (
-            format_time(row.time_s),
+            datetime.fromtimestamp(row.time_s, UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ"),
             f"{row.lat:.8f}",
             f"{wrapped(row.lon):.8f}",
             f"{row.alt_m:.2f}",
@@ -70,7 +70,7 @@ def _measurement(row: Row) -> Measurement:
     if waypoint is not None and not waypoint.is_integer():
         raise row.error("waypoint", "Give a whole number, or nothing for a sample from transit.")
     return Measurement(
-        row_time(row),
+        row.time_s(),
         row.latitude(),
         row.longitude(),
         alt_m,
