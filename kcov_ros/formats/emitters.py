@@ -1,11 +1,10 @@
 """Located emitters, as GeoJSON and as KML."""
 
 import json
-import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
-from xml.etree.ElementTree import Element, SubElement, indent, tostring
+from xml.etree.ElementTree import Element, SubElement
 from xml.sax.saxutils import escape
 
 import shapely
@@ -13,14 +12,13 @@ from shapely.geometry import mapping, shape
 from shapely.geometry.base import BaseGeometry
 
 from kcov_ros.errors import BadInputError
-from kcov_ros.formats import antimeridian
+from kcov_ros.formats import antimeridian, kml
 from kcov_ros.formats.atomic import write_atomically
 from kcov_ros.formats.text import read_json
 from kcov_ros.geo.frame import GeoPoint
 from kcov_ros.rf.estimate import Estimate
 
 FORMAT = 1
-_NOT_XML = re.compile("[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
 def write_emitters(estimates: Iterable[Estimate], path: Path) -> None:
@@ -103,39 +101,24 @@ def _features(estimate: Estimate) -> Iterator[dict[str, Any]]:
 
 
 def _kml(estimates: Iterable[Estimate]) -> str:
-    root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
-    document = SubElement(root, "Document")
-    _leaf(document, "name", "Emitters")
+    root, document = kml.new_document("Emitters")
     style = SubElement(document, "Style", id="region95")
-    _leaf(style, "LineStyle/color", "ff0000ff")
-    _leaf(style, "PolyStyle/color", "400000ff")
+    kml.leaf(style, "LineStyle/color", "ff0000ff")
+    kml.leaf(style, "PolyStyle/color", "400000ff")
     for estimate in estimates:
         _placemarks(document, estimate)
-    indent(root)
-    return tostring(root, encoding="unicode", xml_declaration=True) + "\n"
+    return kml.as_text(root)
 
 
 def _placemarks(document: Element, estimate: Estimate) -> None:
     mark = SubElement(document, "Placemark")
-    _leaf(mark, "name", estimate.id)
+    kml.leaf(mark, "name", estimate.id)
     size = f"95 % within {estimate.radius95_m:.0f} m. " if estimate.radius95_m else ""
-    _leaf(mark, "description", escape(size + estimate.reason))  # viewers show this as HTML
+    kml.leaf(mark, "description", escape(size + estimate.reason))  # viewers show this as HTML
     if estimate.position is None or estimate.region_lonlat is None:
         return
-    _leaf(mark, "Point/coordinates", f"{estimate.position.lon:.8f},{estimate.position.lat:.8f}")
+    kml.leaf(mark, "Point/coordinates", f"{estimate.position.lon:.8f},{estimate.position.lat:.8f}")
     region = SubElement(document, "Placemark")
-    _leaf(region, "name", f"{estimate.id} (95 % region)")
-    _leaf(region, "styleUrl", "#region95")
-    parts = SubElement(region, "MultiGeometry")
-    for part in shapely.get_parts(_for_files(estimate.region_lonlat)):
-        polygon = SubElement(parts, "Polygon")
-        for index, ring in enumerate(shapely.get_rings(part)):
-            corners = " ".join(f"{lon:.8f},{lat:.8f}" for lon, lat in ring.coords)
-            side = "inner" if index else "outer"
-            _leaf(polygon, f"{side}BoundaryIs/LinearRing/coordinates", corners)
-
-
-def _leaf(parent: Element, path: str, text: str) -> None:
-    for tag in path.split("/"):
-        parent = SubElement(parent, tag)
-    parent.text = _NOT_XML.sub("\ufffd", text)
+    kml.leaf(region, "name", f"{estimate.id} (95 % region)")
+    kml.leaf(region, "styleUrl", "#region95")
+    kml.add_polygons(region, estimate.region_lonlat)

@@ -29,7 +29,8 @@ def _tables() -> tuple[np.ndarray, ...]:
     )
     in_reach = _FREAK_CHANCE + (1 - _FREAK_CHANCE) / (1 + np.exp((_DISTANCES - reach) / edge))
     heard = (1 - _OFF_AIR[kind]) * in_reach
-    prior = _OFF_AIR_CHANCE[kind] / np.cosh(1.5 * reach) ** 2
+    # The prior is of the emitters that get heard, so a long reach earns nothing for its area.
+    prior = _OFF_AIR_CHANCE[kind] / np.cosh(1.5 * reach) ** 2 * np.exp(-2 * np.maximum(reach, 0))
     return tuple(np.log(each).astype(np.float32) for each in (prior, heard, 1 - heard, in_reach))
 
 

@@ -14,9 +14,11 @@ from kcov_ros.rf.places import correlation, log_sum, spread_out, squared_distanc
 from kcov_ros.settings.localize import LocalizeSettings
 
 _MAX_PLACES = 48
-_LENGTHS_M = (10.0, 35.0, 120.0)
+_LENGTHS_M = (8.0, 25.0, 75.0)
+# Air-to-ground exponents are mostly 2 to 4; an antenna's pattern can make one look far higher.
+_EXPONENT, _EXPONENT_SPREAD = 2.7, 0.4  # median, and deviation of the logarithm
 # The prior on the shadowing's deviation: this value, as if from this many observations.
-_SHADOWING_DB, _SHADOWING_WEIGHT = 6.0, 4.0
+_SHADOWING_DB, _SHADOWING_WEIGHT = 6.0, 6.0
 # Shares of the shadowing's variance that belong to one visit, and to one packet.
 _VISIT_SHARE, _PACKET_SHARE = 0.05, 0.15
 _OUTLIER_CHANCE, _OUTLIER_VARIANCE, _OUTLIER_FROM = 0.02, 25.0, 3.0
@@ -73,8 +75,9 @@ class Strength:
         width = np.minimum(centre + reach, high) - start + 1e-6
         exponent = start + width * _NODES
         misfit = floor + curvature * (exponent - best) ** 2
-        # The prior is uniform in the exponent's logarithm.
-        logs = self._log_weights + np.log(width / exponent) - freedom / 2 * np.log(misfit)
+        unusual = np.log(exponent / _EXPONENT) / _EXPONENT_SPREAD
+        log_prior = self._log_weights + np.log(width / exponent) - unusual * unusual / 2
+        logs = log_prior - freedom / 2 * np.log(misfit)
         return log_sum(logs.reshape(-1, len(cells_m))).astype(float)
 
     def _suspects(self, rss_db: Floats, cells_m: Floats) -> np.ndarray:

@@ -6,7 +6,7 @@ from kcov_ros.settings.base import Settings, setting
 
 
 @dataclass(frozen=True, kw_only=True)
-class AddressSettings(Settings):
+class ListeningSettings(Settings):
     watch: str = setting(
         "",
         "Addresses that are stored in clear: a comma-separated list, or a file with one a line.",
@@ -20,13 +20,23 @@ class AddressSettings(Settings):
         "A file with the hashes' secret salt, made if missing; without one each run has its own.",
         flag="--salt-file",
     )
+    max_samples_hz: int = setting(
+        200, "Samples passed on each second, besides the watch list's.", within=(10, 10_000)
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
-class ReceiverSettings(AddressSettings):
+class ReceiverSettings(ListeningSettings):
     interface: str = setting("", "A Wi-Fi interface in monitor mode.")
     capture: str = setting("", "A pcap or pcapng file to replay in place of an interface.")
     replay_speed: float = setting(1.0, "Speed of a replay.", within=(0.01, 10_000))
-    max_samples_hz: int = setting(
-        200, "Samples passed on each second, besides the watch list's.", within=(10, 10_000)
+
+
+@dataclass(frozen=True, kw_only=True)
+class JoinSettings(ListeningSettings):
+    clock_offset_s: float = setting(
+        0.0,
+        "Added to a capture's times to match its track's.",
+        flag="--clock-offset",
+        within=(-1e10, 1e10),
     )
