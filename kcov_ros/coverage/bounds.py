@@ -1,57 +1,79 @@
 """Lower bounds on the number of waypoints, from the linear relaxation's dual."""
 
-import math
-
 import numpy as np
-from numba import njit
 
-from kcov_ros.coverage.instance import Incidence, Instance
+from kcov_ros.compiled import kernel
+from kcov_ros.coverage.instance import Incidence, Indices, Instance
 from kcov_ros.geo.frame import Floats
 from kcov_ros.progress import Monitor
 
-_ENTRIES_PER_CALL = 3e7
+_ENTRIES_PER_CALL = 5e7  # so that a deadline or a cancel is seen soon
 _ROUNDING = 1e-6
+_PRIMAL_WEIGHT = 10.0  # prices are far smaller than shares, so they take smaller steps
+_SETTLED = 1e-3
 
 
-def lower_bound(instance: Instance, monitor: Monitor, iterations: int = 1000) -> int:
+def lower_bound(instance: Instance, monitor: Monitor) -> int:
     """No cover is smaller than this. It is valid whenever it stops, and grows with the time."""
-    relaxation = Relaxation(instance)
-    relaxation.improve(iterations, monitor)
-    return relaxation.bound
+    return int(component_bounds(instance, components(instance), monitor).sum())
 
 
-class Relaxation:
-    """Preconditioned primal-dual steps (Pock and Chambolle, 2011) on the linear relaxation.
+def components(instance: Instance) -> Indices:
+    """For each candidate, a label from 0 that it shares with all that targets link it to."""
+    roots = np.arange(instance.n_candidates)
+    _link(instance.incidence, roots)
+    return np.unique(roots, return_inverse=True)[1]
+
+
+def component_bounds(
+    instance: Instance, labels: Indices, monitor: Monitor, iterations: int = 2000
+) -> Indices:
+    """A bound for each component, by preconditioned primal-dual steps (Pock and Chambolle, 2011).
 
     Any prices y >= 0 prove the bound demand·y - Σ max(0, load - 1), where a candidate's load is
     the sum of the prices of its targets. So nothing rests on convergence.
     """
-
-    def __init__(self, instance: Instance) -> None:
-        self._matrix = matrix = instance.incidence
-        self.shares = np.zeros(instance.n_candidates)
-        self.prices = np.zeros(instance.n_targets)
-        self.load = np.zeros(instance.n_candidates)
-        self._depth = np.zeros(instance.n_targets)
-        self._column_step = 1.0 / np.maximum(np.diff(matrix.column_start), 1)
-        self._row_step = 1.0 / np.maximum(instance.supply, 1)
-        self.value = float(matrix.demand.max(initial=0))
-
-    @property
-    def bound(self) -> int:
-        return math.ceil(self.value - _ROUNDING)
-
-    def improve(self, iterations: int, monitor: Monitor) -> None:
-        batch = int(np.clip(_ENTRIES_PER_CALL / (len(self._matrix.row_columns) + 1), 1, 50))
-        for _ in range(0, iterations, batch):
-            if monitor.expired():
-                break
-            state = (self.shares, self.prices, self.load, self._depth)
-            value = _iterate(self._matrix, *state, self._column_step, self._row_step, batch)
-            self.value = max(self.value, value)
+    matrix, count = instance.incidence, int(labels.max(initial=-1)) + 1
+    heard = np.flatnonzero(instance.supply)
+    row_labels = labels[matrix.row_columns[matrix.row_start[heard]]]
+    values = np.zeros(count)
+    np.maximum.at(values, row_labels, instance.demand[heard])
+    shares, load = np.zeros((2, instance.n_candidates))
+    prices, depth = np.zeros((2, instance.n_targets))
+    column_step = _PRIMAL_WEIGHT / np.maximum(np.diff(matrix.column_start), 1)
+    row_step = 1 / _PRIMAL_WEIGHT / np.maximum(instance.supply, 1)
+    batch = int(np.clip(_ENTRIES_PER_CALL / (instance.covers.nnz + 1), 1, 50))
+    for _ in range(0, iterations, batch):
+        if monitor.expired():
+            break
+        _iterate(matrix, shares, prices, load, depth, column_step, row_step, batch)
+        earned = np.bincount(row_labels, (prices * instance.demand)[heard], count)
+        values = np.maximum(values, earned - np.bincount(labels, np.maximum(load - 1, 0), count))
+        feasible = np.all(depth >= instance.demand - _SETTLED)
+        if feasible and shares.sum() <= np.ceil(values - _ROUNDING).sum() + _SETTLED:
+            break
+    return np.ceil(values - _ROUNDING).astype(np.int64)
 
 
-@njit(cache=True, nogil=True)
+@kernel
+def _link(matrix: Incidence, roots: Indices) -> None:
+    """Union-find in which a candidate always points to a lower one, or to itself."""
+    for row in range(len(matrix.demand)):
+        joined = -1
+        for i in range(matrix.row_start[row], matrix.row_start[row + 1]):
+            root = matrix.row_columns[i]
+            while roots[root] != root:
+                roots[root] = roots[roots[root]]
+                root = roots[root]
+            if joined < 0 or root < joined:
+                joined, root = root, joined
+            if root >= 0:
+                roots[root] = joined
+    for column in range(len(roots)):
+        roots[column] = roots[roots[column]]
+
+
+@kernel
 def _iterate(
     matrix: Incidence,
     shares: Floats,
@@ -61,8 +83,7 @@ def _iterate(
     column_step: Floats,
     row_step: Floats,
     iterations: int,
-) -> float:
-    best = 0.0
+) -> None:
     for _ in range(iterations):
         for row in range(len(depth)):
             depth[row] = 0.0
@@ -71,17 +92,12 @@ def _iterate(
             ahead = 2 * share - shares[column]
             shares[column], load[column] = share, 0.0
             if ahead != 0:
-                for i in range(matrix.column_start[column], matrix.column_start[column + 1]):
-                    depth[matrix.column_rows[i]] += ahead
-        value = 0.0
+                first, end = matrix.column_start[column], matrix.column_start[column + 1]
+                for row in matrix.column_rows[first:end]:
+                    depth[np.uint32(row)] += ahead
         for row in range(len(prices)):
             price = max(0.0, prices[row] + row_step[row] * (matrix.demand[row] - depth[row]))
             prices[row] = price
             if price > 0:
-                value += price * matrix.demand[row]
-                for i in range(matrix.row_start[row], matrix.row_start[row + 1]):
-                    load[matrix.row_columns[i]] += price
-        for column in range(len(shares)):
-            value -= max(0.0, load[column] - 1)
-        best = max(best, value)
-    return best
+                for column in matrix.row_columns[matrix.row_start[row] : matrix.row_start[row + 1]]:
+                    load[np.uint32(column)] += price

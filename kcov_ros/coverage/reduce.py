@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
+from numpy.typing import ArrayLike
 from scipy import sparse
 
+from kcov_ros.compiled import kernel
 from kcov_ros.coverage.instance import Flags, Indices, Instance, Ints
 from kcov_ros.progress import Monitor
 
@@ -14,18 +15,16 @@ _WORTH_ANOTHER_ROUND = 0.97
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
-    """A piece of a larger instance. Its candidate `i` is that one's candidate `columns[i]`."""
+class Reduced:
+    """What is left once the `forced` candidates are taken. Its candidate `i` was `columns[i]`."""
 
     instance: Instance
     columns: Indices
-
-
-@dataclass(frozen=True, eq=False)
-class Reduced(Part):
-    """What is left to decide once the `forced` candidates are taken."""
-
     forced: Indices
+
+    def project(self, selected: Indices) -> Indices:
+        """Those of the original's `selected` that are left, by their new numbers."""
+        return np.flatnonzero(np.isin(self.columns, selected))
 
     def lift(self, selected: Indices) -> Indices:
         """A cover of the original instance, from one of the reduced instance."""
@@ -38,8 +37,11 @@ def drop_dominated_targets(instance: Instance, monitor: Monitor | None = None) -
     return restrict(instance, rows, np.arange(instance.n_candidates))
 
 
-def reduce(instance: Instance, monitor: Monitor) -> Reduced:
-    """Take forced candidates and drop dominated targets and candidates, while that pays."""
+def reduce(instance: Instance, monitor: Monitor, keep: ArrayLike = ()) -> Reduced:
+    """Take forced candidates and drop dominated targets and candidates, while that pays.
+
+    None of `keep` is dropped, so a cover given there is still one afterwards.
+    """
     columns = np.arange(instance.n_candidates)
     forced = np.empty(0, np.int64)
     while not monitor.expired():
@@ -51,7 +53,8 @@ def reduce(instance: Instance, monitor: Monitor) -> Reduced:
         free = np.flatnonzero(~instance.flags(taken))
         instance = restrict(instance, np.flatnonzero(demand > 0), free, demand)
         instance = drop_dominated_targets(instance, monitor)
-        kept = _undominated_columns(instance, monitor)
+        protected = np.flatnonzero(np.isin(columns[free], keep))
+        kept = np.union1d(_undominated_columns(instance, monitor), protected)
         instance = restrict(instance, np.arange(instance.n_targets), kept)
         columns = columns[free][kept]
         if instance.covers.nnz >= _WORTH_ANOTHER_ROUND * size:
@@ -113,7 +116,7 @@ def _survivors(
     return np.flatnonzero(alive)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _sign(
     set_start: Ints,
     items: Ints,
@@ -133,7 +136,7 @@ def _sign(
                 pivots[one] = item
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _drop_nested(
     set_start: Ints,
     items: Ints,

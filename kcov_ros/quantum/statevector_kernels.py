@@ -10,6 +10,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
+from kcov_ros.compiled import kernel
 from kcov_ros.coverage.instance import Indices
 from kcov_ros.geo.frame import Floats
 from kcov_ros.quantum.statevector_simd import (
@@ -33,11 +34,8 @@ _CROSS_QUBITS = 8
 _ONES, _TABLE, _WORK = 0, PACKET, PACKET + (2 << BLOCK_QUBITS)
 SCRATCH_FLOATS = _WORK + (1 << BLOCK_QUBITS)
 
-# Without reference counts a call between kernels costs next to nothing. They allocate nothing.
-_kernel = njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
 
-
-@_kernel
+@kernel
 def describe_layers(
     fields: Floats,
     pairs: Indices,
@@ -66,13 +64,13 @@ def describe_layers(
         angles[0, i, i] -= math.pi / 2  # in this frame the mixer is a real rotation
 
 
-@_kernel
+@kernel
 def _turn(angle: float) -> complex:
     near = np.float32(angle - 2 * math.pi * math.floor(angle / (2 * math.pi) + 0.5))
     return np.complex64(complex(math.cos(near), math.sin(near)))
 
 
-@_kernel
+@kernel
 def _fill_products(scratch: Packets, at: int, first: complex, angles: Floats, qubits: int) -> None:
     """Write first · exp(i Σ angles[q] bit[q]) for every string of `qubits` bits."""
     scratch[at], scratch[at + LANES] = first.real, first.imag
@@ -88,7 +86,7 @@ def _fill_products(scratch: Packets, at: int, first: complex, angles: Floats, qu
                 multiply(scratch, i + (2 << qubit), scratch, i, scratch, _ONES, turn)
 
 
-@_kernel
+@kernel
 def _fill_table(scratch: Packets, angles: Floats, scale: float, qubits: int) -> None:
     """The phases that a block's own qubits cause. Each qubit doubles the table."""
     for lane in range(LANES):
@@ -105,7 +103,7 @@ def _fill_table(scratch: Packets, angles: Floats, scale: float, qubits: int) -> 
             multiply(scratch, _TABLE + (2 << qubit) + i, scratch, _TABLE + i, scratch, _WORK + i, 1)
 
 
-@_kernel
+@kernel
 def rotate(state: Packets, tangent: float, low: int, qubits: int, begin: int, end: int) -> None:
     """Mix up to 4 qubits from `low` up. `begin` and `end` count groups of vectors."""
     stride, slope = 2 << low, np.float32(tangent)
@@ -121,7 +119,7 @@ def rotate(state: Packets, tangent: float, low: int, qubits: int, begin: int, en
             rotate_1(state, at, stride, slope)
 
 
-@_kernel
+@kernel
 def apply_to_slabs(
     state: Packets,
     scratch: Packets,
@@ -186,7 +184,7 @@ def weigh(state: Packets, weights: Floats, begin: int, end: int) -> None:
         weights[stretch] = total
 
 
-@_kernel
+@kernel
 def measure(state: Packets, weights: Floats, draws: Floats, bits: NDArray[np.uint8]) -> None:
     """Turn uniform `draws` into shots. `weights` are from `weigh`, and are used up."""
     for i in range(1, len(weights)):

@@ -22,3 +22,11 @@ class SolverSettings(PaperSettings, BackendSettings):
         flag="--time-limit",
         within=(0.01, 604_800),
     )
+    window_qubits: int = setting(
+        14, "Most qubits in one circuit of the qaoa solver.", within=(4, 60)
+    )
+    window_layers: int = setting(8, "QAOA layers in one window's circuit.", within=(1, 1000))
+    window_shots: int = setting(64, "Shots of one window's circuit.", within=(1, 100_000))
+    max_windows: int = setting(
+        0, "The qaoa solver stops after this many circuits; 0 is no limit.", within=(0, 10**9)
+    )

@@ -22,6 +22,7 @@ class Record:
         self._allowed_s = monitor.remaining_s()
         self._reported_s = -math.inf
         self._history: list[tuple[float, int]] = []
+        self._idle_since = (0, 0)  # the best count, and the work done when it was first seen
 
     @property
     def is_optimal(self) -> bool:
@@ -35,6 +36,12 @@ class Record:
 
     def prove(self, lower_bound: int) -> None:
         self.lower_bound = max(self.lower_bound, lower_bound)
+
+    def idle_for(self, work: int) -> int:
+        """How much of the `work` done so far came after the last better cover."""
+        if self._idle_since[0] != len(self.best):
+            self._idle_since = (len(self.best), work)
+        return work - self._idle_since[1]
 
     def should_stop(self, evaluations: int, energy: float | None = None) -> bool:
         """Report progress, and say whether the bound is met or the time is up."""

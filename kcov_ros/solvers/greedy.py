@@ -1,9 +1,9 @@
 """The paper's greedy baseline: add what serves most short targets, then drop what is spare."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
+from kcov_ros.compiled import kernel
 from kcov_ros.coverage.instance import Flags, Incidence, Indices, Instance, Ints
 from kcov_ros.progress import Monitor
 from kcov_ros.settings.solver import SolverSettings
@@ -42,7 +42,7 @@ def prune(instance: Instance, selected: ArrayLike) -> Indices:
     return np.flatnonzero(chosen)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _add_greedily(matrix: Incidence, chosen: Flags, lack: Ints, gain: Ints) -> None:
     # Gains only fall, so a sweep for each level picks by largest gain and then lowest index.
     level = len(lack)
@@ -65,7 +65,7 @@ def _add_greedily(matrix: Incidence, chosen: Flags, lack: Ints, gain: Ints) -> N
         level = next_level
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _drop_spare(matrix: Incidence, chosen: Flags, surplus: Ints, order: Indices) -> None:
     for column in order:
         entries = range(matrix.column_start[column], matrix.column_start[column + 1])

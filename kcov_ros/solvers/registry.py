@@ -33,7 +33,7 @@ def solve(
     began_s = time.monotonic()
     monitor = (monitor or Monitor()).within(settings.time_limit_s)
     _solver(settings.solver)
-    _require_cover(instance)
+    require_cover(instance)
     bound = int(instance.demand.max(initial=0))
     if settings.solver not in _BOUND_THEMSELVES:
         bound = lower_bound(instance, monitor.within(_BOUND_SHARE * monitor.remaining_s()))
@@ -66,7 +66,7 @@ def solve_raw(
     began_s = time.monotonic()
     monitor = (monitor or Monitor()).within(settings.time_limit_s)
     solver = _solver(settings.solver)
-    _require_cover(instance)
+    require_cover(instance)
     monitor.raise_if_cancelled()
     if not np.any(instance.demand > 0):
         return Solution(np.empty(0, np.int64))
@@ -77,7 +77,8 @@ def solve_raw(
 
 def warm_up() -> None:
     """Compile the solvers' loops, or load them from the cache, so that no later solve has to."""
-    solve(rectangle(2, 2), SolverSettings(solver="greedy"))
+    for name in ("local", "qaoa"):  # between them they run every loop that the others need
+        solve(rectangle(4, 4), SolverSettings(solver=name, time_limit_s=3600))
 
 
 def _solver(name: str) -> Solver:
@@ -89,7 +90,7 @@ def _solver(name: str) -> Solver:
     return importlib.import_module(f"kcov_ros.solvers.{name.replace('-', '_')}").solve
 
 
-def _require_cover(instance: Instance) -> None:
+def require_cover(instance: Instance) -> None:
     short = np.flatnonzero(instance.supply < instance.demand)
     if not len(short):
         return

@@ -1,0 +1,71 @@
+"""Row-weighting local search (Gao, Yao, Weise and Li, 2015), for multicover, region by region."""
+
+import sys
+from collections.abc import Iterator
+
+import numpy as np
+
+from kcov_ros.compiled import kernel
+from kcov_ros.coverage.instance import Incidence, Indices, Instance
+from kcov_ros.progress import Monitor
+from kcov_ros.settings.solver import SolverSettings
+from kcov_ros.solvers import _walk
+from kcov_ros.solvers._regions import Patchwork
+from kcov_ros.solvers._walk import N_BEST, N_CHOSEN, N_SHORT, STEP, Walk
+from kcov_ros.solvers.contract import Solution
+
+_PATIENCE = 300  # steps without a better cover, for each waypoint and second of the time limit
+_FIRST_STEPS = 20  # for each waypoint of a region; every later visit doubles it
+_MOST_DOUBLINGS = 7
+_WHOLE_SWEEPS = 2  # the first gains come fastest when waypoints can go anywhere
+_REGION_WAYPOINTS = (60, 400, 400)
+_ENTRIES_PER_CALL = 5e5  # steps times targets of a candidate: some tens of milliseconds
+
+
+def solve(
+    instance: Instance, settings: SolverSettings, monitor: Monitor, start: Indices | None
+) -> Solution:
+    rng = np.random.default_rng(settings.seed)
+    patchwork = Patchwork(instance, monitor, start, rng)
+    record, steps = patchwork.record, 0
+    patience = _PATIENCE * settings.time_limit_s * len(patchwork.open_waypoints)
+    for steps in search(patchwork, rng):
+        if record.should_stop(steps) or record.idle_for(steps) > patience:
+            break
+    return record.solution(steps=steps)
+
+
+def search(patchwork: Patchwork, rng: np.random.Generator) -> Iterator[int]:
+    """Improve the patchwork until it meets its bound. Often yields the steps taken so far."""
+    steps = 0
+    while not patchwork.record.is_optimal:
+        whole = patchwork.sweeps < _WHOLE_SWEEPS
+        region = patchwork.cut(sys.maxsize if whole else int(rng.choice(_REGION_WAYPOINTS)))
+        matrix, walk = region.instance.incidence, _walk.begin(region.instance, region.cover, rng)
+        left = _FIRST_STEPS * len(region.cover) << min(region.visits, _MOST_DOUBLINGS)
+        step_cost = len(matrix.row_columns) / len(region.columns) + len(region.cover) / 8 + 20
+        while left and walk.counts[N_BEST] > region.bound:
+            batch, best = min(left, int(_ENTRIES_PER_CALL / step_cost) + 1), walk.counts[N_BEST]
+            _search(matrix, walk, batch, region.bound)
+            left, steps = left - batch, steps + batch
+            if not left or walk.counts[N_BEST] < best:
+                patchwork.paste(region, _walk.best_cover(walk))
+            yield steps
+        steps += 1
+        yield steps
+
+
+@kernel
+def _search(matrix: Incidence, walk: Walk, steps: int, bound: int) -> None:
+    """A step serves a random short target, and then drops the waypoint that is missed least."""
+    for _ in range(steps):
+        now = walk.counts[STEP]
+        if walk.counts[N_SHORT]:
+            row = _walk.random_short(walk, np.intp(0))
+            _walk.add(matrix, walk, _walk.richest(matrix, walk, row, now - 1 - now % 3))
+            _walk.keep_if_cover(walk)
+        if walk.counts[N_BEST] <= bound:
+            return
+        if walk.counts[N_CHOSEN] >= walk.counts[N_BEST]:
+            _walk.remove(matrix, walk, _walk.cheapest(walk, now))
+        _walk.end_step(matrix, walk)
