@@ -57,6 +57,9 @@ class SimSettings(LinkSettings, RadioSettings):
     lockstep_s: float = setting(
         3.0, "Real time for which the clock waits for a late setpoint.", within=(0, 60)
     )
+    clock_start_s: float = setting(
+        0.0, "The clock starts at this Unix time, if it is later than now.", within=(0, 2**31 - 1)
+    )
     truth_folder: str = setting(
         "", "Where each vehicle's true track and events are written; empty writes nothing."
     )

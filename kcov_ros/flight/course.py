@@ -1,0 +1,163 @@
+"""One vehicle's share of a plan, and routes through what is left of it.
+
+Building a course or a route can take long, so neither is done on the setpoint thread.
+"""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from kcov_ros.errors import BadInputError, CannotBeMetError
+from kcov_ros.flight.projection import above, across_m
+from kcov_ros.geo.frame import LocalFrame
+from kcov_ros.geo.site import Region
+from kcov_ros.planning.homeward import Homeward
+from kcov_ros.planning.plan import Plan, Stop
+from kcov_ros.routing import timing
+from kcov_ros.settings.plan import PlanSettings
+
+SAME_PLACE_M = 0.3
+_ROUNDING_M = 0.25
+_GNSS_ERROR_M = 3.0
+
+
+@dataclass(frozen=True)
+class Route:
+    """Stops that end above the launch point, and from each the time to land by the shortest way."""
+
+    stops: tuple[Stop, ...]
+    home_s: tuple[float, ...]
+    duration_s: float
+
+
+class Course:
+    """Refuses a plan whose route leaves its own area or passes the ceiling."""
+
+    def __init__(self, plan: Plan, vehicle: int, ceiling_m: float) -> None:
+        self.plan_id, self.vehicle = plan.id, vehicle
+        self.settings = PlanSettings.pick(plan.settings)
+        self.inherited = frozenset(map(_rounded, plan.measured))
+        self._sorties = [
+            tuple(map(_rounded, sortie.stops))
+            for sortie in plan.sorties
+            if sortie.vehicle == vehicle and sortie.stops
+        ]
+        self.hovers = [stop for stops in self._sorties for stop in stops if stop.is_hover]
+        if vehicle >= self.settings.vehicles and not self._sorties:
+            raise BadInputError(
+                f"This executor is vehicle {vehicle}, but the plan has {self.settings.vehicles}, "
+                "counted from 0. Set its parameter `vehicle`, or plan for more vehicles."
+            )
+        self.frame = LocalFrame(plan.origin)
+        self._area = self._union(plan.site.area) if plan.site.area else None
+        self._no_fly = self._union(plan.site.no_fly)
+        for stops in self._sorties:
+            self._check(stops, ceiling_m)
+        if self._sorties:
+            self.pad = self._sorties[0][-1]
+            self._homeward = Homeward(plan, vehicle)
+        self._known_home_s: dict[Stop, float] = {}  # found now, so that no route waits in the air
+        self._known_home_s = {stop: self._home_s(stop) for stops in self._sorties for stop in stops}
+
+    def next_hovers(self, measured: Collection[Stop], missed: Collection[Stop]) -> list[Stop]:
+        """What one flight should measure. Missed waypoints get another try after all others."""
+        left = [[s for s in stops if s.is_hover and s not in measured] for stops in self._sorties]
+        untried = (hovers for hovers in left if any(stop not in missed for stop in hovers))
+        return next(itertools.chain(untried, filter(None, left)), [])
+
+    def sorties_left(self, done: Collection[Stop]) -> int:
+        return sum(any(s.is_hover and s not in done for s in stops) for stops in self._sorties)
+
+    def onward(self, here: Stop, hovers: Sequence[Stop], *, from_ground: bool) -> Route:
+        """Through `hovers` of one sortie: on the plan's own legs, except past what is skipped."""
+        sortie = next(stops for stops in self._sorties if hovers[0] in stops)
+        stops, last = [here], None
+        if from_ground:
+            at_pad = across_m(sortie[0], self.pad) < SAME_PLACE_M
+            first = sortie[0] if at_pad else self.pad
+            self._check_take_off(here, first)
+            stops.append(above(here, first.alt_m))
+            stops += [first] if across_m(here, first) > SAME_PLACE_M else []
+            last = 0 if at_pad else None
+        for index in [*map(sortie.index, hovers), len(sortie) - 1]:
+            if last is None or any(stop.is_hover for stop in sortie[last + 1 : index]):
+                stops += [*self._path(stops[-1], sortie[index])[:-1], sortie[index]]
+            else:
+                stops += sortie[last + 1 : index + 1]
+            last = index
+        home_s = map(self._home_s, stops[1:])
+        listening_s = len(hovers) * timing.hover_s(self.settings)
+        return Route(tuple(stops[1:]), tuple(home_s), self._flight_s(stops) + listening_s)
+
+    def home(self, here: Stop) -> Route:
+        stops = self._path(here, None)
+        home_s = [self._flight_s(stops[index:]) for index in range(len(stops))]
+        return Route(tuple(stops), tuple(home_s), self._flight_s([here, *stops]))
+
+    def allows(self, stop: Stop) -> bool:
+        return not self._trespass([stop], 0.0)
+
+    def _path(self, here: Stop, to: Stop | None) -> list[Stop]:
+        path = self._homeward.path(above(here, here.alt_m), to)
+        return [above(stop, stop.alt_m) for stop in path]
+
+    def _home_s(self, stop: Stop) -> float:
+        return self._known_home_s.get(stop) or self._flight_s([stop, *self._path(stop, None)])
+
+    def _flight_s(self, stops: Sequence[Stop]) -> float:
+        legs_m = [across_m(*leg) for leg in itertools.pairwise(stops)]
+        legs_s = timing.leg_s(legs_m, np.diff([stop.alt_m for stop in stops]), self.settings)
+        return float(legs_s.sum()) + timing.landing_s(stops[-1].alt_m, self.settings)
+
+    def _check(self, stops: Sequence[Stop], ceiling_m: float) -> None:
+        if not all(abs(s.lat) <= 90 and math.isfinite(s.lon + s.alt_m) for s in stops):
+            raise BadInputError("A stop of the plan is no place on Earth. Plan again.")
+        # Over terrain a stop's height is above the launch point, and a ceiling above the ground.
+        highest_m = max(stop.alt_m for stop in stops)
+        height_m = self.settings.altitude_m if self.settings.terrain else highest_m
+        if height_m > ceiling_m:
+            raise CannotBeMetError(
+                f"The plan flies at {height_m:g} m, over the ceiling of {ceiling_m:g} m. Plan "
+                "lower, or raise the executor's ceiling_m where the law allows."
+            )
+        if trespass := self._trespass(stops, _ROUNDING_M):
+            raise CannotBeMetError(f"The plan's route {trespass}. Plan again.")
+
+    def _check_take_off(self, here: Stop, pad: Stop) -> None:
+        if trespass := self._trespass([here, pad], _GNSS_ERROR_M):
+            raise CannotBeMetError(
+                f"The way from the vehicle to the launch point {trespass}. Move the vehicle."
+            )
+
+    def _trespass(self, stops: Sequence[Stop], tolerance_m: float) -> str:
+        corners_m = self.frame.to_enu([(stop.lon, stop.lat) for stop in stops])
+        moves = np.ptp(corners_m, axis=0).any()
+        line = shapely.LineString(corners_m) if moves else shapely.Point(corners_m[0])
+        area, no_fly = self._area, self._no_fly
+        if tolerance_m:
+            area, no_fly = shapely.buffer(area, tolerance_m), no_fly.buffer(-tolerance_m)
+        if area is not None and not area.covers(line):
+            return f"leaves the area near {self._place(line.difference(area))}"
+        if no_fly.intersects(line):
+            return f"enters a no-fly zone near {self._place(line.intersection(no_fly))}"
+        return ""
+
+    def _place(self, shape_enu: shapely.Geometry) -> str:
+        place = self.frame.point_to_geo(shapely.get_coordinates(shape_enu)[0])
+        return f"{place.lat:.6f},{place.lon:.6f}"
+
+    def _union(self, regions: Sequence[Region]) -> shapely.Geometry:
+        shapes = [self.frame.shape_to_enu(region.shape_lonlat) for region in regions]
+        return shapely.union_all([shapely.make_valid(shape) for shape in shapes])
+
+
+def _rounded(stop: Stop) -> Stop:
+    """As in the plan's id, so that a stop is the same after any file or message."""
+    return dataclasses.replace(
+        stop, lat=round(stop.lat, 9), lon=round(stop.lon, 9), alt_m=round(stop.alt_m, 3)
+    )

@@ -1,0 +1,142 @@
+"""The setpoint thread, and the watchdog over it."""
+
+import math
+import os
+import signal
+import threading
+import time
+import traceback
+from collections.abc import Callable
+
+from kcov_ros.flight.link import Link
+from kcov_ros.flight.locator import Locator
+from kcov_ros.flight.mission import Mission
+from kcov_ros.flight.recorder import Note, Recorder
+from kcov_ros.flight.situation import Situation
+from kcov_ros.settings.executor import ExecutorSettings
+
+_PERIOD_S = 1 / 30
+_HUNG_S = 1.5
+_HUNG_CHECKS = 15
+_TELEMETRY_WAIT_S = 1.0  # in real time
+
+
+class Loop:
+    """Steps the mission: read the link, decide, send. Nothing here waits on a disk or on ROS."""
+
+    def __init__(
+        self, settings: ExecutorSettings, link: Link, recorder: Recorder, now_s: Callable[[], float]
+    ) -> None:
+        self.mission: Mission | None = None
+        self.locator = Locator()
+        self.armed_at_s: float | None = None
+        self.longest_gap_s = 0.0
+        self.errors: list[str] = []
+        self._settings, self._link, self._recorder, self._now_s = settings, link, recorder, now_s
+        self._thread: threading.Thread | None = None
+        self._clock_moved: threading.Event | None = None
+        self._stepped_s = -math.inf
+        self._streamed_s: float | None = None
+        self._watched_s, self._stale_checks = -math.inf, 0
+        self._waits_for_telemetry = False
+        self._sim_fault = settings.sim_fault
+
+    def start(self, clock_moved: threading.Event | None = None) -> None:
+        """With `clock_moved` the clock is simulated, and each of its ticks is one step."""
+        self._clock_moved = clock_moved
+        self._thread = threading.Thread(target=self._run, name="setpoints", daemon=True)
+        self._thread.start()
+
+    def stop(self) -> None:
+        thread, self._thread = self._thread, None
+        if thread:
+            thread.join(timeout=_HUNG_S)
+
+    def watch(self) -> None:
+        """Call this ten times a second from another thread.
+
+        A hung thread is disowned, so that it can never send again, and a new one reports on
+        what PX4's failsafe does.
+        """
+        stale = self._stepped_s == self._watched_s
+        self._stale_checks = self._stale_checks + 1 if stale else 0
+        self._watched_s = self._stepped_s
+        overdue = 0 < self._stepped_s < self._now_s() - _HUNG_S
+        if overdue and self._stale_checks >= _HUNG_CHECKS:
+            self._stale_checks = 0
+            self._give_up("The executor's control loop hung, which ended its setpoints.")
+            self.start(self._clock_moved)
+
+    def receiver_alive(self, now_s: float) -> bool:
+        return now_s - self._recorder.intake.heard_s <= self._settings.receiver_timeout_s
+
+    def step(self, may_send: Callable[[], bool] = lambda: True) -> None:
+        telemetry, mission, locator = self._link.telemetry, self.mission, self.locator
+        now_s = self._now_s()
+        jump_m = locator.update(telemetry)
+        self.armed_at_s = (self.armed_at_s or now_s) if telemetry.armed else None
+        note = Note(now_s)
+        if mission and not mission.ending:
+            alive, progress = self.receiver_alive(now_s), self._recorder.progress
+            here, ground_m = locator.here, locator.ground_amsl_m
+            orders = mission.step(
+                Situation(now_s, telemetry, here, ground_m, jump_m, alive, progress)
+            )
+            if orders.setpoint and may_send():
+                self._link.stream(orders.setpoint)
+            if orders.command and may_send():
+                self._link.command(orders.command)
+            self._time_stream(streamed=orders.setpoint is not None)
+            if telemetry.armed and telemetry.fix:
+                place_s, from_s = telemetry.fix.time_s, mission.listening_from_s
+                note = Note(now_s, place_s, here, ground_m, from_s, tuple(orders.events))
+        self._recorder.note(note)
+        self._stepped_s = now_s
+
+    def _run(self) -> None:
+        thread = threading.current_thread()
+        while self._thread is thread:
+            if not self._wait_for_step():
+                continue
+            try:
+                self.step(lambda: self._thread is thread)
+            except Exception as error:  # a fault here must end the stream, and be reported
+                self.errors[:] = [traceback.format_exc()]
+                self._give_up(f"The executor failed, and ended its setpoints: {error!r}.")
+            self._rehearse_fault()
+
+    def _wait_for_step(self) -> bool:
+        if self._clock_moved is None:
+            time.sleep(min(_PERIOD_S, max(0.001, self._stepped_s + _PERIOD_S - self._now_s())))
+            return True
+        self._clock_moved.wait(timeout=0.2)
+        self._clock_moved.clear()
+        if 0 <= self._now_s() - self._stepped_s < 0.9 * _PERIOD_S:
+            return False
+        # In a fast simulation a thread that is late by milliseconds would look like a lost link.
+        deadline_s = time.monotonic() + _TELEMETRY_WAIT_S * self._waits_for_telemetry
+        while (late := self._telemetry_is_late()) and time.monotonic() < deadline_s:
+            time.sleep(0.002)
+        self._waits_for_telemetry = not late
+        return True
+
+    def _telemetry_is_late(self) -> bool:
+        """A lost packet is no reason to wait, since a simulator waits for us in turn."""
+        return self._now_s() - self._link.telemetry.heard_s > self._settings.link_timeout_s / 2
+
+    def _give_up(self, reason: str) -> None:
+        if self.mission:
+            self.mission.abandon(reason)
+
+    def _time_stream(self, *, streamed: bool) -> None:
+        sent_s = self._now_s()
+        if streamed and self._streamed_s is not None:
+            self.longest_gap_s = max(self.longest_gap_s, sent_s - self._streamed_s)
+        self._streamed_s = sent_s if streamed else None
+
+    def _rehearse_fault(self) -> None:
+        if self._sim_fault and self._streamed_s and self._recorder.progress.measured:
+            fault, self._sim_fault = self._sim_fault, ""
+            if fault == "executor-kill":
+                os.kill(os.getpid(), signal.SIGKILL)
+            threading.Event().wait()

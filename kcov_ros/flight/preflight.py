@@ -1,0 +1,86 @@
+"""The checks before the executor takes control. Each gives its cause, or an empty string."""
+
+from kcov_ros.flight.course import Course, Route
+from kcov_ros.flight.projection import across_m
+from kcov_ros.flight.situation import Situation
+from kcov_ros.settings.executor import ExecutorSettings
+
+NOT_HEARD = "PX4 is not heard."
+_STATUS_AGE_S = 2.5
+_POSITION_AGE_S = 1.0
+_BATTERY_AGE_S = 10.0
+_GAUGE_STEP = 0.01
+
+
+def not_ready(now: Situation, course: Course, settings: ExecutorSettings) -> str:
+    """What may come right by waiting."""
+    return (
+        _link(now)
+        or _place(now, course, settings)
+        or _battery(now, settings)
+        or now.progress.problem
+        or _receiver(now)
+    )
+
+
+def too_long(now: Situation, course: Course, route: Route, full_s: float) -> str:
+    charge, reserve = now.telemetry.charge, course.settings.reserve_fraction
+    fraction, needed = charge.fraction if charge else 1.0, route.duration_s / full_s
+    if fraction + _GAUGE_STEP >= needed + reserve:
+        return ""
+    remedy = "Fit a full one." if needed + reserve <= 1 else "Plan with that as the --endurance."
+    return (
+        f"The battery holds {fraction:.0%}, but the sortie of {route.duration_s:.0f} s needs "
+        f"{needed:.0%} and a reserve of {reserve:.0%}. A full battery is taken to last "
+        f"{full_s:.0f} s (battery_s). {remedy}"
+    )
+
+
+def _link(now: Situation) -> str:
+    status, fix = now.telemetry.status, now.telemetry.fix
+    if status is None or now.now_s - status.time_s > _STATUS_AGE_S:
+        return NOT_HEARD
+    if now.now_s - now.telemetry.heard_s > _POSITION_AGE_S:
+        return NOT_HEARD
+    if fix is None or now.now_s - fix.time_s > _POSITION_AGE_S:
+        return "PX4 has no valid global position. Wait for a GPS fix, under open sky."
+    return ""
+
+
+def _place(now: Situation, course: Course, settings: ExecutorSettings) -> str:
+    if now.telemetry.armed and now.telemetry.on_ground:
+        return "The vehicle is armed on the ground. Disarm it first."
+    if now.here is None:
+        return "The vehicle is flying, and the height of its launch point is unknown. Land first."
+    if now.telemetry.armed:
+        if course.allows(now.here):
+            return ""
+        return "The vehicle is outside the area, or in a no-fly zone. Fly it back, or land."
+    distance_m, allowed_m = across_m(now.here, course.pad), settings.start_tolerance_m
+    if course.settings.vehicles > 1:  # any further, and it would climb through another's column
+        allowed_m = min(allowed_m, course.settings.separation_m / 3)
+    if distance_m > allowed_m:
+        return (
+            f"The vehicle is {distance_m:.0f} m from its launch point, and may be {allowed_m:.0f} "
+            f"m from it. Move it to {course.pad.lat:.7f},{course.pad.lon:.7f}, or plan with "
+            f"--start={now.here.lat:.7f},{now.here.lon:.7f}."
+        )
+    return ""
+
+
+def _battery(now: Situation, settings: ExecutorSettings) -> str:
+    charge = now.telemetry.charge
+    if charge is None and settings.battery_s and not now.telemetry.armed:
+        return ""
+    if charge is None or now.now_s - charge.time_s > _BATTERY_AGE_S:
+        return (
+            "PX4 reports no battery level. If its firmware sends none, fit a full battery, set "
+            "battery_s and start from the ground: the executor then counts the time."
+        )
+    return "PX4 reports a critical battery. Fit a full one." if charge.critical else ""
+
+
+def _receiver(now: Situation) -> str:
+    if now.receiver_alive:
+        return ""
+    return "No receiver is heard on rf_samples. Start one; it must publish at least once a second."

@@ -1,0 +1,53 @@
+"""What goes into a step of the mission, and what comes out of it."""
+
+from dataclasses import dataclass, field
+
+from kcov_ros.flight.hover import Dwell, Miss
+from kcov_ros.flight.link import Command, Setpoint, Telemetry
+from kcov_ros.flight.projection import Vector
+from kcov_ros.planning.plan import Stop
+
+COMPLETED, RETURNED, TAKEN_OVER = "completed", "returned", "taken_over"
+REFUSED, FAILED = "refused", "failed"
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What is safely on disk. `problem` says why nothing more can be written.
+
+    `decided_s` is the end of the last dwell that was either recorded or found unusable.
+    """
+
+    measured: frozenset[Stop] = frozenset()
+    missed: frozenset[Stop] = frozenset()
+    decided_s: float = float("-inf")
+    problem: str = ""
+
+
+@dataclass(frozen=True)
+class Situation:
+    """`jump_m` is set in the one step in which an estimator reset is first seen."""
+
+    now_s: float
+    telemetry: Telemetry
+    here: Stop | None
+    ground_amsl_m: float | None
+    jump_m: Vector | None
+    receiver_alive: bool
+    progress: Progress
+
+
+@dataclass
+class Orders:
+    setpoint: Setpoint | None = None
+    command: Command | None = None
+    events: list[Dwell | Miss] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Ending:
+    """`code` is 0 for a sortie flown to its end, or else that of an error in kcov_ros.errors."""
+
+    outcome: str
+    code: int
+    message: str

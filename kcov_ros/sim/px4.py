@@ -1,0 +1,234 @@
+"""The rules of PX4 that an offboard program meets: arming, modes, time-outs and failsafes.
+
+Its parameters are PX4's defaults, except that a lost stream ends in a return (COM_OBL_RC_ACT 3).
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from kcov_ros.flight.link import ARM_DISARM, HOLD, LAND, MODES, OFFBOARD, RETURN, SET_MODE, Origin
+from kcov_ros.flight.projection import ZERO, Vector, added, moved
+from kcov_ros.planning.plan import Stop
+from kcov_ros.sim.airframe import Airframe
+
+ACCEPTED, REJECTED, DENIED, UNSUPPORTED = 0, 1, 2, 3
+PAD_AMSL_M = 120.0
+
+_STREAM_LOSS_S = 1.0  # COM_OF_LOSS_T
+_STREAM_FIRST_S = 1.0
+_FAILSAFE_HOLD_S = 5.0  # COM_FAIL_ACT_T
+_DISARM_IDLE_S, _DISARM_LANDED_S = 10.0, 2.0  # COM_DISARM_PRFLT, COM_DISARM_LAND
+_SPOOL_UP_S = 1.0  # COM_SPOOLUP_TIME
+_RETURN_ALT_M, _RETURN_M_S = 30.0, 5.0
+_TOUCHDOWN_M_S, _TOUCHDOWN_FROM_M = 0.7, 5.0
+_CRITICAL_FRACTION, _EMERGENCY_FRACTION = 0.07, 0.05
+_FORCE = 21196
+_MODE_NAMES = {(mode.main, mode.sub): name for name, mode in MODES.items()}
+
+
+@dataclass(frozen=True)
+class Order:
+    """A command as it arrives."""
+
+    number: int
+    parameters: tuple[float, ...]
+    target_system: int
+    source: tuple[int, int] = (0, 0)
+
+
+@dataclass(frozen=True)
+class Demand:
+    """A setpoint in the local frame. NaN or None leaves a part uncontrolled; 0 is a demand."""
+
+    position_m: Vector | None
+    velocity_m_s: Vector = ZERO
+    acceleration_m_s2: Vector = ZERO
+    yaw_rad: float = math.nan
+    keeps_alive: bool = False
+
+
+@dataclass(frozen=True)
+class KeepAlive:
+    """The offboard signal, which on DDS is a topic of its own."""
+
+
+class Px4:
+    """`log` is told everything that it is asked and does."""
+
+    def __init__(self, system_id: int, log: Callable[..., None]) -> None:
+        self.system_id, self.log = system_id, log
+        self.airframe = Airframe()
+        self.now_s = 0.0  # since boot
+        self.pad: Stop | None = None
+        self.origin: Origin | None = None
+        self.has_gps = self.may_arm = True
+        self.armed = self.failsafe = False
+        self.mode = HOLD
+        self.heading_rad = 1.0
+        self.battery_fraction, self.full_battery_s = 1.0, 3600.0
+        self.drain = 1.0  # relative to what the battery claims
+        self.estimate_error_m = ZERO
+        self.resets = 0
+        self.armed_at_s = 0.0
+        self.demand: Demand | None = None
+        self._stream_from_s: float | None = None
+        self._stream_last_s = self._mode_from_s = self._aloft_s = 0.0
+        self._held_m = ZERO
+
+    @property
+    def located(self) -> bool:
+        return self.has_gps and self.origin is not None
+
+    @property
+    def landed(self) -> bool:
+        return self.airframe.on_ground
+
+    @property
+    def battery_is_critical(self) -> bool:
+        return self.battery_fraction < _CRITICAL_FRACTION
+
+    @property
+    def true_place(self) -> Stop | None:
+        return self.pad and moved(self.pad, self.airframe.position_m)
+
+    @property
+    def local_m(self) -> Vector:
+        """The estimated position, about the origin."""
+        if self.pad is None or self.origin is None:
+            return ZERO
+        place = moved(self.pad, added(self.airframe.position_m, self.estimate_error_m))
+        return self.origin.to_local(place.lat, place.lon, PAD_AMSL_M + place.alt_m)
+
+    def place(self, pad: Stop, origin_m: Vector) -> None:
+        self.pad = pad
+        self.move_origin(origin_m)
+
+    def move_origin(self, from_pad_m: Vector) -> None:
+        assert self.pad is not None
+        place = moved(self.pad, from_pad_m)
+        self.origin = Origin(round(place.lat, 7), round(place.lon, 7), PAD_AMSL_M + place.alt_m)
+
+    def reset_estimate(self, error_m: Vector, origin_m: Vector) -> None:
+        """PX4 shifts the setpoint that it holds, but not the next one that it is sent."""
+        before_m, demand = self.local_m, self.demand
+        self.estimate_error_m = error_m
+        self.move_origin(origin_m)
+        self.resets += 1
+        if demand and demand.position_m:
+            shifted_m = added(demand.position_m, added(self.local_m, before_m, -1))
+            self.demand = Demand(shifted_m, demand.velocity_m_s)
+        self.log("reset")
+
+    def keep_alive(self) -> None:
+        if self._stream_from_s is None:
+            self._stream_from_s = self.now_s
+            self.log("stream-start")
+        self._stream_last_s = self.now_s
+
+    def obey(self, order: Order) -> int | None:
+        """The MAV_RESULT, or None for another vehicle's command."""
+        if order.target_system not in (0, self.system_id):
+            return None
+        first, second, third = (0 if math.isnan(p) else round(p) for p in order.parameters[:3])
+        if order.number == ARM_DISARM:
+            name, result = ("arm", self._arm()) if first else ("disarm", self._disarm(second))
+        elif order.number == SET_MODE and (name := _MODE_NAMES.get((second, third), "")):
+            result = self._change_mode(name)
+        else:
+            return UNSUPPORTED
+        self.log("command", name=name, result=result)
+        return result
+
+    def switch(self, mode: str, by: str) -> None:
+        self.mode, self.failsafe, self.demand = mode, by == "failsafe", None
+        self._mode_from_s, self._held_m = self.now_s, self.airframe.position_m
+        self.log("mode", mode=mode, by=by)
+
+    def advance(self, step_s: float) -> None:
+        self.now_s += step_s
+        if self._stream_from_s is not None and self.now_s - self._stream_last_s > _STREAM_LOSS_S:
+            self._stream_from_s = None
+            self.log("stream-end", silent_s=self.now_s - self._stream_last_s)
+        if not self.armed:
+            return
+        spent = self.drain * step_s / self.full_battery_s
+        self.battery_fraction = max(0.0, self.battery_fraction - spent)
+        self._fail_safe()
+        if self.now_s - self.armed_at_s > _SPOOL_UP_S:
+            self._fly(step_s)
+        if not self.landed:
+            self._aloft_s = self.now_s
+        has_flown = self._aloft_s > self.armed_at_s
+        if self.now_s - self._aloft_s > (_DISARM_LANDED_S if has_flown else _DISARM_IDLE_S):
+            self._disarm(0)
+
+    @property
+    def _has_stream(self) -> bool:
+        since_s = self._stream_from_s
+        return since_s is not None and self.now_s - since_s >= _STREAM_FIRST_S
+
+    def _arm(self) -> int:
+        if self.armed:
+            return ACCEPTED
+        armable = self.mode not in (LAND, RETURN) and (self.mode != OFFBOARD or self._has_stream)
+        if not (armable and self.may_arm and self.located) or self.battery_is_critical:
+            return REJECTED
+        self.armed, self.failsafe = True, False
+        self.armed_at_s = self._aloft_s = self.now_s
+        self.log("armed", battery=self.battery_fraction)
+        return ACCEPTED
+
+    def _disarm(self, force: int) -> int:
+        if not self.landed and force != _FORCE:
+            return DENIED
+        if self.armed:
+            self.armed = self.failsafe = False
+            self.log("disarmed", battery=self.battery_fraction)
+        return ACCEPTED
+
+    def _change_mode(self, mode: str) -> int:
+        if mode == OFFBOARD and not (self._has_stream and self.located):
+            return REJECTED
+        if mode != self.mode:
+            self.switch(mode, by="command")
+        return ACCEPTED
+
+    def _fail_safe(self) -> None:
+        if self.mode != LAND and (not self.has_gps or self.battery_fraction < _EMERGENCY_FRACTION):
+            self.switch(LAND, by="failsafe")
+        elif self.mode == OFFBOARD and self._stream_from_s is None:
+            self.switch(HOLD, by="failsafe")
+        elif (
+            self.failsafe
+            and self.mode == HOLD
+            and self.now_s - self._mode_from_s > _FAILSAFE_HOLD_S
+        ):
+            self.switch(RETURN, by="failsafe")
+
+    def _fly(self, step_s: float) -> None:
+        airframe, demand = self.airframe, self.demand
+        north_m, east_m, down_m = airframe.position_m
+        if self.mode == OFFBOARD and demand:
+            target_m = demand.position_m and added(
+                airframe.position_m, added(demand.position_m, self.local_m, -1)
+            )
+            airframe.fly(step_s, target_m, demand.velocity_m_s, demand.acceleration_m_s2)
+            if math.isfinite(demand.yaw_rad):
+                self.heading_rad = demand.yaw_rad
+        elif self.mode == LAND:
+            self._descend(step_s, self._held_m)
+        elif self.mode == RETURN and (home_m := math.hypot(north_m, east_m)) > 3:
+            cruise_m = min(self._held_m[2], -min(_RETURN_ALT_M, math.hypot(*self._held_m[:2])))
+            share = 1 - min(1.0, _RETURN_M_S / home_m) * (down_m < cruise_m + 2)
+            airframe.fly(step_s, (north_m * share, east_m * share, cruise_m), ZERO)
+        elif self.mode == RETURN:
+            self._descend(step_s, ZERO)
+        else:
+            airframe.fly(step_s, self._held_m, ZERO)
+
+    def _descend(self, step_s: float, over_m: Vector) -> None:
+        down_m = self.airframe.position_m[2]
+        low = -down_m < _TOUCHDOWN_FROM_M + 0.5
+        sink_m_s = _TOUCHDOWN_M_S if low else self.airframe.down_m_s
+        self.airframe.fly(step_s, (over_m[0], over_m[1], down_m), (0.0, 0.0, sink_m_s))

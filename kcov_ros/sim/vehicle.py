@@ -1,0 +1,130 @@
+"""One simulated vehicle: PX4 behind its link, its faults, and the record of what it truly did."""
+
+import json
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TextIO
+
+from kcov_ros.errors import BadInputError, CannotBeMetError
+from kcov_ros.flight.link import OFFBOARD
+from kcov_ros.flight.projection import above
+from kcov_ros.geo.frame import GeoPoint
+from kcov_ros.planning.plan import Plan, Stop
+from kcov_ros.settings.sim import SimSettings
+from kcov_ros.sim.face import Face, Rates
+from kcov_ros.sim.faults import Faults
+from kcov_ros.sim.px4 import Demand, Order, Px4
+
+_TRACK_S = 0.5
+_LAG_S = 0.25
+_AMPLE_S = 3600.0
+_ENDURANCE_MARGIN = 1.1
+
+# Opens a link for a PX4, given what decides whether each packet gets through.
+OpenFace = Callable[[Px4, Callable[[], bool]], Face]
+
+
+class Vehicle:
+    def __init__(
+        self, index: int, settings: SimSettings, open_face: OpenFace, boot_s: float
+    ) -> None:
+        self.index, self._settings, self._boot_s = index, settings, boot_s
+        self.px4 = Px4(index + 1, self._log)
+        fault = settings.fault if index == 0 else ""
+        self.faults = Faults(fault, self.px4, settings.wind_m_s, settings.phone_seed)
+        self._face = open_face(self.px4, self.faults.packet_passes)
+        self._rates = Rates()
+        self._streamed_s = -math.inf
+        self._events = self._open(f"events-{index}.jsonl", "")
+        self._track = self._open(f"track-{index}.csv", "time,lat,lon,alt_m\n")
+        if settings.pad and index == 0:
+            pad = GeoPoint.parse(settings.pad)
+            self._place(Stop(pad.lat, pad.lon, 0.0))
+
+    @property
+    def awaits_setpoint(self) -> bool:
+        """Whether an executor that was streaming has fallen behind the clock."""
+        needed = self.px4.mode == OFFBOARD or not self.px4.armed
+        return needed and _LAG_S < self.px4.now_s - self._streamed_s < math.inf
+
+    def stop_waiting(self) -> None:
+        self._streamed_s = -math.inf
+
+    def prepare(self, plan: Plan) -> None:
+        """Stand on the plan's pad with a battery to suit it."""
+        sorties = [sortie for sortie in plan.sorties if sortie.vehicle == self.index]
+        endurance_s = _ENDURANCE_MARGIN * float(plan.settings.get("endurance_s", 0))
+        ample_s = max([_AMPLE_S, *(10 * sortie.duration_s for sortie in sorties)])
+        self.px4.full_battery_s = self._settings.sim_battery_s or endurance_s or min(ample_s, 1e6)
+        if self.px4.pad is None:
+            start = plan.site.start or plan.origin
+            self._place(
+                above(sorties[0].stops[-1], 0.0) if sorties else Stop(start.lat, start.lon, 0)
+            )
+        if sorties:
+            self.faults.prepare(plan, self.index)
+
+    def swap_battery(self) -> None:
+        if self.px4.armed:
+            raise CannotBeMetError("The vehicle is armed. Land first.")
+        self.px4.battery_fraction = self.px4.drain = 1.0
+        self._log("battery-swap")
+
+    def listen(self) -> None:
+        px4 = self.px4
+        for incoming in self._face.receive():
+            passes = self.faults.packet_passes()
+            if isinstance(incoming, Order):
+                if passes and (result := px4.obey(incoming)) is not None:
+                    self._face.answer(incoming, result)
+                continue
+            if not isinstance(incoming, Demand) or incoming.keeps_alive:
+                self._streamed_s = px4.now_s  # a lost packet still shows that its sender keeps up
+                if passes:
+                    px4.keep_alive()
+            if isinstance(incoming, Demand) and passes:
+                if px4.mode == OFFBOARD:
+                    px4.demand = incoming
+                elif not incoming.keeps_alive:  # on DDS it would reach the controller
+                    self._log("stray-setpoint")
+
+    def advance(self, step_s: float) -> None:
+        px4 = self.px4
+        self.faults.advance(step_s)
+        px4.advance(step_s)
+        if px4.armed and px4.mode != OFFBOARD:
+            self.stop_waiting()
+        due = self._track and px4.armed and self._rates.due("track", px4.now_s, _TRACK_S)
+        if due and self._track and (place := px4.true_place):
+            time_s = self._boot_s + px4.now_s
+            self._track.write(f"{time_s:.3f},{place.lat:.8f},{place.lon:.8f},{place.alt_m:.2f}\n")
+
+    def report(self) -> None:
+        self._face.report()
+
+    def close(self) -> None:
+        for opened in (self._face, self._events, self._track):
+            if opened:
+                opened.close()
+
+    def _place(self, pad: Stop) -> None:
+        side_m = -self._settings.origin_distance_m / math.sqrt(2)
+        self.px4.place(pad, (side_m, side_m, self._settings.origin_below_m))
+
+    def _log(self, event: str, **details: Any) -> None:
+        if self._events:
+            record = {"time": round(self._boot_s + self.px4.now_s, 3), "event": event, **details}
+            self._events.write(json.dumps(record) + "\n")
+
+    def _open(self, name: str, header: str) -> TextIO | None:
+        if not self._settings.truth_folder:
+            return None
+        path = Path(self._settings.truth_folder) / name
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            file = path.open("a", buffering=1, encoding="utf-8")
+            file.write("" if file.tell() else header)
+        except OSError as error:
+            raise BadInputError(f"Cannot write {path}: {error.strerror}.") from None
+        return file
