@@ -24,7 +24,8 @@ install(DIRECTORY kcov_ros/ DESTINATION "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}"
   PATTERN "*.so" EXCLUDE
   PATTERN "msg" EXCLUDE
   PATTERN "action" EXCLUDE)
-install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN "__pycache__" EXCLUDE)
+install(DIRECTORY config examples launch
+ DESTINATION share/${PROJECT_NAME} PATTERN "__pycache__" EXCLUDE)
 
 file(GLOB executables CONFIGURE_DEPENDS scripts/*)
 install(PROGRAMS ${executables} DESTINATION lib/${PROJECT_NAME})

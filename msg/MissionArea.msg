@@ -1,6 +1,6 @@
 # Where the vehicle may fly.
 std_msgs/Header header             # frame_id is "map" or empty
-GeoPoint[<=1] origin               # of `map`; if absent, the parameter map_origin, else the start
+GeoPoint[<=1] origin               # of `map`; if absent, map_origin, else the targets' middle
 Region[] boundary                  # if empty, all round the targets
 Region[] no_fly
 GeoPoint[<=1] start                # the launch point; if absent, the planner proposes one

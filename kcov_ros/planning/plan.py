@@ -1,7 +1,8 @@
 """The plan: what the planner makes, files store and the executor flies."""
 
 import hashlib
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -50,6 +51,14 @@ class Sortie:
 
 
 @dataclass(frozen=True)
+class Aloft:
+    """A vehicle in the air, and its time on the present battery."""
+
+    position: Stop
+    flown_s: float = 0.0
+
+
+@dataclass(frozen=True)
 class Underway:
     """What has happened already, for a plan that takes over from another.
 
@@ -57,9 +66,9 @@ class Underway:
     """
 
     measured: tuple[Stop, ...] = ()
-    position: Stop | None = None  # None on the ground
-    flown_s: float = 0.0  # on the present battery
+    aloft: Mapping[int, Aloft] = field(default_factory=dict)  # by vehicle
     first_waypoint: int = 0
+    pads: tuple[GeoPoint, ...] = ()  # of the vehicles, which a new plan must not move
 
 
 @dataclass(frozen=True)
@@ -91,6 +100,11 @@ class Plan:
     @property
     def waypoints(self) -> list[Stop]:
         return [stop for sortie in self.sorties for stop in sortie.stops if stop.is_hover]
+
+    @property
+    def pads(self) -> tuple[GeoPoint, ...]:
+        """Where each vehicle launches, those with no sortie included."""
+        return tuple(GeoPoint(lat, lon) for lat, lon in self.summary.get("pads", ()))
 
     @property
     def motion(self) -> Motion:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from kcov_ros.errors import BadInputError
 from kcov_ros.settings.base import setting
 from kcov_ros.settings.motion import Motion
-from kcov_ros.settings.solver import SolverSettings
+from kcov_ros.settings.solver import LAYOUTS, SolverSettings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,7 +56,7 @@ class PlanSettings(Motion, SolverSettings):
     vehicles: int = setting(1, "Vehicles that fly at once.", flag="--vehicles", within=(1, 16))
     separation_m: float = setting(
         10.0,
-        "Least distance between vehicles. Each flies this much below the one before.",
+        "Least distance between vehicles. Each flies at a height of its own.",
         flag="--separation",
         within=(2, 200),
     )
@@ -72,12 +72,17 @@ class PlanSettings(Motion, SolverSettings):
     shorten: bool = setting(
         True, "Exchange waypoints for others that shorten the route.", flag="--shorten"
     )
+    tour: str = setting(
+        "best",
+        "How waypoints are ordered. lin-kernighan is python-tsp's, which knows no time limit.",
+        choices=("best", "lin-kernighan"),
+    )
     terrain: str = setting(
         "", "A GeoTIFF of ground heights; without one the ground is flat.", flag="--terrain"
     )
     ground_clearance_m: float = setting(
         30.0,
-        "With terrain, the least height of a leg above the ground.",
+        "Least height of a leg over terrain, and of the lowest of several vehicles.",
         flag="--ground-clearance",
         within=(1, 5000),
     )
@@ -94,6 +99,26 @@ class PlanSettings(Motion, SolverSettings):
                 f"The margin ({self.margin_m:g} m) leaves under 1 m of the ground radius "
                 f"({self.radius_m + self.margin_m:.1f} m). Lower the margin or the altitude."
             )
+        if self.max_hdop and self.k < 3:
+            raise BadInputError(
+                "An HDOP needs three waypoints. With --max-hdop, give --k 3 or more."
+            )
+        if self.solver in LAYOUTS and (self.max_hdop or self.max_waypoints):
+            raise BadInputError(
+                f"{self.solver} is a fixed layout, so it cannot meet --max-hdop or "
+                "--max-waypoints. Choose another solver."
+            )
+        if self.max_hdop and self.max_waypoints:
+            raise BadInputError(
+                "--max-hdop adds waypoints and --max-waypoints caps them. Give one of the two."
+            )
+        if 0 < self.spacing_m < 1:
+            raise BadInputError("Hovers under 1 m apart are one place. Give --spacing 1 or more.")
+
+    @property
+    def battery_s(self) -> float:
+        """The time that one sortie may take."""
+        return self.endurance_s * (1 - self.reserve_fraction) if self.endurance_s else math.inf
 
     @property
     def radius_m(self) -> float:

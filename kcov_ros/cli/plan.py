@@ -1,0 +1,114 @@
+"""kcov plan: from area files to a plan file."""
+
+import argparse
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from kcov_ros.cli.flags import add_flags, given_settings
+from kcov_ros.cli.output import Output, ProgressPrinter, warn
+from kcov_ros.errors import BadInputError
+from kcov_ros.progress import Monitor
+from kcov_ros.settings.plan import PlanSettings
+from kcov_ros.settings.reading import ReadSettings
+
+if TYPE_CHECKING:
+    from kcov_ros.geo.site import Site
+    from kcov_ros.planning.plan import Underway
+
+EXAMPLES = """
+kcov plan buildings.kml -o plan.geojson --plot plan.png
+kcov plan buildings.kml -o plan.geojson --no-fly masts.kml --start 47.3977,8.5456
+kcov plan town.gpkg -o plan.geojson --solver auto --vehicles 2 --endurance 1500 --max-hdop 5
+kcov plan wider.kml -o next.geojson --measured run/measurements.csv
+"""
+
+
+def add_site_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("targets", type=Path, metavar="TARGETS", help="where people may be")
+    parser.add_argument(
+        "--area", type=Path, metavar="FILE", help="where to fly; default: all round the targets"
+    )
+    parser.add_argument("--no-fly", type=Path, metavar="FILE", help="where not to fly")
+    parser.add_argument(
+        "--start", metavar="LAT,LON", help="the launch point; default: open ground by the targets"
+    )
+
+
+def site_from_args(args: argparse.Namespace, given: Mapping[str, Any]) -> "Site":
+    from kcov_ros.formats.site import read_site
+    from kcov_ros.geo.frame import GeoPoint
+
+    start = GeoPoint.parse(args.start) if args.start else None
+    return read_site(args.targets, args.area, args.no_fly, start, ReadSettings.pick(given), warn)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_site_arguments(parser)
+    parser.add_argument("-o", "--output", type=Path, metavar="PLAN.geojson", help="the plan file")
+    parser.add_argument("--plot", type=Path, metavar="PNG", help="also draw the plan")
+    parser.add_argument(
+        "--measured", type=Path, metavar="CSV", help="count the hovers in these measurements"
+    )
+    parser.add_argument(
+        "--from", dest="now", metavar="LAT,LON", help="begin in the air here, and end at the start"
+    )
+    add_flags(parser, PlanSettings, ReadSettings)
+
+
+def run(args: argparse.Namespace) -> Output:
+    given = given_settings(args)
+    settings = PlanSettings.pick(given)
+    monitor = Monitor(ProgressPrinter()).within(settings.time_limit_s)  # loading counts too
+    _check_outputs(args)
+    site = site_from_args(args, given)
+
+    from kcov_ros.formats.plan_file import write_plan
+    from kcov_ros.planning.pipeline import make_plan
+    from kcov_ros.planning.summary import describe
+
+    plan = make_plan(site, settings, monitor, underway=_underway(args, settings))
+    text = describe(plan)
+    if args.output:
+        write_plan(plan, args.output)
+        text += f"\nWrote {args.output}"
+    else:
+        warn("The plan is not saved. Give -o PLAN.geojson to keep it.")
+    if args.plot:
+        from kcov_ros.report.picture import write_picture
+
+        write_picture(plan, args.plot)
+        text += f"\nWrote {args.plot}"
+    return Output({"id": plan.id, **plan.summary}, text)
+
+
+def _check_outputs(args: argparse.Namespace) -> None:
+    """Before the work, so that none is lost."""
+    inputs = [path for path in (args.targets, args.area, args.no_fly, args.measured) if path]
+    for output in filter(None, (args.output, args.plot)):
+        if output.resolve() in [path.resolve() for path in inputs]:
+            raise BadInputError(f"{output} is also an input, and would be lost. Name another file.")
+        if output.is_dir() or not output.parent.is_dir():
+            raise BadInputError(f"Cannot write {output}. Name a file in a folder that exists.")
+
+
+def _underway(args: argparse.Namespace, settings: PlanSettings) -> "Underway":
+    from kcov_ros.formats.measurements import read_measurements
+    from kcov_ros.geo.frame import GeoPoint
+    from kcov_ros.planning.plan import Aloft, Stop, Underway
+
+    rows = read_measurements(args.measured) if args.measured else []
+    hovers = {
+        row.waypoint: Stop(row.lat, row.lon, row.alt_m, row.waypoint)
+        for row in rows
+        if row.waypoint is not None
+    }
+    if args.measured and not hovers:
+        raise BadInputError(
+            f"No row of {args.measured} has a waypoint number, so none is known to be a full hover."
+        )
+    aloft = {}
+    if args.now:
+        now = GeoPoint.parse(args.now)
+        aloft[0] = Aloft(Stop(now.lat, now.lon, settings.altitude_m))
+    return Underway(tuple(hovers.values()), aloft, max(hovers, default=-1) + 1)

@@ -1,0 +1,138 @@
+"""Ground heights from a GeoTIFF, on a grid in the ENU frame."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import shapely
+from scipy import ndimage
+from shapely.geometry.base import BaseGeometry
+
+from kcov_ros.errors import BadInputError
+from kcov_ros.geo.frame import Floats, LocalFrame
+from kcov_ros.geo.local import place_text
+
+_FINEST_CELL_M = 3.0
+_MOST_CELLS = 4_000_000
+_METRES_PER_UNIT = {"": 1.0, "m": 1.0, "meter": 1.0, "metre": 1.0, "meters": 1.0, "metres": 1.0}
+_METRES_PER_UNIT |= {"ft": 0.3048, "foot": 0.3048, "feet": 0.3048, "us survey foot": 1200 / 3937}
+_ON_EARTH_M = (-500, 9000)  # beyond these a value is an undeclared marker for "no data"
+
+
+@dataclass(frozen=True, eq=False)
+class Terrain:
+    """The lowest and highest ground in and next to each cell, as [east, north]; NaN if unknown."""
+
+    frame: LocalFrame
+    corner_m: Floats
+    cell_m: float
+    ground_m: Floats
+    low_m: Floats
+    high_m: Floats
+
+    @classmethod
+    def read(cls, path: Path, frame: LocalFrame, within_enu: BaseGeometry) -> "Terrain":
+        west, south, east, north = within_enu.bounds
+        cell_m = max(_FINEST_CELL_M, math.sqrt((east - west) * (north - south) / _MOST_CELLS))
+        corner_m = np.floor(np.array([west, south]) / cell_m) * cell_m
+        size = np.ceil((np.array([east, north]) - corner_m) / cell_m).astype(int)
+        ground_m, low_m, high_m = _resampled(path, frame, corner_m, cell_m, size)
+        unknown = np.isnan(ground_m)
+        low_m = ndimage.minimum_filter(np.nan_to_num(np.fmin(low_m, ground_m), nan=np.inf), 3)
+        high_m = ndimage.maximum_filter(np.nan_to_num(np.fmax(high_m, ground_m), nan=-np.inf), 3)
+        low_m[unknown] = high_m[unknown] = np.nan
+        return cls(frame, corner_m, cell_m, ground_m, low_m, high_m)
+
+    def cells(self, points_m: Floats) -> tuple[np.ndarray, np.ndarray]:
+        """Indices into the grids. A place with no height is an error, never taken as flat."""
+        unknown = ~self.knows(points_m)
+        if unknown.any():
+            place = place_text(self.frame, points_m[unknown][0])
+            raise BadInputError(
+                f"The terrain file has no height at {place}. Give one that covers the targets, "
+                "the start and the routes between them, or keep the vehicle on it with --area."
+            )
+        return self._index(points_m)
+
+    def knows(self, points_m: Floats) -> np.ndarray:
+        far_corner_m = self.corner_m + np.array(self.ground_m.shape) * self.cell_m
+        inside = ((points_m >= self.corner_m) & (points_m < far_corner_m)).all(axis=1)
+        return inside & ~np.isnan(self.ground_m[self._index(points_m)])
+
+    def ground_at(self, points_m: Floats) -> Floats:
+        points_m = np.reshape(points_m, (-1, 2))
+        in_cell_m = self.ground_m[self.cells(points_m)]
+        at = ((points_m - self.corner_m) / self.cell_m - 0.5).T
+        smooth_m = ndimage.map_coordinates(self.ground_m, at, order=1, mode="nearest")
+        return np.where(np.isnan(smooth_m), in_cell_m, smooth_m)
+
+    def centres_on(self, shape_enu: BaseGeometry) -> Floats:
+        """The centres of all cells that touch a shape."""
+        index = np.indices(self.ground_m.shape).reshape(2, -1).T
+        centres_m = self.corner_m + (index + 0.5) * self.cell_m
+        touched = shape_enu.buffer(self.cell_m * 0.75)
+        shapely.prepare(touched)
+        return centres_m[shapely.contains_xy(touched, *centres_m.T)]
+
+    @property
+    def steepest(self) -> float:
+        """The largest rise over run."""
+        slope = np.hypot(*np.gradient(self.ground_m, self.cell_m))
+        return float(np.nan_to_num(slope).max())
+
+    def _index(self, points_m: Floats) -> tuple[np.ndarray, np.ndarray]:
+        index = np.floor((points_m - self.corner_m) / self.cell_m).astype(int)
+        east, north = index.clip(0, np.array(self.ground_m.shape) - 1).T
+        return east, north
+
+
+def _resampled(
+    path: Path, frame: LocalFrame, corner_m: Floats, cell_m: float, size: np.ndarray
+) -> list[Floats]:
+    """The interpolated, lowest and highest height of each cell."""
+    try:
+        import rasterio
+        from rasterio.warp import Resampling, reproject
+    except ImportError:
+        raise BadInputError(
+            "Terrain needs rasterio. Install kcov_ros with its extra 'terrain'."
+        ) from None
+    # Only a local GeoTIFF: GDAL would fetch a URL, or the sources that other formats can name.
+    if not path.is_file():
+        raise BadInputError(f"The terrain file {path} does not exist.")
+    origin = frame.origin
+    grids = []
+    try:
+        with (
+            warnings.catch_warnings(action="ignore"),
+            rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR", PROJ_NETWORK="OFF"),
+            rasterio.open(path.resolve(), driver="GTiff") as source,
+        ):
+            unit = (source.units[0] or "").lower()
+            if source.crs is None or source.count > 2 or unit not in _METRES_PER_UNIT:
+                raise BadInputError(
+                    f"{path} is not an elevation model. Give a GeoTIFF with its coordinate system "
+                    "inside, and one band of heights in metres or feet."
+                )
+            for resampling in (Resampling.bilinear, Resampling.min, Resampling.max):
+                grid = np.full(size[::-1], np.nan)
+                reproject(
+                    rasterio.band(source, 1),
+                    grid,
+                    dst_transform=rasterio.Affine(
+                        cell_m, 0, corner_m[0], 0, -cell_m, corner_m[1] + size[1] * cell_m
+                    ),
+                    dst_crs=f"+proj=aeqd +lat_0={origin.lat} +lon_0={origin.lon} +datum=WGS84",
+                    dst_nodata=np.nan,
+                    resampling=resampling,
+                )
+                stored = grid[::-1].T * source.scales[0] + source.offsets[0]
+                grids.append(stored * _METRES_PER_UNIT[unit])
+    except rasterio.errors.RasterioError as error:
+        raise BadInputError(f"{path} cannot be read as a GeoTIFF: {error}") from None
+    void = (grids[1] < _ON_EARTH_M[0]) | (grids[2] > _ON_EARTH_M[1])
+    if void.any():  # interpolation has spread the marker, by up to a pixel of the file
+        void = ndimage.maximum_filter(void, 2 * math.ceil(100 / cell_m) + 1)
+    return [np.where(void, np.nan, grid) for grid in grids]

@@ -1,0 +1,74 @@
+"""How far along the ground a hover hears."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from kcov_ros.coverage.discs import Discs
+from kcov_ros.geo.frame import Floats
+from kcov_ros.geo.local import LocalSite
+from kcov_ros.planning.fleet import Fleet
+from kcov_ros.planning.plan import Stop
+from kcov_ros.settings.plan import PlanSettings
+
+SAME_PLACE_M = 1.0  # two hovers closer than this count as one
+
+
+class Hearing:
+    """Discs that hold whichever vehicle flies the hover.
+
+    Over terrain a disc reaches as far as every target in it is within range in three dimensions.
+    """
+
+    def __init__(self, site: LocalSite, fleet: Fleet, settings: PlanSettings) -> None:
+        self._site, self._fleet, self._settings = site, fleet, settings
+        if terrain := fleet.terrain:
+            cells_m = terrain.centres_on(site.targets)
+            cells = terrain.cells(cells_m)
+            self._cells = KDTree(cells_m)
+            self._low_m, self._high_m = terrain.low_m[cells], terrain.high_m[cells]
+
+    def from_candidates(self, points_m: Floats) -> Discs:
+        terrain, heights_m = self._fleet.terrain, self._fleet.heights_m
+        if terrain is None:
+            return Discs.of(points_m, self._settings.radius_m)
+        ground_m = terrain.ground_at(points_m)
+        discs = self._over_terrain(points_m, ground_m + heights_m[-1], ground_m + heights_m[0])
+        # Beside a cliff a hover would have to rise to clear it, and then hears less.
+        room_m = ground_m + heights_m[-1] - terrain.high_m[terrain.cells(points_m)]
+        return discs[(room_m >= self._settings.ground_clearance_m) & (discs.radii_m >= 1)]
+
+    def from_measured(self, measured: tuple[Stop, ...]) -> Discs:
+        """Hovers already flown, each place once. They may have been at other heights."""
+        points_m = self._site.frame.to_enu([(stop.lon, stop.lat) for stop in measured])
+        alt_m = np.array([stop.alt_m for stop in measured])
+        if terrain := self._fleet.terrain:
+            known = terrain.knows(points_m)
+            launch_m = terrain.ground_at(self._fleet.pads_m)
+            lowest_m, highest_m = alt_m[known] + launch_m.min(), alt_m[known] + launch_m.max()
+            discs = self._over_terrain(points_m[known], lowest_m, highest_m)
+        else:
+            discs = Discs.of(points_m, np.minimum(self._reach_m(alt_m), self._settings.radius_m))
+        wanted = discs.radii_m >= 1
+        for _, repeat in KDTree(discs.centres_m).query_pairs(SAME_PLACE_M):
+            wanted[repeat] = False
+        return discs[wanted]
+
+    def _reach_m(self, drop_m: Floats) -> Floats:
+        settings = self._settings
+        return np.sqrt(np.maximum(settings.range_m**2 - drop_m**2, 0)) - settings.margin_m
+
+    def _over_terrain(self, points_m: Floats, lowest_m: Floats, highest_m: Floats) -> Discs:
+        assert self._fleet.terrain is not None
+        cell_reach_m = self._fleet.terrain.cell_m * 0.75  # from its centre past its corners
+        range_m = self._settings.range_m
+        radii_m = np.empty(len(points_m))
+        for index, point_m in enumerate(points_m):
+            cell = np.array(self._cells.query_ball_point(point_m, range_m + cell_reach_m), int)
+            drop_m = np.maximum(
+                highest_m[index] - self._low_m[cell], self._high_m[cell] - lowest_m[index]
+            )
+            # A cell sets no limit before the disc reaches it.
+            nearest_m = np.hypot(*(self._cells.data[cell] - point_m).T) - cell_reach_m
+            limits_m = np.maximum(self._reach_m(drop_m), nearest_m)
+            radii_m[index] = limits_m.min(initial=range_m - self._settings.margin_m)
+        return Discs(points_m, radii_m)

@@ -1,0 +1,189 @@
+"""The steps from a site to a verified plan."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+
+from kcov_ros.coverage.discs import Discs
+from kcov_ros.errors import BadInputError, CannotBeMetError
+from kcov_ros.geo.frame import Floats, GeoPoint
+from kcov_ros.geo.local import LocalSite, polygons_of
+from kcov_ros.geo.site import Region, Site
+from kcov_ros.planning import summary, verify
+from kcov_ros.planning.fleet import Fleet
+from kcov_ros.planning.hearing import Hearing
+from kcov_ros.planning.plan import Plan, Sortie, Stop, Underway
+from kcov_ros.planning.problem import build_problem, shortfall_text
+from kcov_ros.planning.router import Router
+from kcov_ros.planning.selection import Selection, Selector, by_layout
+from kcov_ros.progress import Monitor
+from kcov_ros.routing.tour import visiting_order
+from kcov_ros.settings.plan import PlanSettings
+from kcov_ros.settings.solver import LAYOUTS
+from kcov_ros.solvers import registry
+
+# Shares of the time limit that are kept from the solver.
+_ROUTING_SHARE, _SHARING_SHARE, _CHECKING_SHARE = 0.15, 0.15, 0.02
+
+
+def make_plan(
+    site: Site,
+    settings: PlanSettings,
+    monitor: Monitor | None = None,
+    *,
+    origin: GeoPoint | None = None,
+    underway: Underway | None = None,
+) -> Plan:
+    """The fewest hovers found that hear every target k times, and the sorties that fly them.
+
+    Raises BadInputError, CannotBeMetError or CancelledError. `origin` is that of the frame `map`.
+    """
+    monitor = (monitor or Monitor()).within(settings.time_limit_s * (1 - _CHECKING_SHARE))
+    monitor.report(stage="laying out candidates")
+    job = _Job.of(site, settings, origin, underway)
+    is_shared = bool(settings.endurance_s or settings.vehicles > 1)
+    sharing_s = settings.time_limit_s * _SHARING_SHARE * is_shared
+    routing_s = settings.time_limit_s * _ROUTING_SHARE + sharing_s
+
+    selector = None
+    if settings.solver in LAYOUTS:
+        selection = by_layout(job.local, job.fleet, job.hearing, settings)
+    else:
+        problem = build_problem(job.local, job.fleet, job.hearing, job.measured, settings)
+        monitor.report(stage="solving")
+        selector = Selector(job.local, problem, settings, _leaving(monitor, routing_s))
+        selection = selector.selection
+
+    monitor.report(stage="routing", fraction=0.0, best_count=len(selection.hovers))
+    touring = _leaving(monitor, sharing_s)
+    router = job.router(selection.hovers.centres_m)
+    order, first_m = router.tour(touring.within(touring.remaining_s() / (4 if selector else 1)))
+    saved_m = 0.0
+    exchanging = touring.within(0.7 * touring.remaining_s())
+    if selector and (other := selector.shortened(order, job.fleet, exchanging)):
+        other_router = job.router(other.hovers.centres_m)
+        other_order, other_m = other_router.tour(touring)
+        if other_m < first_m:  # the exchange knows nothing of detours or priorities
+            selection, router, order, saved_m = other, other_router, other_order, first_m - other_m
+    sorties = router.sorties(order, monitor)
+
+    monitor.raise_if_cancelled()
+    monitor.report(stage="verifying")
+    plan = job.verified_plan(sorties, selection, saved_m)
+    monitor.report(stage="done", fraction=1.0)
+    return plan
+
+
+def plan_through(
+    site: Site,
+    hovers: Sequence[Stop],
+    settings: PlanSettings,
+    *,
+    origin: GeoPoint | None = None,
+    underway: Underway | None = None,
+) -> Plan:
+    """Route one vehicle through given hovers, each at its `alt_m` above the ground."""
+    if not hovers:
+        raise BadInputError("There are no hovers to fly through.")
+    settings = replace(settings, vehicles=1)
+    job = _Job.of(site, settings, origin, underway)
+    hovers_m = verify.positions_m(job.local, hovers)
+    heights_m = np.array([hover.alt_m for hover in hovers])
+    job = replace(job, fleet=replace(job.fleet, heights_m=heights_m.max(keepdims=True)))
+    monitor = Monitor().within(settings.time_limit_s)
+    router = job.router(hovers_m, heights_m)
+    sorties = router.sorties(router.tour(monitor)[0], monitor)
+    return job.verified_plan(sorties, None)
+
+
+def warm_up() -> None:
+    """Compile every loop, or load it from the cache, so that no later plan waits for that."""
+    registry.warm_up()
+    field = Region(shapely.box(0, 0, 0.001, 0.001))
+    make_plan(Site((field,)), PlanSettings(solver="greedy", k=1, spacing_m=60, time_limit_s=600))
+    along_m = np.arange(20.0)
+    visiting_order(np.abs(along_m - along_m[:, None]), 0, range(1, 20), 0, Monitor().within(0))
+
+
+def _leaving(monitor: Monitor, seconds: float) -> Monitor:
+    return monitor.within(monitor.remaining_s() - seconds)
+
+
+@dataclass(frozen=True, eq=False)
+class _Job:
+    """What all the steps of one plan share."""
+
+    site: Site
+    settings: PlanSettings
+    underway: Underway
+    local: LocalSite
+    fleet: Fleet
+    hearing: Hearing
+    measured: Discs
+    began_s: float
+
+    @classmethod
+    def of(
+        cls, site: Site, settings: PlanSettings, origin: GeoPoint | None, underway: Underway | None
+    ) -> "_Job":
+        began_s = time.monotonic()
+        underway = underway or Underway()
+        if stranded := [vehicle for vehicle in underway.aloft if vehicle >= settings.vehicles]:
+            raise CannotBeMetError(
+                f"Vehicle {stranded[0]} is in the air, and this plan would neither bring it home "
+                "nor keep clear of it. Let it land first."
+            )
+        local = LocalSite.of(site, origin)
+        fleet = Fleet.of(local, site.start, settings, underway.pads)
+        hearing = Hearing(local, fleet, settings)
+        measured = hearing.from_measured(underway.measured)
+        return cls(site, settings, underway, local, fleet, hearing, measured, began_s)
+
+    def router(self, hovers_m: Floats, heights_m: Floats | None = None) -> Router:
+        return Router(self.local, self.fleet, self.settings, self.underway, hovers_m, heights_m)
+
+    def verified_plan(
+        self, sorties: tuple[Sortie, ...], selection: Selection | None, saved_m: float = 0.0
+    ) -> Plan:
+        """With no `selection` the hovers were given, and their coverage is only reported."""
+        local, settings = self.local, self.settings
+        if not sorties:
+            raise CannotBeMetError(
+                "There is nothing to fly: the hovers already measured cover all that can be."
+                if len(self.measured)
+                else "The vehicle can reach no waypoint. Move the start or widen the area."
+            )
+        verify.check_routes(local, sorties, settings, set(self.underway.aloft))
+        stops = tuple(stop for sortie in sorties for stop in sortie.stops if stop.is_hover)
+        if selection is None:
+            hovers = self.hearing.from_measured(self.underway.measured + stops)
+        else:
+            hovers = self.hearing.from_candidates(verify.positions_m(local, stops)) + self.measured
+        uncovered = verify.uncovered_part(local, hovers, settings.k)
+        if selection and not verify.meets_rule(local, hovers, uncovered, settings):
+            if selection.must_cover:
+                raise verify.failure("its waypoints do not cover the targets")
+            if selection.solution is None and not settings.allow_partial:
+                raise CannotBeMetError(
+                    f"With {settings.solver}, {shortfall_text(local, uncovered, settings.k)} "
+                    "Choose another solver, or use --allow-partial."
+                )
+
+        figures = summary.of_routes(local, self.fleet, sorties, saved_m)
+        figures |= summary.of_coverage(local, hovers, uncovered, settings)
+        figures |= summary.of_selection(selection, settings)
+        figures["notes"] = summary.caveats(self.site, figures, settings) + figures["notes"]
+        figures["planning_s"] = round(time.monotonic() - self.began_s, 3)
+        start = self.underway.pads[0] if self.underway.pads else self.site.start
+        return Plan(
+            local.frame.origin,
+            replace(self.site, start=start or GeoPoint(*figures["pads"][0])),
+            sorties,
+            PlanSettings.pick(settings.as_dict()).as_dict(),
+            figures,
+            tuple(map(Region, local.frame.shape_to_lonlat(polygons_of(uncovered)))),
+            self.underway.measured,
+        )

@@ -1,0 +1,229 @@
+"""From a site to the multicover instance: the candidates, and the targets that they must hear."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+from scipy import sparse
+from scipy.spatial import KDTree
+from shapely.geometry.base import BaseGeometry
+
+from kcov_ros.coverage.area import short_region
+from kcov_ros.coverage.cells import SAFETY_M, least_heard_cells
+from kcov_ros.coverage.discs import Discs
+from kcov_ros.coverage.instance import Instance
+from kcov_ros.coverage.reduce import drop_dominated_targets
+from kcov_ros.errors import BadInputError, CannotBeMetError
+from kcov_ros.geo.frame import Floats
+from kcov_ros.geo.lattice import lattice_near
+from kcov_ros.geo.local import LocalSite, place_text, polygons_of
+from kcov_ros.planning.fleet import Fleet
+from kcov_ros.planning.hearing import SAME_PLACE_M, Hearing
+from kcov_ros.routing import timing
+from kcov_ros.routing.legs import Legs
+from kcov_ros.settings.plan import PlanSettings
+
+_MOST_ENTRIES = 200_000_000  # of the matrix; planning then takes about 8 GB
+_DRAWING_ERROR = 2e-4  # of the radius: `short_region` is too large by less than this
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The instance's columns are the `candidates`. What `measured` hears is off its demands."""
+
+    instance: Instance
+    candidates: Discs
+    measured: Discs
+    is_partial: bool
+
+
+def spacing_m(settings: PlanSettings) -> float:
+    """By default a hair under r/4, so that the points four steps away lie inside a disc."""
+    return settings.spacing_m or max((settings.radius_m - 5 * SAFETY_M) / 4, SAME_PLACE_M / 2)
+
+
+def lattice_instance(
+    targets_enu: BaseGeometry, radius_m: float, spacing_m: float, k: int
+) -> Instance:
+    """The paper's rule: the lattice points in the targets, and the lattice points that hear one."""
+    targets_m = lattice_near(targets_enu, spacing_m)
+    candidates_m = lattice_near(targets_enu, spacing_m, radius_m)
+    useful = Discs.of(targets_m, radius_m).depth(candidates_m) > 0
+    return Instance.from_points(candidates_m[useful], targets_m, radius_m, k)
+
+
+def build_problem(
+    site: LocalSite, fleet: Fleet, hearing: Hearing, measured: Discs, settings: PlanSettings
+) -> Problem:
+    def candidates_at(points_m: Floats, taken: Discs) -> Discs:
+        points_m = points_m[fleet.can_hover_at(points_m)]
+        points_m = points_m[Discs.of(taken.centres_m, SAME_PLACE_M).depth(points_m) == 0]
+        return hearing.from_candidates(points_m[_within_battery(points_m, fleet, settings)])
+
+    reach_m = settings.range_m if fleet.terrain else settings.radius_m
+    candidates = candidates_at(lattice_near(site.targets, spacing_m(settings), reach_m), measured)
+    points_m, rows = _targets(site, candidates + measured, settings)
+    short = np.diff(rows.indptr) < settings.k
+    if short.any() and settings.coverage == "area":
+        # The lattice may stop short of the airspace's edge, or miss a narrow part of it.
+        edge_m = _along_edge(site, fleet, points_m[short], candidates + measured, settings)
+        candidates += candidates_at(edge_m, candidates + measured)
+        points_m, rows = _targets(site, candidates + measured, settings)
+        short = np.diff(rows.indptr) < settings.k
+
+    if short.any() and not settings.allow_partial:
+        raise CannotBeMetError(
+            _unreachable_text(site, candidates + measured, points_m, short, settings)
+        )
+    supply = np.diff(rows.indptr)
+    instance = Instance(rows, np.minimum(supply, settings.k).astype(np.int64), None, points_m)
+    if short.any() and settings.coverage == "area":
+        instance = _with_sole_hearers(instance, site, candidates + measured, settings.k)
+    instance = replace(_less_measured(instance, len(candidates)), candidates_m=candidates.centres_m)
+    if settings.coverage == "area":
+        instance = drop_dominated_targets(instance)
+    else:  # the paper's QUBO has a row for every target, and a qubit for each useful candidate
+        useful = np.unique(instance.covers.indices)
+        candidates = candidates[useful]
+        covers = instance.covers[:, useful]
+        instance = replace(instance, covers=covers, candidates_m=candidates.centres_m)
+    return Problem(instance, candidates, measured, bool(short.any()))
+
+
+def with_targets(instance: Instance, rows: sparse.csr_array, points_m: Floats) -> Instance:
+    """Add targets that each need one of their row's candidates."""
+    assert instance.targets_m is not None
+    return replace(
+        instance,
+        covers=sparse.vstack([instance.covers, rows], format="csr"),
+        demand=np.concatenate([instance.demand, np.ones(len(points_m), np.int64)]),
+        targets_m=np.concatenate([instance.targets_m, points_m]),
+    )
+
+
+def shortfall_text(site: LocalSite, short: BaseGeometry, k: int) -> str:
+    """How much is short, and where."""
+    parts = sorted(polygons_of(short), key=lambda part: -part.area)
+    places = [place_text(site.frame, np.array(p.point_on_surface().coords[0])) for p in parts[:3]]
+    more = f" and in {len(parts) - 3} more places" if len(parts) > 3 else ""
+    return (
+        f"{short.area:,.1f} m² ({short.area / site.targets.area:.2%}) of the targets cannot be "
+        f"heard from {k} waypoints, around {' and '.join(places)}{more}."
+    )
+
+
+def _targets(
+    site: LocalSite, discs: Discs, settings: PlanSettings
+) -> tuple[Floats, sparse.csr_array]:
+    if settings.coverage == "area":
+        _check_size(site, len(discs), settings)
+        return least_heard_cells(site.targets, discs)
+    points_m = lattice_near(site.targets, spacing_m(settings))
+    if not len(points_m):
+        raise CannotBeMetError(
+            f"No lattice point lies in the targets at a spacing of {spacing_m(settings):.1f} m, so "
+            "the lattice rule would cover nothing. Use --coverage area, or a smaller --spacing."
+        )
+    _refuse_entries(
+        len(points_m) * 3.6 * (settings.radius_m / spacing_m(settings)) ** 2, 4, settings
+    )
+    return points_m, discs.over(points_m)
+
+
+def _check_size(site: LocalSite, candidates: int, settings: PlanSettings) -> None:
+    """Refuse before the memory is taken. The factors are counts from real instances."""
+    spacing = spacing_m(settings)
+    steps = settings.radius_m / spacing
+    per_disc = min(3.6 * steps**2, candidates)
+    inner = min(site.targets.area / (0.87 * spacing**2), candidates) * per_disc / 3
+    along_outlines = site.targets.length / spacing * steps
+    arcs = candidates * per_disc * 8
+    _refuse_entries((inner + along_outlines) * per_disc + arcs, 6, settings)
+
+
+def _refuse_entries(entries: float, power: int, settings: PlanSettings) -> None:
+    if entries > _MOST_ENTRIES:
+        enough_m = math.ceil(spacing_m(settings) * (entries / _MOST_ENTRIES) ** (1 / power) * 1.1)
+        raise BadInputError(
+            f"At a spacing of {spacing_m(settings):.3g} m these targets need a matrix of about "
+            f"{entries / 1e6:,.0f} million entries, and the limit is {_MOST_ENTRIES // 10**6} "
+            f"million. Give --spacing {enough_m} or more, or plan the area in parts."
+        )
+
+
+def _within_battery(points_m: Floats, fleet: Fleet, settings: PlanSettings) -> np.ndarray:
+    """Whether a sortie to each point alone fits. The last vehicle, which flies lowest, has the
+    longest detours, and the first the longest climb."""
+    if not settings.endurance_s or not len(points_m):
+        return np.ones(len(points_m), bool)
+    height_m = settings.altitude_m
+    fixed_s = timing.takeoff_s(height_m, settings) + timing.landing_s(height_m, settings)
+    fixed_s += timing.hover_s(settings)
+    if fixed_s > settings.battery_s:
+        raise CannotBeMetError(
+            f"Take-off, one hover and landing need {fixed_s:.0f} s, and an endurance of "
+            f"{settings.endurance_s:g} s leaves {settings.battery_s:.0f} s after the reserve. "
+            "Raise --endurance, or lower --altitude."
+        )
+    legs = Legs(fleet.airspaces[-1], np.concatenate([fleet.pads_m[-1:], points_m]), sources=1)
+    return fixed_s + 2 * legs.seconds(settings)[0, 1:] <= settings.battery_s
+
+
+def _along_edge(
+    site: LocalSite, fleet: Fleet, short_m: Floats, discs: Discs, settings: PlanSettings
+) -> Floats:
+    step_m = max(spacing_m(settings) / 2, 2 * SAME_PLACE_M)
+    in_reach = site.targets.envelope.buffer(settings.range_m, quad_segs=2)
+    lines = shapely.get_parts(shapely.line_merge(fleet.airspaces[-1].free.boundary & in_reach))
+    spots = [line.interpolate(np.arange(0, line.length, step_m)) for line in lines]
+    spots_m = shapely.get_coordinates(np.concatenate([[], *spots]))
+    short = short_region(site.targets, discs, settings.k) | shapely.multipoints(short_m[:1])
+    shapely.prepare(short)
+    spots_m = spots_m[shapely.dwithin(short, shapely.points(spots_m), settings.radius_m)]
+    repeats = KDTree(spots_m).query_pairs(SAME_PLACE_M, output_type="ndarray")[:, 1]
+    return np.delete(spots_m, repeats, axis=0)
+
+
+def _unreachable_text(
+    site: LocalSite, discs: Discs, points_m: Floats, short: np.ndarray, settings: PlanSettings
+) -> str:
+    place = place_text(site.frame, points_m[short][0])
+    if settings.coverage == "lattice":
+        what = (
+            f"{short.sum()} of {len(short)} target points ({short.mean():.2%}) cannot be heard "
+            f"from {settings.k} waypoints, the first at {place}."
+        )
+    else:
+        region = short_region(site.targets, discs.grown(-2 * SAFETY_M), settings.k)
+        what = shortfall_text(site, region, settings.k)
+    remedies = ["a smaller --spacing or --k", "a longer --range"]
+    if site.area is not None or not site.no_fly.is_empty:
+        remedies.insert(0, "more room to fly in reach of the start")
+    if settings.endurance_s:
+        remedies.insert(0, "a longer --endurance or a nearer --start")
+    return f"{what} That takes {', or '.join(remedies)}. --allow-partial plans the rest."
+
+
+def _with_sole_hearers(instance: Instance, site: LocalSite, discs: Discs, k: int) -> Instance:
+    """Demand every candidate that hears a place which has none to spare.
+
+    Such a place's row does not follow from that of a neighbour which fewer than k hear.
+    """
+    scarce = short_region(site.targets, discs, k + 1)
+    shapely.prepare(scarce)
+    within_m = discs.radii_m * (1 - _DRAWING_ERROR)
+    needed = np.flatnonzero(shapely.dwithin(scarce, shapely.points(discs.centres_m), within_m))
+    rows = sparse.eye_array(len(discs), dtype=np.int32, format="csr")[needed]
+    return with_targets(instance, rows, discs.centres_m[needed])
+
+
+def _less_measured(instance: Instance, candidates: int) -> Instance:
+    """Drop the columns past the candidates as already chosen, and the rows that need no more."""
+    assert instance.targets_m is not None
+    demand = instance.demand - instance.depth(np.arange(candidates, instance.n_candidates))
+    if candidates == instance.n_candidates and (demand > 0).all():
+        return instance
+    left = np.flatnonzero(demand > 0)
+    covers = instance.covers[left][:, :candidates]
+    return Instance(covers, demand[left], None, instance.targets_m[left])
