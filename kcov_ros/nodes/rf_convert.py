@@ -7,7 +7,10 @@ from builtin_interfaces.msg import Time
 from std_msgs.msg import Header
 
 from kcov_ros import msg
+from kcov_ros.geo.site import Region
+from kcov_ros.nodes.convert import point_to_msg, regions_to_msgs
 from kcov_ros.nodes.runtime import MAP_FRAME
+from kcov_ros.rf.estimate import Estimate
 from kcov_ros.rf.measurement import Measurement, Sample
 
 _IN_TRANSIT = -1
@@ -67,6 +70,21 @@ def measurement_from_msg(message: msg.RfMeasurement) -> Measurement:
         _or_none(message.range_m) or None,
         None if message.waypoint < 0 else message.waypoint,
     )
+
+
+def estimates_to_msg(estimates: Iterable[Estimate], header: Header) -> msg.EmitterEstimates:
+    return msg.EmitterEstimates(header=header, emitters=[*map(_estimate_to_msg, estimates)])
+
+
+def _estimate_to_msg(estimate: Estimate) -> msg.EmitterEstimate:
+    message = msg.EmitterEstimate(
+        id=estimate.id, reason=estimate.reason, radius95_m=_or_nan(estimate.radius95_m)
+    )
+    if estimate.position is not None and estimate.region_lonlat is not None:
+        message.located = True
+        message.position = point_to_msg(estimate.position)
+        message.region95 = regions_to_msgs([Region(estimate.region_lonlat, estimate.id)])
+    return message
 
 
 def _stamp(time_s: float) -> Time:

@@ -16,6 +16,16 @@ _LEAST_PRIORITY = 0.01  # of the highest: a target that was given none may still
 class Prior:
     """Positions are in `frame`, that of the plan."""
 
+    _latest: "tuple[Plan, float, Prior] | None" = None
+
+    @classmethod
+    def of(cls, plan: Plan, outside_fraction: float) -> "Prior":
+        """Keeps the latest, since one plan serves every update of a flight."""
+        latest = cls._latest
+        if not latest or latest[0] is not plan or latest[1] != outside_fraction:
+            latest = cls._latest = plan, outside_fraction, cls(plan, outside_fraction)
+        return latest[2]
+
     def __init__(self, plan: Plan, outside_fraction: float) -> None:
         self.frame = LocalFrame(plan.origin)
         self.reach_m = float(plan.settings.get("range_m", 150.0))
@@ -75,5 +85,8 @@ def _ground_samples(plan: Plan, frame: LocalFrame) -> tuple[KDTree, Floats] | No
     hovers = plan.waypoints
     if plan.summary.get("ground") != "terrain" or not hovers:
         return None
-    heights_m = np.array([hover.alt_m for hover in hovers]) - float(plan.settings["altitude_m"])
+    # A sortie ends above its pad, at the height that it keeps above the ground.
+    heights_m = np.array(
+        [s.alt_m - each.stops[-1].alt_m for each in plan.sorties for s in each.stops if s.is_hover]
+    )
     return KDTree(frame.to_enu([(hover.lon, hover.lat) for hover in hovers])), heights_m

@@ -33,3 +33,12 @@ class LocalizeSettings(Settings):
                 f"exponent_min ({self.exponent_min:g}) is above exponent_max "
                 f"({self.exponent_max:g}). Exchange them."
             )
+
+
+@dataclass(frozen=True, kw_only=True)
+class LocalizerSettings(LocalizeSettings):
+    update_s: float = setting(1.0, "Least time between two updates.", within=(0.05, 3600))
+    measurement_topics: str = setting(
+        "", "Other vehicles' topics to hear besides rf_measurements, separated by commas."
+    )
+    emitters_file: str = setting("", "A .geojson or .kml file to rewrite at each update.")

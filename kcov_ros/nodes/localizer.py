@@ -1,0 +1,103 @@
+"""The `localizer` node: measurements in, emitters out, while the vehicle flies."""
+
+import sys
+import threading
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from std_msgs.msg import Header
+from visualization_msgs.msg import MarkerArray
+
+from kcov_ros import msg
+from kcov_ros.errors import KcovError
+from kcov_ros.formats.emitters import check_suffix, write_emitters
+from kcov_ros.geo.frame import LocalFrame
+from kcov_ros.nodes import parameters
+from kcov_ros.nodes.convert import plan_from_msg
+from kcov_ros.nodes.rf_convert import estimates_to_msg, measurement_from_msg
+from kcov_ros.nodes.rf_markers import emitter_markers
+from kcov_ros.nodes.runtime import LATCHED, MAP_FRAME, run_node, subscribe_to_any
+from kcov_ros.planning.plan import Plan
+from kcov_ros.progress import Monitor
+from kcov_ros.rf.evidence import Evidence
+from kcov_ros.rf.localize import localize
+from kcov_ros.settings.localize import LocalizerSettings
+
+
+class Localizer(Node):
+    """Estimates on a second thread, so that no measurement waits or is lost meanwhile."""
+
+    def __init__(self) -> None:
+        super().__init__("localizer")
+        parameters.declare(self, LocalizerSettings, read_only=True)
+        self._settings = settings = parameters.read(self, LocalizerSettings)
+        if settings.emitters_file:
+            check_suffix(Path(settings.emitters_file))
+        self._evidence = Evidence(settings.max_emitters)
+        self._plan: Plan | None = None
+        self._has_news = False
+        self._closing = threading.Event()
+        self._thread = ThreadPoolExecutor(1)
+        self._update: Future | None = None
+
+        self._emitters = self.create_publisher(msg.EmitterEstimates, "emitters", LATCHED)
+        self._markers = self.create_publisher(MarkerArray, "emitter_markers", LATCHED)
+        self._emitters.publish(estimates_to_msg([], self._header()))
+        subscribe_to_any(self, msg.CoveragePlan, "plan", self._adopt)
+        others = filter(None, map(str.strip, settings.measurement_topics.split(",")))
+        for topic in {self.resolve_topic_name(name) for name in ("rf_measurements", *others)}:
+            self.create_subscription(msg.RfMeasurement, topic, self._collect, 10_000)
+        self.create_timer(
+            settings.update_s, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME)
+        )
+
+    def destroy_node(self) -> None:
+        self._closing.set()
+        self._thread.shutdown()
+        super().destroy_node()
+
+    def _adopt(self, message: msg.CoveragePlan) -> None:
+        try:
+            plan = plan_from_msg(message)
+        except KcovError as error:
+            self.get_logger().warning(f"Ignored a plan: {error}")
+            return
+        # A replan or a closer look of the same site knows less of the ground than the sweep.
+        known = self._plan
+        if not known or (known.origin, known.site.targets) != (plan.origin, plan.site.targets):
+            self._plan, self._has_news = plan, True
+
+    def _collect(self, message: msg.RfMeasurement) -> None:
+        self._evidence.add(measurement_from_msg(message))
+        self._has_news = True
+
+    def _tick(self) -> None:
+        if self._update and self._update.done():
+            if error := self._update.exception():
+                self.get_logger().error(f"The update failed: {error}")
+            self._update = None
+        if self._has_news and self._update is None:
+            self._has_news = False
+            self._update = self._thread.submit(self._publish, self._evidence.copy(), self._plan)
+
+    def _publish(self, evidence: Evidence, plan: Plan | None) -> None:
+        monitor = Monitor(is_cancelled=self._closing.is_set)
+        estimates, header = localize(evidence, self._settings, plan, monitor), self._header()
+        self._emitters.publish(estimates_to_msg(estimates, header))
+        if plan:  # without one the frame `map` has no place on Earth
+            self._markers.publish(emitter_markers(estimates, LocalFrame(plan.origin), header))
+        if self._settings.emitters_file:
+            write_emitters(estimates, Path(self._settings.emitters_file))
+
+    def _header(self) -> Header:
+        return Header(stamp=self.get_clock().now().to_msg(), frame_id=MAP_FRAME)
+
+
+def main() -> int:
+    return run_node(Localizer)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
