@@ -1,5 +1,6 @@
 """What a circuit takes: qubits, terms, depth, and the least penalty that keeps the QUBO exact."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from kcov_ros.quantum.circuit import QaoaCircuit
 from kcov_ros.quantum.ising import Ising
 from kcov_ros.quantum.qubo import slack_bits, slack_qubo
 
+WINDOWS_SIZED = 20  # how many windows to look at for the widest
 _MAX_PRODUCTS = 50_000_000
 _MAX_ENUMERATION = 2**27  # selections times targets
 _MAX_GREEDY_COLOURING = 5_000_000  # pairs of terms that share a qubit
@@ -49,11 +51,19 @@ def paper_resources(
     qubo = slack_qubo(instance, penalty)
     # Any angles will do that the compiler cannot simplify.
     angles = np.linspace(0.377, 0.777, layers)
-    found = circuit_resources(QaoaCircuit(Ising.from_qubo(qubo), angles, angles), device)
+    found = _circuit_resources(QaoaCircuit(Ising.from_qubo(qubo), angles, angles), device)
     return replace(found, slack_bits=int(slack_bits(instance).sum()), qubo_terms=qubo.n_terms)
 
 
-def circuit_resources(circuit: QaoaCircuit, device: str = "") -> Resources:
+def widest_resources(circuits: Sequence[QaoaCircuit], device: str = "") -> Resources | None:
+    """Of the circuit with the most qubits, and then the most terms. None if there is none."""
+    if not circuits:
+        return None
+    widest = max(circuits, key=lambda c: (c.n_qubits, np.count_nonzero(c.ising.couplings)))
+    return _circuit_resources(widest, device)
+
+
+def _circuit_resources(circuit: QaoaCircuit, device: str) -> Resources:
     """Logical depth is counted as in the paper: H, then for each layer Z, the ZZ rounds and X."""
     ising, layers = circuit.ising, len(circuit.gammas)
     pairs = ising.pairs[ising.couplings != 0]

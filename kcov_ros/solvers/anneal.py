@@ -1,13 +1,15 @@
 """Simulated annealing on the slack QUBO, with the schedule of the paper's Appendix E."""
 
-import numba
 import numpy as np
 
+from kcov_ros.compiled import kernel
 from kcov_ros.coverage.instance import Indices, Instance
 from kcov_ros.progress import Monitor
+from kcov_ros.quantum.qubo import slack_assignment
 from kcov_ros.settings.solver import SolverSettings
 from kcov_ros.solvers._slack import SlackSquares
 from kcov_ros.solvers.contract import Solution
+from kcov_ros.solvers.greedy import first_cover
 
 _COOLING = 0.95
 _FINAL_TEMPERATURE = 1e-3
@@ -18,13 +20,15 @@ _MOVES_PER_BIT = 3
 def solve(
     instance: Instance, settings: SolverSettings, monitor: Monitor, start: Indices | None
 ) -> Solution:
-    """From random bits, whatever `start` is. Returns the lowest state that any level ended in."""
+    """The lowest of the first state and those that each temperature ended in."""
     rng = np.random.default_rng(settings.seed)
     qubo = SlackSquares(instance, settings.penalty or 2.0 * instance.n_candidates)
     temperatures = qubo.penalty * _COOLING ** np.arange(_MAX_TEMPERATURES)
     temperatures = temperatures[temperatures >= _FINAL_TEMPERATURE]
     columns = qubo.terms.indptr.astype(np.int64), qubo.terms.indices.astype(np.int64)
     bits = rng.integers(0, 2, qubo.n_bits, np.uint8)
+    if settings.anneal_start == "greedy":
+        bits = slack_assignment(instance, first_cover(instance))
     residuals = qubo.residuals(bits)
     best, lowest = bits.copy(), float(qubo.energy(bits))
     moves, stopped = 0, "cold"
@@ -44,7 +48,7 @@ def solve(
     return Solution(qubo.selected(best), details=details)
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel
 def _try_flips(
     bits: np.ndarray,
     residuals: np.ndarray,

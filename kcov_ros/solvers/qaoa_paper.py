@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
@@ -76,10 +75,9 @@ def solve(
     backend.check_width(qubits)
     require_expandable(instance)
     search = _Search(instance, backend, settings, monitor)
+    tune = _spsa if settings.paper_optimizer == "spsa" else _cobyla
     try:
-        angles, stopped = (_spsa if settings.paper_optimizer == "spsa" else _cobyla)(
-            search, settings
-        )
+        angles, stopped = tune(search, settings)
         search.angles, search.shots = angles, search.sample(angles)[0]
     except SamplingStoppedError as error:
         stopped = str(error)
@@ -93,16 +91,24 @@ def solve(
         note = f"No circuit ran on {backend.name} ({stopped}), so this is not a QAOA answer."
         details["notes"] = [*details.get("notes", []), note]
         return Solution(np.empty(0, np.int64), details=details)
-    energies = search.qubo.energy(search.shots)
+    chosen = search.shots[:, : instance.n_candidates]
+    lack = np.maximum(instance.demand - (instance.covers @ chosen.T).T, 0)
+    if settings.paper_slack == "refit":  # the paper's Q_lambda, with the slack minimised out
+        energies = chosen.sum(axis=1) + search.qubo.penalty * np.square(lack).sum(axis=1)
+    else:
+        energies = search.qubo.energy(search.shots)
+    bound, is_proven = _optimum(instance, settings, monitor)
+    covers = ~lack.any(axis=1)
     gammas, betas = np.split(search.angles, 2)
-    details |= {"energy": float(energies.min()), "gammas": gammas.tolist(), "betas": betas.tolist()}
-    quiet = Monitor(is_cancelled=monitor.is_cancelled)
-    exact = ilp.solve(
-        instance, settings, quiet.within(min(_OPTIMUM_S, monitor.remaining_s())), None
-    )
-    details |= _masses(instance, search.shots, exact)
-    selected = search.qubo.selected(search.shots[energies.argmin()])
-    return Solution(selected, exact.lower_bound, backend=backend.name, details=details)
+    details |= {
+        "energy": float(energies.min()),
+        "gammas": gammas.tolist(),
+        "betas": betas.tolist(),
+        "p_feas": float(covers.mean()),
+        "p_opt": float(np.mean(covers & (chosen.sum(axis=1) == bound))) if is_proven else None,
+    }
+    selected = np.flatnonzero(chosen[energies.argmin()])
+    return Solution(selected, bound, backend=backend.name, details=details)
 
 
 def _cobyla(search: _Search, settings: SolverSettings) -> tuple[Floats, str]:
@@ -128,10 +134,10 @@ def _spsa(search: _Search, _: SolverSettings) -> tuple[Floats, str]:
     return angles, "evaluation budget"
 
 
-def _masses(instance: Instance, shots: Bits, exact: Solution) -> dict[str, Any]:
-    """P_feas, and P_opt if the optimum was proven in time."""
-    chosen = shots[:, : instance.n_candidates]
-    covers = np.all((instance.covers @ chosen.T).T >= instance.demand, axis=1)
-    optimal = covers & (chosen.sum(axis=1) == exact.lower_bound)
-    proven = len(exact.selected) == exact.lower_bound
-    return {"p_feas": float(covers.mean()), "p_opt": float(optimal.mean()) if proven else None}
+def _optimum(instance: Instance, settings: SolverSettings, monitor: Monitor) -> tuple[int, bool]:
+    """A lower bound, and whether it is the optimum. The ILP's cover is not used."""
+    quiet = Monitor(is_cancelled=monitor.is_cancelled)
+    exact = ilp.solve(
+        instance, settings, quiet.within(min(_OPTIMUM_S, monitor.remaining_s())), None
+    )
+    return exact.lower_bound, len(exact.selected) == exact.lower_bound

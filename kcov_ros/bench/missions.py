@@ -1,0 +1,63 @@
+"""Whole plans from the real pipeline: what a vehicle would fly, from one launch point."""
+
+from dataclasses import replace
+from typing import Any
+
+from kcov_ros.bench.tables import Table, beside, per_cent
+from kcov_ros.bench.trials import Bench, require_whole_run
+from kcov_ros.planning.pipeline import make_plan
+from kcov_ros.planning.plan import Plan
+
+_PAPERS_SAVING = {"triangle-grid": "18.7", "qaoa, paper's procedure": "37.0"}  # per cent
+_RULES: dict[str, dict[str, Any]] = {
+    "paper's procedure": {"coverage": "lattice", "shorten": False, "tour": "lin-kernighan"},
+    "lattice rule, shortened": {"coverage": "lattice"},
+    "area rule": {"coverage": "area", "spacing_m": 0.0},
+}
+
+
+def run(bench: Bench) -> list[Table]:
+    square = _plan(bench, solver="square-grid", coverage="area")
+    bench = replace(bench, site=square.site)  # with the launch point that the planner proposed
+    start = square.site.start
+    assert start is not None
+    table = Table(
+        "missions",
+        f"Planned missions on {bench.site_name}",
+        [
+            "Solver",
+            "Back end",
+            "Waypoints",
+            "Route m",
+            "Shorter than square-grid %",
+            "Area heard %",
+        ],
+        note=f"One run each, from {start.lat:.6f},{start.lon:.6f} and back. The paper's procedure "
+        f"covers the points of a {bench.settings.spacing_m:g} m lattice, and tours them with "
+        "Lin-Kernighan. The area rule is the default of `kcov plan`: it covers every point, and "
+        "exchanges waypoints to shorten the route.",
+    )
+    plans = [("square-grid", square)]
+    plans.append(("triangle-grid", _plan(bench, solver="triangle-grid", coverage="area")))
+    for rule, changes in _RULES.items():
+        for backend in bench.backends:
+            plans.append((f"qaoa, {rule}", _plan(bench, solver="qaoa", backend=backend, **changes)))
+    for name, plan in plans:
+        summary = plan.summary
+        saving = per_cent([1 - summary["length_m"] / square.summary["length_m"]])
+        table.add(
+            name,
+            summary["backend"] or "",
+            summary["waypoints"],
+            f"{summary['length_m']:,.0f}",
+            beside(saving, summary["backend"] != "uniform" and _PAPERS_SAVING.get(name)),
+            per_cent([summary["covered_fraction"]]),
+        )
+    return [table]
+
+
+def _plan(bench: Bench, **changes: Any) -> Plan:
+    bench.monitor.report(detail=f"{changes['solver']}, {changes['coverage']} rule")
+    plan = make_plan(bench.site, bench.settings.changed(changes), bench.quiet_monitor())
+    require_whole_run(changes["solver"], plan.summary["solver_details"])
+    return plan

@@ -1,0 +1,161 @@
+"""What a suite is given, and the paper's protocol: ten seeded runs of a solver's raw answer."""
+
+import os
+import time
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kcov_ros.bench.stand_ins import outline_scenario
+from kcov_ros.bench.tables import per_cent
+from kcov_ros.coverage.instance import Instance
+from kcov_ros.errors import CannotBeMetError
+from kcov_ros.geo.lattice import lattice_near
+from kcov_ros.geo.local import LocalSite
+from kcov_ros.geo.site import Site
+from kcov_ros.planning.problem import lattice_instance, spacing_m
+from kcov_ros.progress import Monitor
+from kcov_ros.quantum.backends.registry import open_backend
+from kcov_ros.quantum.qubo import slack_bits
+from kcov_ros.settings.plan import PlanSettings
+from kcov_ros.solvers.contract import Solution
+from kcov_ros.solvers.registry import solve_raw
+
+_MAX_SIMULATED_QUBITS = 28  # wider ones might fit in memory, but would take hours
+QAOA_METHODS: dict[str, dict[str, Any]] = {
+    "qaoa-paper": {"solver": "qaoa-paper"},
+    "qaoa-paper, measured slack": {"solver": "qaoa-paper", "paper_slack": "measured"},
+    "qaoa": {"solver": "qaoa"},
+}
+
+
+@dataclass(frozen=True)
+class Trials:
+    instance: Instance
+    solutions: list[Solution]
+    cpu_s: float  # of one run
+
+    @property
+    def covers(self) -> list[Solution]:
+        return [s for s in self.solutions if self.instance.is_cover(s.selected)]
+
+    @property
+    def best(self) -> int | None:
+        """The fewest waypoints of any run that covers."""
+        return min((len(solution.selected) for solution in self.covers), default=None)
+
+    @property
+    def coverage_ratios(self) -> list[float]:
+        demand = self.instance.demand
+        return [float(np.mean(self.instance.depth(s.selected) >= demand)) for s in self.solutions]
+
+    @property
+    def backend(self) -> str:
+        """Those that really ran."""
+        return ", ".join(sorted({solution.backend or "" for solution in self.solutions}))
+
+    @property
+    def feasible_rate(self) -> str:
+        return f"{100 * len(self.covers) / len(self.solutions):.0f}"
+
+    def optimal_runs(self, optimum: int) -> str:
+        return f"{sum(len(s.selected) == optimum for s in self.covers)}/{len(self.solutions)}"
+
+    def mass(self, name: str) -> str:
+        """`p_feas` or `p_opt`, over the runs."""
+        shares = [solution.details[name] for solution in self.solutions]
+        return "" if None in shares else per_cent(shares, 2)
+
+
+@dataclass(frozen=True)
+class Bench:
+    """`site` stands for the paper's campus."""
+
+    out: Path
+    quick: bool
+    runs: int
+    settings: PlanSettings
+    device: str
+    data: Path | None
+    site: Site
+    site_name: str
+    training_sites: tuple[Site, ...]
+    site_is_own: bool
+    instance: Instance | None
+    monitor: Monitor
+
+    @cached_property
+    def own_scenario(self) -> Instance | None:
+        """What takes the place of the paper's scenario (g), if the user gave anything."""
+        if self.instance or not self.site_is_own:
+            return self.instance
+        return outline_scenario(LocalSite.of(self.site))
+
+    @cached_property
+    def campus(self) -> Instance:
+        """The site under the paper's rule, with every lattice point open to the vehicle."""
+        settings, targets = self.settings, LocalSite.of(self.site).targets
+        if not len(lattice_near(targets, spacing_m(settings))):
+            raise CannotBeMetError(
+                f"No lattice point lies in {self.site_name}. Give a smaller --spacing."
+            )
+        return lattice_instance(targets, settings.radius_m, spacing_m(settings), settings.k)
+
+    @property
+    def backends(self) -> list[str]:
+        """The chosen one, and the control."""
+        return list(dict.fromkeys([self.settings.backend, "uniform"]))
+
+    def repeat(self, instance: Instance, solver: str, runs: int = 0, **changes: Any) -> Trials:
+        runs = runs or self.runs
+        solutions, began_s = [], cpu_s()
+        for run in range(runs):
+            seed = (self.settings.seed + run) % 2**31
+            settings = self.settings.changed(changes | {"solver": solver, "seed": seed})
+            self.monitor.report(detail=f"{solver}, run {run + 1} of {runs}")
+            solutions.append(solve_raw(instance, settings, self.quiet_monitor()))
+            require_whole_run(solver, solutions[-1].details)
+        return Trials(instance, solutions, (cpu_s() - began_s) / runs)
+
+    def quiet_monitor(self) -> Monitor:
+        """Passes on only the words of a run's progress, such as a job's state."""
+        return Monitor(
+            lambda progress: (
+                self.monitor.report(detail=progress.detail) if progress.detail else None
+            ),
+            self.monitor.is_cancelled,
+        )
+
+    def optimum(self, instance: Instance) -> int:
+        return len(self.repeat(instance, "ilp", 1).solutions[0].selected)
+
+    def fits(self, instance: Instance, backend: str) -> bool:
+        """Whether the paper's circuit can run there."""
+        room = open_backend(self.settings.changed({"backend": backend}), self.monitor).max_qubits
+        if backend in ("builtin", "aer"):
+            room = min(room, _MAX_SIMULATED_QUBITS)
+        return qubits(instance) <= room
+
+
+def require_whole_run(solver: str, details: dict[str, Any]) -> None:
+    """A run that was cut short would spoil a table unseen."""
+    stopped = details.get("stopped", "")
+    if stopped.startswith("cap of") or stopped == "time limit":
+        jobs = ",".join(details.get("job_ids", []))
+        raise CannotBeMetError(
+            f"A run of {solver} was cut short by the {stopped}. Raise that limit"
+            + (f", and repeat the command with --pick-up {jobs}" if jobs else ".")
+        )
+
+
+def qubits(instance: Instance) -> int:
+    return instance.n_candidates + int(slack_bits(instance).sum())
+
+
+def cpu_s() -> float:
+    """Of this process and of the solver processes that it has ended."""
+    times = os.times()
+    return time.process_time() + times.children_user + times.children_system
