@@ -37,3 +37,8 @@ def _replace(path: Path, content: bytes) -> None:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def refuse_overwriting(source: Path, out: Path) -> None:
+    if out.exists() and source.exists() and out.samefile(source):
+        raise BadInputError(f"The output {out} is the input file. Give -o another name.")

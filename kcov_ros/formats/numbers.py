@@ -17,6 +17,11 @@ _ANGLE = re.compile(
     \s*(?P<after>[NSEW])?""",
     re.VERBOSE | re.IGNORECASE,
 )
+_MOMENT = re.compile(
+    r"(\d{1,4})([-/.])(\d\d?)\2(\d{1,4})[T, ]+(\d\d?)(:[\d:.,]+) ?([AP]M)? ?"
+    r"(Z|(?:UTC|GMT)?(?:[+-][\d:]+)?)"
+)
+_LATEST_S = 1e11  # the year 5138: a greater count is of milli-, micro- or nanoseconds
 _ANGLE_MARKS = str.maketrans("º˚′’‘´″”“", "°°''''\"\"\"")
 
 
@@ -72,11 +77,30 @@ def parse_angle(text: str) -> tuple[float, str]:
     return (-size if match["sign"] == "-" or letter in ("S", "W") else size), axis
 
 
-def parse_moment(text: str) -> float:
-    """Unix time from a date with the year first. In 01/02/2025 the month is anyone's guess."""
-    text = re.sub(r"\s*(UTC|GMT)$", "Z", plain_text(text).upper())
-    match = re.fullmatch(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)[T ]+(\d\d?)(:.*)", text)
-    if not match:
+def parse_moment(text: str, decimal_mark: str = "") -> float:
+    """Seconds, from a count or from a date and time. No zone means UTC."""
+    try:
+        count = parse_number(text, decimal_mark)
+    except ValueError:
+        moment = datetime.fromisoformat(_iso_8601(plain_text(text).upper()))
+        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    while abs(count) > _LATEST_S:
+        count /= 1000
+    return count
+
+
+def _iso_8601(text: str) -> str:
+    """With dots the day comes first. In 01/02/2025 the month is anyone's guess."""
+    if not (match := _MOMENT.fullmatch(text)):
+        return text
+    first, mark, second, third, hour, rest, half, zone = match.groups("")
+    if len(first) == 4:
+        year, month, day = first, second, third
+    elif mark == "." or int(first) > 12 or int(first) == int(second):
+        year, month, day = third, second, first
+    elif int(second) > 12:
+        year, month, day = third, first, second
+    else:
         raise ValueError(text)
-    moment = datetime.fromisoformat("{}-{:0>2}-{:0>2}T{:0>2}{}".format(*match.groups()))
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    hours = int(hour) % 12 + 12 * (half == "PM") if half else int(hour)
+    return f"{year}-{month:0>2}-{day:0>2}T{hours:02}{rest}{zone.lstrip('UTCGM') or 'Z'}"

@@ -45,31 +45,27 @@ def read_site(
     warn: Warn = ignore,
 ) -> Site:
     """`area` and `start` replace those in the targets file. No-fly zones add up over all files."""
-    paths = {TARGET: Path(targets)}
-    for role, path in ((AREA, area), (NO_FLY, no_fly)):
-        if path is not None and Path(path).resolve() != paths[TARGET].resolve():
-            paths[role] = Path(path)
+    paths = _distinct({TARGET: targets, AREA: area, NO_FLY: no_fly})
     files = _read_files(paths, settings, warn)
-    main = files[TARGET].regions
-    searched = main[TARGET] or _stand_in(files[TARGET], TARGET, paths[TARGET], warn)
-    allowed = main[AREA]
-    if AREA in files:
-        allowed = files[AREA].regions[AREA] or _stand_in(files[AREA], AREA, paths[AREA], warn)
-        if main[AREA]:
-            warn(f"The flight area in {paths[AREA]} replaces the one in {targets}.")
-    elif area is not None:
-        allowed = allowed or searched
-    if no_fly is not None and not files.get(NO_FLY, files[TARGET]).regions[NO_FLY]:
-        raise _nothing_in(files.get(NO_FLY, files[TARGET]), NO_FLY, no_fly)
+    main = files[TARGET]
+    searched = main.regions[TARGET] or _stand_in(main, TARGET, paths[TARGET], warn)
+    zones = _zones(files, paths, area, no_fly, start, warn)
     for role in paths.keys() - {TARGET}:
         _check_same_place(searched, _all(files[role]), paths[role], warn)
-        for other in {TARGET, AREA} - {role}:
-            if files[role].regions[other] and files[role].regions[role]:
-                warn(f"{paths[role]} also holds {TITLES[other]}; that part of it is not used.")
-    zones = [zone for contents in files.values() for zone in contents.regions[NO_FLY]]
     lon = _centre_lon(searched)
-    start = start or next((file.start for file in files.values() if file.start), None)
-    return Site(_near(searched, lon), _near(allowed, lon), _near(dict.fromkeys(zones), lon), start)
+    return Site(_near(searched, lon), _near(zones.area, lon), _near(zones.no_fly, lon), zones.start)
+
+
+def read_zones(
+    area: Path | None = None,
+    no_fly: Path | None = None,
+    start: GeoPoint | None = None,
+    settings: ReadSettings = _DEFAULTS,
+    warn: Warn = ignore,
+) -> Site:
+    """A site without targets, for when those come by message."""
+    paths = _distinct({AREA: area, NO_FLY: no_fly})
+    return _zones(_read_files(paths, settings, warn), paths, area, no_fly, start, warn)
 
 
 def read_contents(path: Path, settings: ReadSettings = _DEFAULTS, warn: Warn = ignore) -> Contents:
@@ -98,6 +94,40 @@ def describe_counts(counts: Mapping[str, int]) -> str:
     return ", ".join(f"{n:,} {noun if n == 1 else plural(noun)}" for noun, n in counts.items())
 
 
+def _distinct(given: dict[str, Path | None]) -> dict[str, Path]:
+    """A file given for two roles is read once, for the first."""
+    paths: dict[str, Path] = {}
+    for role, path in given.items():
+        if path is not None and Path(path).resolve() not in map(Path.resolve, paths.values()):
+            paths[role] = Path(path)
+    return paths
+
+
+def _zones(
+    files: dict[str, Contents],
+    paths: dict[str, Path],
+    area: Path | None,
+    no_fly: Path | None,
+    start: GeoPoint | None,
+    warn: Warn,
+) -> Site:
+    def contents(path: Path) -> Contents:
+        return next(files[role] for role in paths if paths[role].resolve() == Path(path).resolve())
+
+    allowed = next((file.regions[AREA] for file in files.values() if file.regions[AREA]), ())
+    if area is not None:
+        allowed = contents(area).regions[AREA] or _stand_in(contents(area), AREA, area, warn)
+    if no_fly is not None and not contents(no_fly).regions[NO_FLY]:
+        raise _nothing_in(contents(no_fly), NO_FLY, no_fly)
+    for role, file in files.items():
+        for other in (AREA,) if role == TARGET else (TARGET, AREA):
+            if file.regions[other] not in ((), allowed):
+                warn(f"What {paths[role]} marks as {TITLES[other]} is not used.")
+    zones = dict.fromkeys(zone for file in files.values() for zone in file.regions[NO_FLY])
+    start = start or next((file.start for file in files.values() if file.start), None)
+    return Site((), allowed, tuple(zones), start)
+
+
 def _read_files(paths: dict[str, Path], settings: ReadSettings, warn: Warn) -> dict[str, Contents]:
     layers = {role: read_layers(path, settings.encoding, warn) for role, path in paths.items()}
     every = [layer for own in layers.values() for layer in own]
@@ -109,6 +139,7 @@ def _read_files(paths: dict[str, Path], settings: ReadSettings, warn: Warn) -> d
     chosen = {TARGET: settings.select, AREA: settings.select_area, NO_FLY: settings.select_no_fly}
     files = {}
     for role, path in paths.items():
+        # Names are looked for in the file given for their role, or else in the targets file.
         picks = {r: names for r, names in chosen.items() if role == (r if r in paths else TARGET)}
         files[role] = _contents(layers[role], role, picks, str(path), settings, warn)
     return files

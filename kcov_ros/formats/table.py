@@ -63,11 +63,7 @@ class Row:
     def time_s(self, column: str = "time") -> float:
         """Seconds as they stand, or a date and time as Unix time. No zone means UTC."""
         try:
-            return parse_number(self.text(column), self.decimal_mark)
-        except ValueError:
-            pass
-        try:
-            return parse_moment(self.text(column))
+            return parse_moment(self.text(column), self.decimal_mark)
         except ValueError:
             raise self.error(
                 column, "Give seconds, or the year first, as in 2025-03-01T14:05:09Z."

@@ -34,7 +34,7 @@ def read_bytes(path: Path, max_bytes: int = limits.MAX_FILE_BYTES) -> bytes:
         size = path.stat().st_size
         if size <= max_bytes:
             with path.open("rb") as file:
-                data = file.read(max_bytes + 1)  # a pipe has no size to ask for
+                data = file.read(size or max_bytes + 1)  # a pipe has no size to ask for
             size = len(data)
     except OSError as error:
         raise BadInputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None

@@ -10,6 +10,7 @@ from kcov_ros.geo.frame import Floats
 
 # No search is this wide, but a drawing in metres from its own corner is.
 _SUSPECT_SPAN_DEG = 10.0
+_ABSURD_SPAN_DEG = 30.0
 _BEYOND_AREA_OF_USE_DEG = 12.0
 _GIVE_CRS = "Give --crs with their coordinate system, such as --crs EPSG:32652."
 
@@ -25,7 +26,7 @@ def to_wgs84(layer: Layer, given_crs: str, axis_order: str, warn: Warn) -> None:
         for feature in layer.features:
             feature.move(lambda array: array[:, ::-1])
     if crs is None or crs.is_geographic:
-        _check_degrees(layer, xy, warn)
+        _check_degrees(layer, xy, crs is not None, warn)
     if crs is not None and not crs.equals("EPSG:4326", ignore_axis_order=True):
         _transform(layer, xy, crs, warn)
 
@@ -119,7 +120,7 @@ def place_name(lat: float, lon: float) -> str:
     return f"{abs(lat):.5f}°{'NS'[int(lat < 0)]} {abs(lon):.5f}°{'EW'[int(lon < 0)]}"
 
 
-def _check_degrees(layer: Layer, lonlat: Floats, warn: Warn) -> None:
+def _check_degrees(layer: Layer, lonlat: Floats, is_stated: bool, warn: Warn) -> None:
     if not _fits_degrees(lonlat):
         flag = "" if layer.axes is Axes.NAMED else ", or give --axis-order (latlon or lonlat)"
         raise BadInputError(
@@ -130,11 +131,14 @@ def _check_degrees(layer: Layer, lonlat: Floats, warn: Warn) -> None:
         return
     for feature in layer.features:
         span_deg = max((_span_deg(array) for array in feature.arrays() if len(array)), default=0)
-        if span_deg >= _SUSPECT_SPAN_DEG:
-            warn(
-                f"{layer.source}: {feature.label} spans {span_deg:.0f} degrees. Check it for a "
-                "mistyped vertex, and give --crs if its coordinates are metres."
+        doubt = f"{layer.source}: {feature.label} spans {span_deg:.0f} degrees."
+        if span_deg >= _ABSURD_SPAN_DEG and not is_stated:
+            raise BadInputError(
+                f"{doubt} It may have a mistyped vertex, or be in metres. Correct it, or give "
+                "--crs with its coordinate system, which for degrees is EPSG:4326."
             )
+        if span_deg >= _SUSPECT_SPAN_DEG:
+            warn(f"{doubt} Check it for a mistyped vertex.")
             return
 
 

@@ -5,6 +5,7 @@ a driver by content and by path, and some of its drivers would fetch from the ne
 """
 
 import shutil
+import struct
 import tempfile
 import warnings
 from collections.abc import Iterator
@@ -35,14 +36,14 @@ def read_shapefile(path: Path, data: bytes, source: str, encoding: str, warn: Wa
     with tempfile.TemporaryDirectory(prefix="kcov-") as folder:
         copy = Path(folder, "layer.shp")
         copy.write_bytes(data)
-        # GDAL rebuilds the index, so that a stale or missing .shx cannot hide features.
-        for suffix in (".dbf", ".prj", ".cpg"):
+        for suffix in SIDECARS:
             if sidecar := beside(path, suffix):
                 size = sidecar.stat().st_size
                 limits.refuse_past(size, limits.MAX_UNZIPPED_BYTES, "bytes", sidecar.name)
                 shutil.copyfile(sidecar, copy.with_suffix(suffix))
         names_are_raw = not copy.with_suffix(".cpg").exists()
         (layer,) = _read(copy, source, "Shapefile", "ISO-8859-1" if names_are_raw else None)
+        _refuse_short_table(copy, source)
         if copy.with_suffix(".prj").exists() and not layer.crs:
             layer.crs = "unreadable .prj"
     if names_are_raw:
@@ -51,6 +52,18 @@ def read_shapefile(path: Path, data: bytes, source: str, encoding: str, warn: Wa
         for feature, name in zip(layer.features, names, strict=False):
             feature.name = name
     return [layer]
+
+
+def _refuse_short_table(path: Path, source: str) -> None:
+    """GDAL stops at the end of the .dbf, whatever shapes are left."""
+    shapes = (path.with_suffix(".shx").stat().st_size - 100) // 8
+    if (table := path.with_suffix(".dbf")).exists():
+        with table.open("rb") as file:
+            rows, header_bytes, row_bytes = struct.unpack("<4xIHH", file.read(12).ljust(12, b"\0"))
+        if rows != shapes or table.stat().st_size < header_bytes + rows * row_bytes:
+            raise BadInputError(
+                f"{source} and its .dbf hold different numbers of features. Export it again."
+            )
 
 
 def read_geopackage(data: bytes, source: str) -> list[Layer]:
@@ -64,7 +77,7 @@ def _read(path: Path, source: str, kind: str, encoding: str | None) -> list[Laye
     import pyogrio
     from pyogrio.errors import DataLayerError, DataSourceError
 
-    pyogrio.set_gdal_config_options({"SHAPE_RESTORE_SHX": True})
+    pyogrio.set_gdal_config_options({"SHAPE_RESTORE_SHX": not path.with_suffix(".shx").exists()})
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of heights and winding, which are not used
@@ -72,6 +85,8 @@ def _read(path: Path, source: str, kind: str, encoding: str | None) -> list[Laye
     except (DataLayerError, DataSourceError, UnicodeError, shapely.errors.ShapelyError) as error:
         why = str(error).replace(str(path), source).split(";")[0]
         raise BadInputError(f"{source} is a damaged {kind} ({why}). Export it again.") from None
+    finally:
+        pyogrio.set_gdal_config_options({"SHAPE_RESTORE_SHX": None})
 
 
 def _layers(path: Path, source: str, kind: str, encoding: str | None) -> Iterator[Layer]:
@@ -90,13 +105,6 @@ def _layers(path: Path, source: str, kind: str, encoding: str | None) -> Iterato
             force_2d=True,
             max_features=limits.MAX_FEATURES + 1,
         )
-        if (
-            kind == "Shapefile"
-            and len(geometries) != (path.with_suffix(".shx").stat().st_size - 100) // 8
-        ):
-            raise BadInputError(
-                f"{source} and its .dbf hold different numbers of features. Export it again."
-            )
         crs = meta["crs"] or ""
         layer = Layer(source, kind, "" if "undefined" in crs[:50].lower() else crs)
         folders, prefix = ((name,), f"{name}, ") if kind == "GeoPackage" else ((), "")

@@ -31,7 +31,7 @@ _NOTICES = {
     "For a polygon, repeat its first vertex at the end.",
     "line": "with --buffer, the list at {} is read as a trail. "
     "For a polygon, repeat its first vertex at the end.",
-    "priority": "the priority of {} is not a positive number, high, medium or low. Read as 1.",
+    "priority": "the priority of {} is not a number from 0 up, high, medium or low. Read as 1.",
     "ring": "ignored the closed line {}, because there are polygons beside it. "
     "If it is a boundary, pick it by name or draw it as a polygon.",
 }
@@ -160,27 +160,27 @@ class Shaper:
                 yield _widened(xy, self._settings.obstacle_radius_m)
 
     def _radius_m(self, feature: Feature) -> float:
-        radius_m = _positive(feature.radius_m) if feature.radius_m else 0.0
+        radius_m = _size(feature.radius_m or "0")
         if radius_m is None or radius_m > 1e6:
             raise BadInputError(
                 f"{self._source}: {feature.label} has the radius {feature.radius_m[:30]!r}. "
-                "Give a positive number of metres, up to 1,000,000."
+                "Give metres, from 0 to 1,000,000."
             )
         return radius_m
 
     def _priority(self, feature: Feature) -> float:
-        priority = _PRIORITY_WORDS.get(feature.priority.lower()) or _positive(feature.priority)
+        priority = _PRIORITY_WORDS.get(feature.priority.lower()) or _size(feature.priority)
         if priority is None:
             self._noticed["priority"].append(feature.label)
-        return priority or 1.0
+        return 1.0 if priority is None else priority
 
 
-def _positive(text: str) -> float | None:
+def _size(text: str) -> float | None:
     try:
         number = parse_number(text)
     except ValueError:
         return None
-    return number if number > 0 else None
+    return number if number >= 0 else None
 
 
 def _is_ring(line: Floats) -> bool:

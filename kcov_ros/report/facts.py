@@ -1,0 +1,159 @@
+"""The report's figures and tables, as text."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from kcov_ros.formats.antimeridian import wrapped
+from kcov_ros.formats.exports.maps import stop_kinds
+from kcov_ros.geo.frame import LocalFrame
+from kcov_ros.planning.plan import Plan, Sortie
+from kcov_ros.report.run import Run
+from kcov_ros.routing.timing import hover_s, leg_s, takeoff_s
+
+Row = dict[str, Any]
+
+
+def clock(seconds: float) -> str:
+    minutes, second = divmod(round(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{second:02}"
+
+
+def duration(seconds: float) -> str:
+    minutes = round(seconds / 60)
+    return f"{minutes // 60} h {minutes % 60} min" if minutes >= 60 else f"{max(minutes, 1)} min"
+
+
+def distance(metres: float) -> str:
+    return f"{metres / 1000:,.2f} km" if metres >= 1000 else f"{metres:.0f} m"
+
+
+def share(fraction: float) -> str:
+    """Rounded down, so that 100 % means all."""
+    return f"{math.floor(fraction * 1000 + 1e-9) / 10:g} %"
+
+
+def headline(run: Run) -> list[tuple[str, str]]:
+    """Pairs of a figure and what it counts."""
+    plan, summary = run.plan, run.plan.summary
+    figures = [
+        (f"{len(plan.waypoints):,}", "waypoints"),
+        (distance(sum(sortie.length_m for sortie in plan.sorties)), "route"),
+    ]
+    if (seconds := summary.get("duration_s")) is not None:
+        figures.append((duration(seconds), "planned time"))
+    if (covered := summary.get("covered_fraction")) is not None:
+        figures.append((share(covered), f"planned to be heard {plan.settings.get('k', 3)} times"))
+    if (measured := run.measured_waypoints) is not None:
+        done = sum(stop.waypoint in measured for stop in plan.waypoints)
+        figures.append((f"{done} of {len(plan.waypoints)}", "waypoints measured"))
+    if run.emitters is not None:
+        located = sum(found.position is not None for found in run.emitters)
+        figures.append((f"{located} of {len(run.emitters)}", "emitters located"))
+    return figures
+
+
+def alerts(run: Run) -> Iterator[str]:
+    """What the reader must know before trusting that a silent place is empty."""
+    if run.result and run.result.get("outcome", "completed") != "completed":
+        yield f"The mission ended as {run.result['outcome']}. {run.result.get('message') or ''}"
+    measured = run.measured_waypoints
+    if measured is not None and (missed := {s.waypoint for s in run.plan.waypoints} - measured):
+        yield f"Waypoints not measured: {len(missed)}. The map shows the planned coverage."
+    if run.plan.uncovered:
+        yield "Some of the targets are not covered. The map marks them."
+    yield from run.unread
+
+
+def gap(plan: Plan) -> str:
+    count, bound = len(plan.waypoints), plan.summary.get("lower_bound")
+    if not bound or bound > count:
+        return "not known for this plan"
+    if bound == count:
+        return f"{bound:,}; gap 0, so no plan on these candidates has fewer waypoints"
+    return f"{bound:,}; gap {count - bound:,} ({(count - bound) / bound:.1%})".replace("%", " %")
+
+
+def backend_line(plan: Plan) -> str:
+    backend = str(plan.summary.get("backend") or "")
+    if not backend or backend == "none":
+        return "No quantum circuit was run for this plan."
+    if backend.startswith("uniform"):
+        return "The uniform back end flips coins in place of running circuits. It is the control."
+    if backend.startswith("ibm"):
+        return (
+            f"Circuits were sent to the quantum device {backend}. No quantum advantage is claimed."
+        )
+    return (
+        f"Circuits were simulated on a classical computer, by the {backend} back end. This is no "
+        "quantum advantage: what can be simulated can also be enumerated."
+    )
+
+
+def summary_rows(plan: Plan) -> list[tuple[str, str]]:
+    summary, settings = plan.summary, plan.settings
+
+    def hdop(key: str) -> str:
+        return "unbounded" if summary.get(key) is None else f"{summary[key]:.1f}"
+
+    rows = {
+        "Waypoints": f"{len(plan.waypoints):,}",
+        "Lower bound": gap(plan),
+        "Sorties": f"{len(plan.sorties)}",
+        "Vehicles": f"{len({sortie.vehicle for sortie in plan.sorties})}",
+        "Radio range": "range_m" in settings and f"{settings['range_m']:g} m",
+        "Ground radius": summary.get("radius_m") and f"{summary['radius_m']:.1f} m",
+        "Ground": summary.get("ground"),
+        "HDOP": "hdop_median" in summary
+        and f"median {hdop('hdop_median')}, 95th percentile {hdop('hdop_p95')}",
+        "Candidates": summary.get("candidates") and f"{summary['candidates']:,}",
+        "Solver": summary.get("solver"),
+        "Back end": summary.get("backend"),
+        "Planning time": summary.get("planning_s") and f"{summary['planning_s']:.1f} s",
+        "Plan id": plan.id,
+    }
+    return [(title, str(text)) for title, text in rows.items() if text]
+
+
+def emitter_rows(run: Run) -> Iterator[Row]:
+    frame, phones = LocalFrame(run.plan.origin), run.simulated_phones or {}
+    packets = Counter(row.emitter for row in run.measurements or ())
+    for found in sorted(run.emitters or (), key=lambda found: found.radius95_m or math.inf):
+        row: Row = {"id": found.id, "packets": packets[found.id] or "", "reason": found.reason}
+        if place := found.position:
+            row |= {"lat": f"{place.lat:.6f}", "lon": f"{place.lon:.6f}"}
+            row["radius"] = f"{found.radius95_m:.0f} m"
+            if found.id in phones:
+                off_m = math.dist(frame.point_to_enu(place), frame.point_to_enu(phones[found.id]))
+                row["error"] = f"{off_m:.0f} m"
+        yield row
+    for name in sorted(phones.keys() - {found.id for found in run.emitters or ()}):
+        yield {"id": name, "reason": "A simulated phone that was not found."}
+
+
+def stop_rows(plan: Plan, sortie: Sortie, measured: set[int] | None) -> Iterator[Row]:
+    """With the leg that leads to each stop, and the time of arrival from take-off."""
+    stops, motion = sortie.stops, plan.motion
+    enu_m = LocalFrame(plan.origin).to_enu([(stop.lon, stop.lat) for stop in stops])
+    legs_m = np.hypot(*np.diff(enu_m, axis=0, prepend=enu_m[:1]).T)
+    up_m = np.diff([stop.alt_m for stop in stops], prepend=stops[0].alt_m)
+    time_s = takeoff_s(stops[0].alt_m, motion) if math.dist(*enu_m[[0, -1]]) < 0.1 else 0.0
+    for kind, stop, leg_m, flown_s in zip(
+        stop_kinds(sortie), stops, legs_m, leg_s(legs_m, up_m, motion), strict=True
+    ):
+        time_s += flown_s
+        is_known = stop.is_hover and measured is not None
+        yield {
+            "kind": kind,
+            "name": stop.waypoint if stop.is_hover else kind,
+            "lat": f"{stop.lat:.6f}",
+            "lon": f"{wrapped(stop.lon):.6f}",
+            "alt": f"{stop.alt_m:.1f}",
+            "leg": f"{leg_m:,.0f}",
+            "time": clock(time_s),
+            "measured": ("yes" if stop.waypoint in (measured or ()) else "no") if is_known else "",
+        }
+        time_s += hover_s(motion) * stop.is_hover

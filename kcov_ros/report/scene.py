@@ -1,0 +1,201 @@
+"""The layers of the map. The page and the picture both draw from this one list."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from kcov_ros.formats import antimeridian
+from kcov_ros.formats.plan_file import regions_by_role
+from kcov_ros.planning.layers import depth_layers, hdop_samples
+from kcov_ros.planning.plan import Plan, Stop
+from kcov_ros.report.run import Run
+
+
+@dataclass(frozen=True)
+class Style:
+    """`radius` is that of a point, in pixels. An empty colour is not drawn."""
+
+    line: str = ""
+    fill: str = ""
+    width: float = 1.0
+    opacity: float = 1.0  # of the fill
+    dashed: bool = False
+    radius: float = 0.0
+
+
+@dataclass(frozen=True)
+class Item:
+    """`label` stands on the map, and `note` shows on pointing at it."""
+
+    shape_lonlat: BaseGeometry
+    note: str = ""
+    label: str = ""
+
+
+@dataclass(frozen=True)
+class Group:
+    """Items of one look: a line of the legend."""
+
+    key: str
+    style: Style
+    items: Sequence[Item]
+
+
+@dataclass(frozen=True)
+class Layer:
+    """What one switch shows and hides. A backdrop lies lowest, and lets a base map through."""
+
+    title: str
+    groups: Sequence[Group]
+    shown: bool = True
+    is_backdrop: bool = False
+    frames_view: bool = False
+
+
+_REGIONS = {
+    "area": ("Flight area", Style("#2b8a3e", width=2, dashed=True)),
+    "no_fly": ("No-fly zones", Style("#c92a2a", "#fa5252", 1.5, 0.4)),
+    "target": ("Targets", Style("#7a4a00", "#f7b32b", 0.9, 0.1)),
+    "uncovered": ("Not covered", Style("#d600d6", "#f03ef0", 3, 0.6)),
+}
+_VEHICLE_COLOURS = ("#1c3f94", "#087f5b", "#862e9c", "#9c4a00", "#0b7285", "#a61e4d")
+_SHORT_OF_K = ("#868e96", "#adb5bd", "#dee2e6")  # the last is one short
+_FROM_K = ("#ffe49c", "#fbbf45", "#e08e0b")
+_HDOP_CLASSES = ((2, "#1a9850"), (5, "#a6d96a"), (10, "#fdae61"), (math.inf, "#d73027"))
+_MOST_HDOP_SAMPLES = 20_000
+_TRACK_TOLERANCE_DEG = 2e-6  # 0.2 m
+_FOUND = "#d6002a"
+
+
+def layers_of(run: Run, with_hdop: bool = True) -> list[Layer]:
+    """From the bottom up, with longitudes continuous about the plan's origin."""
+    plan = run.plan
+    layers = [
+        Layer("Coverage depth", list(_depth(plan)), is_backdrop=True),
+        *_regions(plan),
+        Layer("HDOP", list(_hdop(plan)) if with_hdop else [], shown=False),
+        Layer("Flown track", list(_track(run)), frames_view=True),
+        Layer("Routes", list(_routes(run)), frames_view=True),
+        Layer("Waypoints", list(_waypoints(run))),
+        Layer("Emitters", list(_emitters(run))),
+        Layer("Simulated phones", list(_phones(run))),
+    ]
+    return [kept for layer in layers if (kept := _tidied(layer, plan.origin.lon)).groups]
+
+
+def _tidied(layer: Layer, lon: float) -> Layer:
+    groups = []
+    for group in layer.groups:
+        items = [
+            replace(item, shape_lonlat=antimeridian.continuous(item.shape_lonlat, lon))
+            for item in group.items
+            if not item.shape_lonlat.is_empty
+        ]
+        if items:
+            groups.append(replace(group, items=items))
+    return replace(layer, groups=groups)
+
+
+def _regions(plan: Plan) -> Iterator[Layer]:
+    regions = regions_by_role(plan)
+    for role, (title, style) in _REGIONS.items():
+        items = [Item(region.shape_lonlat, region.name) for region in regions[role]]
+        yield Layer(title, [Group(title, style, items)], frames_view=role == "target")
+
+
+def _depth(plan: Plan) -> Iterator[Group]:
+    k = int(plan.settings.get("k", 3))
+    for depth, shape in depth_layers(plan):
+        colours = _SHORT_OF_K + _FROM_K
+        colour = colours[min(max(len(_SHORT_OF_K) + depth - k, 0), len(colours) - 1)]
+        more = " or more" if colour == _FROM_K[-1] else ""
+        yield Group(f"Heard by {depth}{more}", Style(fill=colour), [Item(shape)])
+
+
+def _hdop(plan: Plan) -> Iterator[Group]:
+    rows = np.asarray(hdop_samples(plan)).reshape(-1, 3)
+    rows = rows[:: math.ceil(len(rows) / _MOST_HDOP_SAMPLES) or 1]
+    classes = np.searchsorted([limit for limit, _ in _HDOP_CLASSES[:-1]], rows[:, 2])
+    for index, (limit, colour) in enumerate(_HDOP_CLASSES):
+        key = f"up to {limit}" if limit < math.inf else f"over {_HDOP_CLASSES[-2][0]}"
+        points = shapely.MultiPoint(rows[classes == index, :2])
+        yield Group(f"HDOP {key}", Style(fill=colour, radius=2.5), [Item(points)])
+
+
+def _point(stop: Stop) -> shapely.Point:
+    return shapely.Point(stop.lon, stop.lat)
+
+
+def _route(stops: Sequence[Stop]) -> shapely.LineString:
+    return shapely.LineString([(stop.lon, stop.lat) for stop in stops])
+
+
+def _routes(run: Run) -> Iterator[Group]:
+    vehicles = sorted({sortie.vehicle for sortie in run.plan.sorties})
+    for vehicle, colour in zip(vehicles, itertools.cycle(_VEHICLE_COLOURS)):
+        items = [
+            Item(_route(sortie.stops), f"Sortie {index}: {sortie.length_m:,.0f} m")
+            for index, sortie in enumerate(run.plan.sorties)
+            if sortie.vehicle == vehicle
+        ]
+        key = f"Route of vehicle {vehicle}" if len(vehicles) > 1 else "Route"
+        yield Group(key, Style(colour, width=2), items)
+    if run.closer_look:
+        items = [Item(_route(sortie.stops)) for sortie in run.closer_look.sorties]
+        yield Group("Closer look", Style("#5f3dc4", width=1.5, dashed=True), items)
+
+
+def _waypoints(run: Run) -> Iterator[Group]:
+    measured = run.measured_waypoints
+    hovers = [*run.plan.waypoints, *(run.closer_look.waypoints if run.closer_look else ())]
+    done: list[Item] = []
+    missed: list[Item] = []
+    for stop in hovers:
+        item = Item(
+            _point(stop), f"Waypoint {stop.waypoint}, {stop.alt_m:g} m up", str(stop.waypoint)
+        )
+        (done if measured is None or stop.waypoint in measured else missed).append(item)
+    earlier = [Item(_point(stop), "Measured on an earlier plan") for stop in run.plan.measured]
+    pads = {sortie.vehicle: sortie.stops[-1] for sortie in run.plan.sorties}
+    starts = [Item(_point(pad), f"Launch point of vehicle {n}") for n, pad in pads.items()]
+    yield Group("Earlier waypoint", Style("#ffffff", "#868e96", 1, radius=4), earlier)
+    yield Group("Launch point", Style("#ffffff", "#2b8a3e", 2, radius=8), starts)
+    yield Group("Waypoint", Style("#ffffff", _VEHICLE_COLOURS[0], 1.2, radius=5), done)
+    yield Group("Not measured", Style("#c92a2a", "#ffffff", 2, radius=5), missed)
+
+
+def _track(run: Run) -> Iterator[Group]:
+    items = []
+    in_turn = sorted(run.track or (), key=lambda point: point.vehicle)
+    for vehicle, points in itertools.groupby(in_turn, lambda point: point.vehicle):
+        if len(lonlat := [(point.lon, point.lat) for point in points]) > 1:
+            line = antimeridian.continuous(shapely.LineString(lonlat), run.plan.origin.lon)
+            simple = line.simplify(_TRACK_TOLERANCE_DEG, preserve_topology=False)
+            items.append(Item(simple, f"Track of vehicle {vehicle}"))
+    yield Group("Flown track", Style("#20c997", width=5), items)
+
+
+def _emitters(run: Run) -> Iterator[Group]:
+    regions, points = [], []
+    for found in run.emitters or ():
+        if found.position and found.region_lonlat is not None:
+            note = f"{found.id}: 95 % within {found.radius95_m:.0f} m"
+            regions.append(Item(found.region_lonlat, note))
+            points.append(
+                Item(shapely.Point(found.position.lon, found.position.lat), note, found.id)
+            )
+    yield Group("95 % region", Style(_FOUND, _FOUND, 1.2, 0.2), regions)
+    yield Group("Located emitter", Style("#ffffff", _FOUND, 1.5, radius=6), points)
+
+
+def _phones(run: Run) -> Iterator[Group]:
+    items = [
+        Item(shapely.Point(place.lon, place.lat), f"True position of {name}")
+        for name, place in (run.simulated_phones or {}).items()
+    ]
+    yield Group("Simulated phone", Style("#ffffff", "#000000", 0.8, radius=3), items)
