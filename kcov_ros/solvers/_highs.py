@@ -12,7 +12,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Iterator
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 from kcov_ros.coverage.instance import Indices, Instance
 from kcov_ros.errors import KcovError
@@ -54,10 +54,7 @@ class HighsProcess:
         for thread in self._threads:
             thread.start()
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
+    def close(self) -> None:
         self._process.kill()
         self._problems.put(None)
         self._process.wait()

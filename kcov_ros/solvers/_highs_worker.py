@@ -22,6 +22,9 @@ Event = tuple[bool, np.ndarray | None, int, int]
 def run(
     problem: dict[str, Any], emit: Callable[[Event], None], should_stop: Callable[[], bool]
 ) -> None:
+    if not len(problem["demand"]):  # HiGHS gives no solution to an empty model
+        emit((True, np.empty(0, np.int64), 0, 0))
+        return
     highs = _model(problem)
     bound = 0
 

@@ -76,33 +76,36 @@ class Patchwork:
         """A region of at most this many waypoints, round one of those freed least often."""
         seeds = self.open_waypoints
         seed = seeds[np.argmin(self._visits[seeds] + self._rng.random(len(seeds)))]
+        region = self.cut_at(seed, waypoints)
+        self._visits[region.columns] += 1
+        return region
+
+    def cut_at(self, seed: int, waypoints: int) -> Region:
         free = self._labels == self._labels[seed]
         is_component = np.count_nonzero(free & self._chosen) <= waypoints
         if not is_component:
             free = self._grow(seed, waypoints)
-        visits = int(self._visits[seed])
-        self._visits += free
         columns, rest = np.flatnonzero(free), self._chosen & ~free
         piece = self.instance if free.all() else self._piece(columns, rest)
         bound = self._bounds[self._labels[seed]] if is_component else piece.demand.max(initial=0)
-        cover = np.flatnonzero(self._chosen[columns])
+        cover, visits = np.flatnonzero(self._chosen[columns]), int(self._visits[seed])
         return Region(piece, columns, cover, int(bound), visits, bool(is_component), rest)
 
     def paste(self, region: Region, cover: Indices) -> None:
-        """Take a new cover of the region, unless changes since the cut make that worse or short."""
+        """Take a new cover of a region, unless that would make the whole larger.
+
+        If the surroundings have since moved away, it can only be taken with the old ones.
+        """
         chosen = self._chosen.copy()
         chosen[region.columns] = False
-        moved = np.flatnonzero(region.rest & ~chosen)
+        gone = np.flatnonzero(region.rest & ~chosen)
         chosen[region.columns[cover]] = True
-        if chosen.sum() > self._chosen.sum():
-            return
-        if len(moved):
-            rows = self._rows_of(moved)
-            depth = self.instance.covers[rows] @ chosen.astype(np.int32)
-            if np.any(depth < self.instance.demand[rows]):
-                return
-        self._chosen = chosen
-        self.record.offer(self._reduced.lift(np.flatnonzero(chosen)))
+        if len(gone) and not self._serves(chosen, self._rows_of(gone)):
+            chosen = region.rest.copy()
+            chosen[region.columns[cover]] = True
+        if chosen.sum() <= self._chosen.sum():
+            self._chosen = chosen
+            self.record.offer(self._reduced.lift(np.flatnonzero(chosen)))
 
     def prove(self, region: Region, bound: int) -> None:
         """Take a lower bound for a region. Only a component's says anything about the whole."""
@@ -110,6 +113,10 @@ class Patchwork:
             label = self._labels[region.columns[0]]
             self._bounds[label] = max(self._bounds[label], bound)
             self.record.prove(len(self._reduced.forced) + int(self._bounds.sum()))
+
+    def _serves(self, chosen: Flags, rows: Indices) -> bool:
+        depth = self.instance.covers[rows] @ chosen.astype(np.int32)
+        return bool(np.all(depth >= self.instance.demand[rows]))
 
     def _piece(self, columns: Indices, rest: Flags) -> Instance:
         rows = self._rows_of(columns)

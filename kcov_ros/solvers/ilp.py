@@ -1,5 +1,7 @@
 """The integer linear program, solved by HiGHS. It proves the optimum if it has the time."""
 
+from contextlib import closing
+
 from kcov_ros.coverage.instance import Indices, Instance
 from kcov_ros.progress import Monitor
 from kcov_ros.settings.solver import SolverSettings
@@ -31,7 +33,7 @@ def solve(
     if instance.covers.nnz <= _SMALL_ENTRIES:
         _highs_worker.run(task, hear, lambda: monitor.is_cancelled() or not monitor.remaining_s())
     else:
-        with HighsProcess() as highs:
+        with closing(HighsProcess()) as highs:
             highs.submit(task)
             while not latest.finished and not record.should_stop(latest.nodes):
                 for news in highs.news(_POLL_S):

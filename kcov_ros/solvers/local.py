@@ -14,12 +14,12 @@ from kcov_ros.solvers._regions import Patchwork
 from kcov_ros.solvers._walk import N_BEST, N_CHOSEN, N_SHORT, STEP, Walk
 from kcov_ros.solvers.contract import Solution
 
-_PATIENCE = 300  # steps without a better cover, for each waypoint and second of the time limit
+_PATIENCE = 6e4  # work without a better cover, for each waypoint and second of the time limit
 _FIRST_STEPS = 20  # for each waypoint of a region; every later visit doubles it
 _MOST_DOUBLINGS = 7
 _WHOLE_SWEEPS = 2  # the first gains come fastest when waypoints can go anywhere
 _REGION_WAYPOINTS = (60, 400, 400)
-_ENTRIES_PER_CALL = 5e5  # steps times targets of a candidate: some tens of milliseconds
+_WORK_PER_CALL = 5e5  # some milliseconds
 
 
 def solve(
@@ -27,32 +27,44 @@ def solve(
 ) -> Solution:
     rng = np.random.default_rng(settings.seed)
     patchwork = Patchwork(instance, monitor, start, rng)
-    record, steps = patchwork.record, 0
-    patience = _PATIENCE * settings.time_limit_s * len(patchwork.open_waypoints)
+    record, steps, allowed = patchwork.record, 0, patience(patchwork, settings)
     for steps in search(patchwork, rng):
-        if record.should_stop(steps) or record.idle_for(steps) > patience:
+        if record.should_stop(steps) or record.idle_for(steps) > allowed:
             break
     return record.solution(steps=steps)
 
 
+def patience(patchwork: Patchwork, settings: SolverSettings) -> float:
+    """The steps to go on for without a better cover."""
+    waypoints = len(patchwork.open_waypoints)
+    work = _PATIENCE * settings.time_limit_s * waypoints
+    return work / _step_work(patchwork.instance, min(waypoints, max(_REGION_WAYPOINTS)))
+
+
 def search(patchwork: Patchwork, rng: np.random.Generator) -> Iterator[int]:
     """Improve the patchwork until it meets its bound. Often yields the steps taken so far."""
-    steps = 0
-    while not patchwork.record.is_optimal:
+    record, steps = patchwork.record, 0
+    while not record.is_optimal:
         whole = patchwork.sweeps < _WHOLE_SWEEPS
         region = patchwork.cut(sys.maxsize if whole else int(rng.choice(_REGION_WAYPOINTS)))
-        matrix, walk = region.instance.incidence, _walk.begin(region.instance, region.cover, rng)
+        walk = _walk.begin(region.instance, region.cover, rng)
         left = _FIRST_STEPS * len(region.cover) << min(region.visits, _MOST_DOUBLINGS)
-        step_cost = len(matrix.row_columns) / len(region.columns) + len(region.cover) / 8 + 20
-        while left and walk.counts[N_BEST] > region.bound:
-            batch, best = min(left, int(_ENTRIES_PER_CALL / step_cost) + 1), walk.counts[N_BEST]
-            _search(matrix, walk, batch, region.bound)
-            left, steps = left - batch, steps + batch
-            if not left or walk.counts[N_BEST] < best:
+        batch = int(_WORK_PER_CALL / _step_work(region.instance, len(region.cover))) + 1
+        while left:
+            taken, before = min(left, batch), walk.counts[N_BEST]
+            _search(region.instance.incidence, walk, taken, region.bound)
+            steps += taken
+            left = left - taken if walk.counts[N_BEST] > region.bound else 0
+            if not left or walk.counts[N_BEST] < before:
                 patchwork.paste(region, _walk.best_cover(walk))
+            count = len(record.best)
             yield steps
-        steps += 1
-        yield steps
+            if len(record.best) < count:  # the caller found better, so go on from there
+                break
+
+
+def _step_work(instance: Instance, waypoints: int) -> float:
+    return instance.covers.nnz / max(instance.n_candidates, 1) + waypoints / 8 + 20
 
 
 @kernel
