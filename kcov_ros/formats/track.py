@@ -1,6 +1,5 @@
 """Where a vehicle was: track.csv, and the GPX or CSV log of a flight made without our executor."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
@@ -16,7 +15,7 @@ _COLUMNS = {
     "time": ("time_s", "timestamp", "datetime"),
     "lat": LAT_HEADINGS,
     "lon": LON_HEADINGS,
-    "alt_m": ("height_m", "relative_alt_m"),
+    "alt_m": ("alt", "altitude", "altitude_m", "height_m", "relative_alt_m"),
     "vehicle": (),
 }
 
@@ -33,7 +32,11 @@ class TrackPoint:
 
 
 def write_track(points: Iterable[TrackPoint], path: Path) -> None:
-    rows = [f"{p.time_s:.3f},{p.lat:.8f},{p.lon:.8f},{p.alt_m:.2f},{p.vehicle}" for p in points]
+    rows = [
+        f"{datetime.fromtimestamp(point.time_s, UTC):%Y-%m-%dT%H:%M:%S.%fZ},"
+        f"{point.lat:.8f},{point.lon:.8f},{point.alt_m:.2f},{point.vehicle}"
+        for point in points
+    ]
     write_atomically(path, "\n".join([",".join(_COLUMNS), *rows, ""]))
 
 
@@ -51,19 +54,7 @@ def _in_order(rows: Iterable[Row]) -> list[TrackPoint]:
 
 def _point(row: Row) -> TrackPoint:
     vehicle = int(row.optional_number("vehicle") or 0)
-    return TrackPoint(_time_s(row), row.latitude(), row.longitude(), row.number("alt_m"), vehicle)
-
-
-def _time_s(row: Row) -> float:
-    if not re.match(r"\d{4}-\d\d-\d\d", row.text("time")):
-        return row.number("time")
-    try:
-        moment = datetime.fromisoformat(row.text("time").upper())
-    except ValueError:
-        raise row.error(
-            "time", "Give Unix seconds, or a time such as 2025-06-01T12:00:00Z."
-        ) from None
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    return TrackPoint(row.time_s(), row.latitude(), row.longitude(), row.number("alt_m"), vehicle)
 
 
 def _gpx_rows(path: Path, encoding: str) -> list[Row]:

@@ -41,10 +41,12 @@ class Domain:
     A bound port is the reservation, so it ends with the process however that ends.
     """
 
-    def __init__(self, wanted: int | None = None) -> None:
-        if wanted is not None and wanted not in _DOMAINS:
+    def __init__(self, wanted: str = "") -> None:
+        choices = [number for number in _DOMAINS if number != _users_domain()]
+        if wanted:
+            choices = [number for number in _DOMAINS if str(number) == wanted]
+        if not choices:
             raise BadInputError(f"A simulation's domain is 50 to 101 or 215 to 231, not {wanted}.")
-        choices = [wanted] if wanted else [n for n in _DOMAINS if n != _users_domain()]
         for self.id in choices:
             if lock := _reserve(self.id):
                 self._lock = lock
@@ -65,11 +67,14 @@ class Domain:
         environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
         environment["SKIP_DEFAULT_XML_FILE"] = "1"  # Fast DDS reads one in the working directory
 
+    def release(self) -> None:
+        self._lock.close()
+
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._lock.close()
+        self.release()
 
 
 def _users_domain() -> int:

@@ -62,6 +62,12 @@ class Process:
     def output(self) -> str:
         return self.log.read_bytes()[self._log_start :].decode(errors="replace")
 
+    def why_it_ended(self) -> str:
+        status = self.popen.wait()
+        last_line = self.output().strip().rpartition("\n")[2][:500]
+        cause = f"by signal {-status}." if status < 0 else f"with status {status} ({last_line})."
+        return f"The node {self.log.stem} ended {cause} Its log is {self.log}."
+
     def kill(self) -> None:
         """SIGKILL it and its own children."""
         if self.alive:

@@ -1,0 +1,239 @@
+"""kcov send: the ground station's command line, over nodes/client.py."""
+
+import argparse
+import contextlib
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from kcov_ros.cli.flags import add_flags, given_settings
+from kcov_ros.cli.output import Output, ProgressPrinter, warn
+from kcov_ros.cli.plan import add_site_arguments, site_from_args
+from kcov_ros.cli.watch import FlightPrinter, describe_status, needs_ros
+from kcov_ros.errors import BadInputError, CannotBeMetError, KcovError
+from kcov_ros.settings.planner import PlannerSettings
+from kcov_ros.settings.reading import ReadSettings
+
+if TYPE_CHECKING:
+    from kcov_ros.geo.site import Site
+    from kcov_ros.msg import MissionStatus
+    from kcov_ros.nodes.client import GroundStation
+
+EXAMPLES = """
+kcov send plan buildings.kml --start 47.3977,8.5456 -o plan.geojson
+kcov send start
+kcov send status --watch --namespace vehicle_1
+kcov send replan buildings.kml --no-fly crane.kml && kcov send change-plan
+kcov send abort
+kcov send plan --help
+"""
+_ORDERS = {
+    "pause": "hold position",
+    "resume": "carry on after a pause, or end the wait for a follow-on plan",
+    "abort": "return home on a safe path, and land",
+    "change-plan": "change over to the newest plan",
+}
+_PLANS = {
+    "plan": "plan a search; without TARGETS, of the planner's last areas",
+    "replan": "plan again from where the vehicle is, counting what it has measured",
+    "refine": "plan a closer look at the emitters heard so far",
+}
+_Handler = Callable[["GroundStation", argparse.Namespace], Output]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    _add_common(parser)
+    parser.set_defaults(namespace="", timeout=10.0)
+    actions = parser.add_subparsers(dest="action", required=True, metavar="ACTION")
+
+    def action(name: str, purpose: str, handler: _Handler) -> argparse.ArgumentParser:
+        command = actions.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        command.add_argument(
+            "--json", action="store_true", default=argparse.SUPPRESS, help="print one JSON object"
+        )
+        _add_common(command)
+        command.set_defaults(handler=handler, targets=None, area=None, no_fly=None, start=None)
+        return command
+
+    for name, purpose in _PLANS.items():
+        command = action(name, purpose, _plan)
+        if name != "refine":
+            add_site_arguments(command, nargs="?")
+        command.add_argument("-o", "--output", type=Path, metavar="PLAN.geojson", help="save it")
+        add_flags(command, PlannerSettings)
+    command = action("areas", "publish the areas in a file, and send no goal", _areas)
+    add_site_arguments(command)
+    add_flags(command, ReadSettings)
+    command = action("load", "publish a saved plan", _load)
+    command.add_argument("plan", type=Path, metavar="PLAN.geojson")
+    _add_start_arguments(action("start", "arm, and fly the next sortie", _start))
+    for name, purpose in _ORDERS.items():
+        action(name, purpose, _order)
+    command = action("status", "show what the vehicle is doing", _status)
+    command.add_argument("--watch", action="store_true", help="until the flight ends")
+    action("emitters", "show where the localizer puts the emitters", _emitters)
+
+
+def _add_common(parser: argparse.ArgumentParser) -> None:
+    """These may stand before or after the action."""
+    parser.add_argument(
+        "--namespace", default=argparse.SUPPRESS, metavar="NS", help="of the node addressed"
+    )
+    parser.add_argument(
+        "--timeout",
+        type=float,
+        default=argparse.SUPPRESS,
+        metavar="S",
+        help="how long a node may be silent. Default: 10",
+    )
+
+
+def _add_start_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--plan-id", default="", metavar="ID", help="refuse any other plan")
+    parser.add_argument(
+        "--hold", type=float, default=0.0, metavar="S", help="wait aloft for a follow-on plan"
+    )
+    parser.add_argument("--restart", action="store_true", help="measure every waypoint again")
+    parser.add_argument("--detach", action="store_true", help="watch only until it is armed")
+
+
+def run(args: argparse.Namespace) -> Output:
+    if not (math.isfinite(args.timeout) and args.timeout > 0):
+        raise BadInputError(f"--timeout is {args.timeout}. Give a number of seconds above 0.")
+    needs_ros()
+    from kcov_ros.nodes.client import GroundStation
+
+    with GroundStation(args.namespace, args.timeout) as station:
+        return args.handler(station, args)
+
+
+def _site(args: argparse.Namespace, given: dict[str, Any]) -> "Site | None":
+    if args.targets is None and (args.area or args.no_fly or args.start):
+        raise BadInputError("--area, --no-fly and --start go with TARGETS. Name that file too.")
+    return site_from_args(args, given) if args.targets else None
+
+
+def _plan(station: "GroundStation", args: argparse.Namespace) -> Output:
+    from kcov_ros.formats.plan_file import write_plan
+    from kcov_ros.planning.summary import describe
+
+    given = given_settings(args)
+    inputs = [path.resolve() for path in (args.targets, args.area, args.no_fly) if path]
+    if args.output and args.output.resolve() in inputs:
+        raise BadInputError(
+            f"{args.output} is also an input, and would be lost. Name another file."
+        )
+    if site := _site(args, given):
+        station.publish_site(site)
+    plan = station.plan(
+        site,
+        given,
+        replan=args.action == "replan",
+        refine=args.action == "refine",
+        on_progress=ProgressPrinter(),
+    )
+    lines = [describe(plan)]
+    if args.output:
+        write_plan(plan, args.output)
+        lines.append(f"Wrote {args.output}")
+    step = f"start --plan-id {plan.id}" if args.action == "plan" else "change-plan"
+    lines.append(f"Plan {plan.id} is published. To fly it: kcov send {step}")
+    return Output({"id": plan.id, **plan.summary}, "\n".join(lines))
+
+
+def _areas(station: "GroundStation", args: argparse.Namespace) -> Output:
+    site = site_from_args(args, given_settings(args))
+    station.publish_site(site)
+    counts = {"targets": len(site.targets), "area": len(site.area), "no_fly": len(site.no_fly)}
+    text = "Published {targets} target(s), {area} flight area(s) and {no_fly} no-fly zone(s)."
+    return Output(counts, text.format(**counts))
+
+
+def _load(station: "GroundStation", args: argparse.Namespace) -> Output:
+    from kcov_ros.formats.plan_file import read_plan
+
+    plan = read_plan(args.plan)
+    station.publish_plan(plan)
+    text = f"Plan {plan.id} is published. To fly it: kcov send start --plan-id {plan.id}"
+    return Output({"id": plan.id, **plan.summary}, text)
+
+
+def _start(station: "GroundStation", args: argparse.Namespace) -> Output:
+    vehicle = station.vehicle()
+    vehicle.on_status = FlightPrinter()
+    try:
+        vehicle.start(args.plan_id, hold_s=args.hold, restart=args.restart)
+        if args.detach and (flying := vehicle.wait_until_armed()):
+            return Output(_status_data(flying), describe_status(flying))
+        result = vehicle.wait()
+    except KeyboardInterrupt:
+        if vehicle.started:
+            warn("The flight goes on. `kcov send abort` brings the vehicle home.")
+        raise
+    fields = ("outcome", "waypoints", "measured", "landed", "sorties_left", "error_code")
+    data = {name: getattr(result, name) for name in fields}
+    missed = zip(result.missed, result.missed_causes, strict=True)
+    data["missed"] = [{"waypoint": number, "cause": cause} for number, cause in missed]
+    data["message"] = result.error_message
+    lines = [
+        f"{result.outcome}: {result.measured} of {result.waypoints} waypoints measured. "
+        f"{result.error_message}".strip(),
+        *(f"Missed waypoint {miss['waypoint']}: {miss['cause']}" for miss in data["missed"]),
+    ]
+    known = (0, BadInputError.code, CannotBeMetError.code)
+    exit_code = result.error_code if result.error_code in known else KcovError.code
+    return Output(data, "\n".join(lines), exit_code)
+
+
+def _order(station: "GroundStation", args: argparse.Namespace) -> Output:
+    message = getattr(station.vehicle(), args.action.replace("-", "_"))()
+    return Output({"message": message}, message)
+
+
+def _status(station: "GroundStation", args: argparse.Namespace) -> Output:
+    vehicle = station.vehicle()
+    status = vehicle.status()
+    vehicle.on_status = FlightPrinter()
+    with contextlib.suppress(KeyboardInterrupt):
+        while args.watch and status.state != "idle":
+            status = vehicle.status()
+    lines = [
+        describe_status(status),
+        f"Plan: {status.plan_id or 'none'}. {'Armed' if status.armed else 'Disarmed'}."
+        + (f" Last outcome: {status.outcome}." if status.outcome else ""),
+        *(f"At {stop.latitude:.6f},{stop.longitude:.6f}" for stop in status.position),
+    ]
+    return Output(_status_data(status), "\n".join(lines))
+
+
+def _status_data(status: "MissionStatus") -> dict[str, Any]:
+    plain = ("state", "message", "outcome", "plan_id", "vehicle", "ready", "armed", "landed")
+    data = {name: getattr(status, name) for name in (*plain, "flown_s", "waypoints", "journal")}
+    here = [{"lat": s.latitude, "lon": s.longitude, "alt_m": s.alt_m} for s in status.position]
+    return data | {
+        "measured": status.waypoints_measured,
+        "waypoint": status.waypoint if status.waypoint >= 0 else None,
+        "position": here[0] if here else None,
+        "battery_fraction": None
+        if math.isnan(status.battery_fraction)
+        else status.battery_fraction,
+    }
+
+
+def _emitters(station: "GroundStation", _args: argparse.Namespace) -> Output:
+    emitters, lines = [], []
+    for each in station.emitters():
+        lat, lon, radius_m = each.position.latitude, each.position.longitude, each.radius95_m
+        place = {"lat": lat, "lon": lon, "radius95_m": radius_m}
+        emitters.append(
+            {
+                "id": each.id,
+                **(place if each.located else dict.fromkeys(place)),
+                "reason": each.reason,
+            }
+        )
+        where = f"{lat:.6f},{lon:.6f}, 95 % within {radius_m:.0f} m. " if each.located else ""
+        name = each.id if each.id.isprintable() else ascii(each.id)
+        lines.append(f"{name}: {where}{each.reason}".strip())
+    return Output({"emitters": emitters}, "\n".join(lines) or "Nothing has been heard.")

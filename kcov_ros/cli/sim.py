@@ -1,0 +1,134 @@
+"""kcov sim: a whole search with a simulated vehicle, on the real nodes."""
+
+import argparse
+import contextlib
+import signal
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from kcov_ros.cli.flags import add_flags, given_settings
+from kcov_ros.cli.output import Output, ProgressPrinter, warn
+from kcov_ros.cli.plan import add_site_arguments, site_from_args
+from kcov_ros.cli.watch import FlightPrinter, needs_ros
+from kcov_ros.errors import BadInputError, KcovError
+from kcov_ros.settings.executor import ExecutorSettings
+from kcov_ros.settings.planner import PlannerSettings
+from kcov_ros.settings.sim import SimSettings
+
+if TYPE_CHECKING:
+    from kcov_ros.planning.plan import Plan
+
+EXAMPLES = """
+kcov sim buildings.kml -o run
+kcov sim buildings.kml -o run --vehicles 2 --endurance 900 --bag
+kcov sim buildings.kml -o run --refine --refine-floor 30 --plot run/map.png
+kcov sim buildings.kml -o run --fault low-battery
+kcov sim buildings.kml -o run --resume
+"""
+_EMITTERS_SHOWN = 10
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_site_arguments(parser)
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("run"),
+        metavar="DIR",
+        help="the run's folder; an earlier run there is moved to DIR/earlier. Default: run",
+    )
+    parser.add_argument("--resume", action="store_true", help="carry on the run in DIR")
+    parser.add_argument("--refine", action="store_true", help="then take a closer look")
+    parser.add_argument("--bag", action="store_true", help="record the topics in DIR/bag (MCAP)")
+    parser.add_argument("--plot", type=Path, metavar="PNG", help="also draw the run")
+    add_flags(parser, SimSettings, PlannerSettings, ExecutorSettings)
+
+
+def run(args: argparse.Namespace) -> Output:
+    given = given_settings(args)
+    needs_ros()
+    from kcov_ros.nodes.simulation import layout
+
+    given = layout.without_wiring(given, warn)
+    planner = layout.in_force("planner", given)
+    args.start = args.start or planner["start"]
+    _check_plot(args)
+    site = site_from_args(args, planner)
+
+    from kcov_ros.nodes.simulation.run import Observer, Request, simulate
+    from kcov_ros.planning.summary import describe
+
+    printer = FlightPrinter()
+
+    def show_plan(plan: "Plan") -> None:
+        printer.names_vehicles = plan.settings["vehicles"] != 1
+        printer.say(describe(plan))
+
+    request = Request(site, given, args.output, args.resume, args.refine, args.bag)
+    with _interruptible():
+        result = simulate(
+            request, Observer(printer.say, warn, ProgressPrinter(), show_plan, printer)
+        )
+    if args.plot:
+        from kcov_ros.report.picture import write_picture
+        from kcov_ros.report.run import read_run
+
+        write_picture(read_run(args.output), args.plot)
+    exit_code = 0 if result["outcome"] == "completed" else KcovError.code
+    return Output(result, _text(result, args.output), exit_code)
+
+
+def _check_plot(args: argparse.Namespace) -> None:
+    if args.plot and (args.plot.suffix.lower() != ".png" or args.plot.is_dir()):
+        raise BadInputError(f"Cannot draw to {args.plot}. Name a file that ends in .png.")
+
+
+@contextlib.contextmanager
+def _interruptible() -> Iterator[None]:
+    """A `kill` or a closed terminal ends the run as Ctrl-C does, unless it is under nohup."""
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        numbers.append(signal.SIGHUP)
+    before = {number: signal.signal(number, signal.default_int_handler) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _text(result: Mapping[str, Any], folder: Path) -> str:
+    where = "landed" if result["landed"] else "still in the air"
+    lines = [
+        f"{result['outcome']}: {result['measured']} of {result['waypoints']} waypoints measured, "
+        f"{where}. {result['message']}".strip()
+    ]
+    lines += [f"Missed waypoint {miss['waypoint']}: {miss['cause']}" for miss in result["missed"]]
+    for each in result["vehicles"]:
+        lines.append(
+            f"Vehicle {each['vehicle']} flew {each['flown_s']:.0f} s; its {each['sorties']} "
+            f"sortie(s) of the sweep were planned at {each['predicted_s']:.0f} s."
+        )
+    if result["least_distance_m"] is not None:
+        lines.append(f"The vehicles kept {result['least_distance_m']:g} m apart.")
+    if result["refine_waypoints"]:
+        lines.append(f"The closer look added {result['refine_waypoints']} waypoints.")
+    if result["refine_note"]:
+        lines.append(f"No closer look: {result['refine_note']}")
+    emitters = result["emitters"]
+    lines.append(f"Heard {len(emitters)} of {result['phones']} simulated phones.")
+    lines += [f"  {_emitter(emitter)}" for emitter in emitters[:_EMITTERS_SHOWN]]
+    if result["outcome"] != "completed":
+        lines.append("To carry on, repeat the command with --resume and no --fault.")
+    return "\n".join([*lines, f"Open {folder / 'report.html'}"])
+
+
+def _emitter(emitter: Mapping[str, Any]) -> str:
+    if emitter["lat"] is None:
+        return f"{emitter['id']}: {emitter['reason']}"
+    return (
+        f"{emitter['id']}: {emitter['lat']:.6f},{emitter['lon']:.6f}, 95 % within "
+        f"{emitter['radius95_m']:.0f} m; the truth is {emitter['error_m']:.0f} m away"
+    )

@@ -1,0 +1,165 @@
+"""What people do on a real search: start each sortie, change batteries, ask for a closer look."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from rcl_interfaces.srv import SetParameters
+from rclpy.parameter import Parameter
+from std_srvs.srv import Trigger
+
+from kcov_ros import msg
+from kcov_ros.errors import CannotBeMetError, KcovError
+from kcov_ros.nodes.client import GroundStation
+from kcov_ros.nodes.runtime import LATCHED
+from kcov_ros.nodes.simulation.processes import Process
+from kcov_ros.planning.plan import Plan
+
+_HOLD_S = 600.0  # for the closer look's plan; the executor's battery reserve still applies
+_LONGEST_FAILSAFE_S = 1800.0
+
+
+@dataclass(frozen=True)
+class Ending:
+    outcome: str
+    message: str = ""
+
+
+class Aircraft:
+    """One executor and its simulated vehicle. `ending` is None while it has flying to do."""
+
+    def __init__(self, station: GroundStation, namespace: str, executor: Process) -> None:
+        self.vehicle = station.vehicle(namespace)
+        self.ending: Ending | None = None
+        self.has_flown = False
+        self.truth: msg.MissionStatus | None = None
+        self._station, self._executor = station, executor
+        self._plan_id, self._hold_s = "", 0.0
+        prefix = f"/{namespace}".rstrip("/")
+        station.node.create_subscription(
+            msg.MissionStatus, f"{prefix}/true_status", self._see, LATCHED
+        )
+        self._battery = station.node.create_client(Trigger, f"{prefix}/swap_battery")
+
+    @property
+    def landed(self) -> bool:
+        return self.truth is None or (self.truth.landed and not self.truth.armed)
+
+    @property
+    def time_s(self) -> float:
+        return self.truth.header.stamp.sec if self.truth else -math.inf
+
+    def is_in(self, state: str) -> bool:
+        return self.vehicle.latest is not None and self.vehicle.latest.state == state
+
+    def await_executor(self) -> None:
+        self._station.wait_until(
+            lambda: self.vehicle.latest or not self._executor.alive, self._station.timeout_s
+        )
+        if not self._executor.alive:
+            raise KcovError(self._executor.why_it_ended())
+
+    def start(self, plan: Plan, hold_s: float = 0.0) -> None:
+        self.ending, self._plan_id, self._hold_s = None, plan.id, hold_s
+        self.vehicle.start(plan.id, hold_s=hold_s)
+
+    def change_plan(self, plan: Plan) -> None:
+        self.vehicle.change_plan(plan.id)
+        self._plan_id, self._hold_s = plan.id, 0.0
+
+    def swap_battery(self) -> None:
+        self._station.wait_until(lambda: self.landed, self._station.timeout_s)
+        answer = self._station.call(self._battery, Trigger.Request())
+        if not answer.success:
+            raise KcovError(f"The battery was not changed: {answer.message}")
+
+    def needs_tending(self) -> bool:
+        stopped = not self._executor.alive or self.vehicle.is_silent()
+        return self.ending is None and (stopped or self.vehicle.result is not None)
+
+    def tend(self) -> None:
+        result = self.vehicle.result
+        if result is None:
+            self._executor.kill()  # if it is only silent, so that PX4's failsafe is sure to act
+            self.ending = Ending("failed", self._executor.why_it_ended())
+        elif result.sorties_left and not result.error_code:
+            self.swap_battery()
+            self.vehicle.start(self._plan_id, hold_s=self._hold_s)
+        else:
+            self.ending = Ending(result.outcome or "refused", result.error_message)
+
+    def _see(self, truth: msg.MissionStatus) -> None:
+        self.truth = truth
+        self.has_flown |= not truth.landed
+
+
+class Crew:
+    """`plan_closer_look` gives None when nothing is worth one."""
+
+    def __init__(self, station: GroundStation, fleet: Sequence[Aircraft], speedup: float) -> None:
+        self._station, self._fleet, self._speedup = station, fleet, speedup
+        self._clock = station.node.create_client(SetParameters, "/sim_vehicle/set_parameters")
+        self._plan_closer_look: Callable[[], Plan | None] | None = None
+
+    def fly(self, plan: Plan, plan_closer_look: Callable[[], Plan | None] | None = None) -> None:
+        """Until every vehicle has finished or given up, and is on the ground."""
+        self._plan_closer_look = plan_closer_look
+        # One vehicle can wait in the air. Several would wait for the slowest, so they land.
+        hold = plan_closer_look and len(self._fleet) == 1
+        for craft in self._of(plan):
+            craft.start(plan, _HOLD_S if hold else 0.0)
+        self._see_through(self._of(plan))
+        swept = all(
+            craft.ending and craft.ending.outcome == "completed" for craft in self._of(plan)
+        )
+        if swept and self._plan_closer_look and (closer := self._plan_closer_look()):
+            self.follow_on(closer)
+
+    def follow_on(self, plan: Plan) -> None:
+        """Fly, from the ground, a plan that carries on from the last one."""
+        for craft in self._of(plan):
+            craft.change_plan(plan)
+            craft.swap_battery()
+            craft.start(plan)
+        self._see_through(self._of(plan))
+
+    def _of(self, plan: Plan) -> list[Aircraft]:
+        return [self._fleet[index] for index in sorted({sortie.vehicle for sortie in plan.sorties})]
+
+    def _see_through(self, flying: Sequence[Aircraft]) -> None:
+        served = False
+        while not all(craft.ending for craft in flying):
+            self._station.wait_until(
+                lambda served=served: (
+                    any(craft.needs_tending() for craft in flying)
+                    or (flying[0].is_in("waiting") and not served)
+                )
+            )
+            for craft in filter(Aircraft.needs_tending, flying):
+                craft.tend()
+            if flying[0].is_in("waiting") and not served and not flying[0].ending:
+                served = True
+                self._look_closer_in_flight(flying[0])
+        give_up_s = flying[0].time_s + _LONGEST_FAILSAFE_S
+        self._station.wait_until(
+            lambda: all(craft.landed for craft in flying) or flying[0].time_s > give_up_s
+        )
+
+    def _look_closer_in_flight(self, craft: Aircraft) -> None:
+        """If this battery does not suffice, `fly` tries again on the ground."""
+        assert self._plan_closer_look is not None
+        self._set_speedup(min(1.0, self._speedup))  # planning takes real time, and so battery
+        plan = self._plan_closer_look()
+        try:
+            if plan is None:
+                craft.vehicle.resume()
+            else:
+                craft.change_plan(plan)
+                self._plan_closer_look = None
+        except CannotBeMetError:  # it has turned home meanwhile
+            pass
+        self._set_speedup(self._speedup)
+
+    def _set_speedup(self, speedup: float) -> None:
+        parameter = Parameter("speedup", value=speedup).to_parameter_msg()
+        self._station.call(self._clock, SetParameters.Request(parameters=[parameter]))

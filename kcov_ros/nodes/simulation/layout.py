@@ -1,0 +1,114 @@
+"""Which nodes run, with which files and parameters. `kcov sim` and launch/ both start from here."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+import kcov_ros
+from kcov_ros.errors import KcovError
+from kcov_ros.formats.config import read_config
+from kcov_ros.nodes.simulation.isolation import LOOPBACK, Domain
+from kcov_ros.nodes.simulation.processes import NodeSpec
+from kcov_ros.settings.base import Settings, Value
+from kcov_ros.settings.executor import EXECUTOR_FAULTS, ExecutorSettings
+from kcov_ros.settings.localize import LocalizerSettings
+from kcov_ros.settings.planner import PlannerSettings
+from kcov_ros.settings.receiver import ReceiverSettings
+from kcov_ros.settings.sim import SimSettings
+
+GROUPS: dict[str, type[Settings]] = {
+    "planner": PlannerSettings,
+    "executor": ExecutorSettings,
+    "localizer": LocalizerSettings,
+    "receiver": ReceiverSettings,
+    "sim_vehicle": SimSettings,
+}
+
+# What joins the simulated nodes to each other. No user's value may lead them elsewhere.
+_WIRING = frozenset(
+    {"mavlink_url", "mavlink_ports", "px4_namespace", "px4_topics", "system_id", "vehicle"}
+    | {"vehicle_namespaces", "journal", "truth_folder", "sim_fault", "clock_start_s"}
+    | {"executor_namespaces"}
+)
+# The vehicles of one search follow one plan, and feed one localizer.
+SHARED_TOPICS = {"plan": "/plan", "rf_measurements": "/rf_measurements"}
+
+
+def shared(name: str) -> Path:
+    """A file or folder of a checkout, or of the share/kcov_ros that pip or colcon installed."""
+    package = Path(kcov_ros.__file__).absolute().parent
+    checkout = [package.parent] if (package.parent / "package.xml").is_file() else []
+    for root in (*checkout, *(prefix / "share" / "kcov_ros" for prefix in package.parents)):
+        if (root / name).exists():
+            return root / name
+    raise KcovError(f"No share/kcov_ros/{name} was found above {package}. Install kcov_ros again.")
+
+
+def config_file(executable: str) -> Path:
+    return shared(f"config/{executable}.yaml")
+
+
+def in_force(executable: str, given: Mapping[str, Value]) -> dict[str, Value]:
+    """Every setting of a node: `given` over its config file over the defaults."""
+    group = GROUPS[executable]
+    configured = read_config(config_file(executable), [spec.name for spec in group.specs()])
+    return group.pick({**configured, **given}).as_dict()
+
+
+def node(executable: str, given: Mapping[str, Value], namespace: str = "") -> NodeSpec:
+    """The node, with those of `given` that are its parameters."""
+    own = {spec.name for spec in GROUPS[executable].specs()}
+    return NodeSpec(executable, {name: given[name] for name in given if name in own}, namespace)
+
+
+def without_wiring(given: Mapping[str, Value], warn: Callable[[str], None]) -> dict[str, Value]:
+    defaults = {spec.name: spec.default for group in GROUPS.values() for spec in group.specs()}
+    for name in sorted(_WIRING & given.keys()):
+        if given[name] != defaults[name]:
+            warn(f"{name} is ignored: a simulation connects its own nodes, and no others.")
+    return {name: value for name, value in given.items() if name not in _WIRING}
+
+
+def vehicle_namespaces(count: int) -> list[str]:
+    return [""] if count == 1 else [f"vehicle_{index}" for index in range(count)]
+
+
+def simulated_planner(given: Mapping[str, Value], count: int) -> NodeSpec:
+    return node("planner", {**given, "executor_namespaces": ",".join(vehicle_namespaces(count))})
+
+
+def simulated_localizer(given: Mapping[str, Value]) -> NodeSpec:
+    """It must not write simulated phones over the emitters_file of a real search."""
+    return node("localizer", {"emitters_file": "", **given})
+
+
+def simulated_vehicles(
+    given: Mapping[str, Value],
+    count: int,
+    domain: Domain,
+    journals: list[Path] | None = None,
+) -> list[NodeSpec]:
+    """The simulator, and then an executor for each vehicle."""
+    simulator = in_force("sim_vehicle", given)
+    namespaces = vehicle_namespaces(count)
+    ports = [domain.port(index) for index in range(count)]
+    joined = {
+        "vehicle_namespaces": ",".join(namespaces),
+        "mavlink_ports": ",".join(map(str, ports)),
+    }
+    specs = [node("sim_vehicle", {**given, **joined})]
+    fault = simulator["fault"] if simulator["fault"] in EXECUTOR_FAULTS else ""
+    for index, (namespace, port) in enumerate(zip(namespaces, ports, strict=True)):
+        wiring: dict[str, Value] = {
+            "use_sim_time": True,
+            "link": simulator["link"],
+            "mavlink_url": f"udpin://{LOOPBACK}:{port}",
+            "px4_namespace": "",
+            "px4_topics": "",
+            "system_id": 0,
+            "vehicle": index,
+            "journal": str(journals[index]) if journals else "",
+            "sim_fault": fault if index == 0 else "",
+        }
+        parameters = {**node("executor", given).parameters, **wiring}
+        specs.append(NodeSpec("executor", parameters, namespace, dict(SHARED_TOPICS)))
+    return specs

@@ -1,0 +1,136 @@
+"""The files that a run leaves, made from what is on disk, so that a fault loses none of them."""
+
+import itertools
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from kcov_ros.flight.journal import read_journal
+from kcov_ros.formats.atomic import write_atomically
+from kcov_ros.formats.emitters import describe, write_emitters
+from kcov_ros.formats.measurements import write_measurements
+from kcov_ros.formats.track import TrackPoint, write_track
+from kcov_ros.geo.frame import GeoPoint, LocalFrame
+from kcov_ros.nodes.simulation.folder import RunFolder
+from kcov_ros.nodes.simulation.layout import in_force
+from kcov_ros.planning.plan import Plan
+from kcov_ros.report.page import write_report
+from kcov_ros.rf.estimate import Estimate
+from kcov_ros.rf.localize import localize
+from kcov_ros.rf.measurement import Measurement
+from kcov_ros.settings.base import Value
+from kcov_ros.settings.localize import LocalizeSettings
+from kcov_ros.settings.radio import RadioSettings
+from kcov_ros.sim.radio import Phone, RadioScene
+
+_FORMAT = 1
+_DISARMED_GAP_S = 1.0  # the simulator writes two points a second while a vehicle is armed
+
+
+def write_results(
+    folder: RunFolder, given: Mapping[str, Value], ending: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Returns run.json: `ending`, and the figures of the run."""
+    plans, track = folder.plans(), true_track(folder)
+    sweep = plans[0]
+    journals = [read_journal(file) for file in sorted(folder.state.glob("journal-*.jsonl"))]
+    rows = measurements(folder)
+    write_track(track, folder.path / "track.csv")
+    write_measurements(rows, folder.path / "measurements.csv")
+    phones = RadioScene.for_plan(sweep, RadioSettings.pick(in_force("sim_vehicle", given))).phones
+    write_atomically(folder.path / "truth.geojson", _truth(phones))
+    estimates = localize(rows, LocalizeSettings.pick(in_force("localizer", given)), sweep)
+    for name in ("emitters.geojson", "emitters.kml"):
+        write_emitters(estimates, folder.path / name)
+
+    frame = LocalFrame(sweep.origin)
+    flown = [plan for plan in plans if plan is sweep or any(plan.id in j.plans for j in journals)]
+    summary = {
+        "format": _FORMAT,
+        **ending,
+        "waypoints": sum(len(plan.waypoints) for plan in flown),
+        "measured": sum(len(journal.measured) for journal in journals),
+        "missed": [
+            {"waypoint": stop.waypoint, "cause": cause}
+            for journal in journals
+            for stop, cause in journal.missed.items()
+        ],
+        "refine_waypoints": sum(len(plan.waypoints) for plan in flown[1:]),
+        "vehicles": _vehicles(sweep, track),
+        "least_distance_m": _least_distance_m(track, frame),
+        "phones": len(phones),
+        "emitters": [_against_truth(estimate, phones, frame) for estimate in estimates],
+        "plan": sweep.summary,
+    }
+    write_atomically(folder.path / "run.json", json.dumps(summary, indent=1) + "\n")
+    write_report(folder.path, folder.path / "report.html")
+    return summary
+
+
+def measurements(folder: RunFolder) -> list[Measurement]:
+    rows = [row for file in folder.state.glob("journal-*.jsonl") for row in read_journal(file).rows]
+    return sorted(rows, key=lambda row: row.time_s)
+
+
+def true_track(folder: RunFolder) -> list[TrackPoint]:
+    points = []
+    for file in folder.state.glob("truth*/track-*.csv"):
+        vehicle = int(file.stem.removeprefix("track-"))
+        for line in file.read_text(encoding="utf-8").split("\n")[1:-1]:  # a kill may tear the last
+            time_s, lat, lon, alt_m = map(float, line.split(","))
+            points.append(TrackPoint(time_s, lat, lon, alt_m, vehicle))
+    return sorted(points, key=lambda point: point.time_s)
+
+
+def _vehicles(plan: Plan, track: Sequence[TrackPoint]) -> list[dict[str, Any]]:
+    """Each vehicle's time from arming to disarming, summed over its flights, beside the plan's."""
+    vehicles = []
+    for index in sorted({sortie.vehicle for sortie in plan.sorties}):
+        steps_s = np.diff([point.time_s for point in track if point.vehicle == index])
+        planned_s = [sortie.duration_s for sortie in plan.sorties if sortie.vehicle == index]
+        vehicles.append(
+            {
+                "vehicle": index,
+                "sorties": len(planned_s),
+                "predicted_s": round(sum(planned_s), 1),
+                "flown_s": round(float(steps_s[steps_s < _DISARMED_GAP_S].sum()), 1),
+            }
+        )
+    return vehicles
+
+
+def _least_distance_m(track: Sequence[TrackPoint], frame: LocalFrame) -> float | None:
+    """Between any two vehicles at any time. One that is not flying stands where it landed."""
+    times_s = np.array([point.time_s for point in track])
+    paths = []
+    for index in {point.vehicle for point in track}:
+        own = np.array([(p.time_s, p.lon, p.lat, p.alt_m) for p in track if p.vehicle == index])
+        axes_m = (*frame.to_enu(own[:, 1:3]).T, own[:, 3])
+        paths.append(np.array([np.interp(times_s, own[:, 0], axis) for axis in axes_m]))
+    gaps_m = [np.linalg.norm(a - b, axis=0).min() for a, b in itertools.combinations(paths, 2)]
+    return round(float(min(gaps_m)), 1) if gaps_m else None
+
+
+def _against_truth(
+    estimate: Estimate, phones: Sequence[Phone], frame: LocalFrame
+) -> dict[str, Any]:
+    phone = next((phone for phone in phones if phone.id == estimate.id), None)
+    error_m = None
+    if phone and estimate.position:
+        true_m = frame.point_to_enu(GeoPoint(phone.lat, phone.lon))
+        error_m = round(float(np.linalg.norm(frame.point_to_enu(estimate.position) - true_m)), 1)
+    return describe(estimate) | {"error_m": error_m}
+
+
+def _truth(phones: Sequence[Phone]) -> str:
+    features = [
+        {
+            "type": "Feature",
+            "properties": {"role": "phone", "id": phone.id, "alt_m": round(phone.alt_m, 2)},
+            "geometry": {"type": "Point", "coordinates": [phone.lon, phone.lat]},
+        }
+        for phone in phones
+    ]
+    return json.dumps({"type": "FeatureCollection", "features": features}) + "\n"

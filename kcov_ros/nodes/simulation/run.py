@@ -1,0 +1,208 @@
+"""One simulated mission: start the nodes, plan, fly, end the nodes, write the files."""
+
+import contextlib
+import os
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from kcov_ros import msg
+from kcov_ros.errors import KcovError
+from kcov_ros.formats.plan_file import write_plan
+from kcov_ros.geo.site import Site
+from kcov_ros.nodes.client import GroundStation
+from kcov_ros.nodes.rf_convert import measurement_to_msg
+from kcov_ros.nodes.simulation import layout, results
+from kcov_ros.nodes.simulation.crew import Aircraft, Crew, Ending
+from kcov_ros.nodes.simulation.folder import RunFolder
+from kcov_ros.nodes.simulation.isolation import Domain
+from kcov_ros.nodes.simulation.processes import NodeSpec, Process, start_node, stop
+from kcov_ros.nodes.simulation.recorder import recording
+from kcov_ros.planning.plan import Plan
+from kcov_ros.progress import Progress
+from kcov_ros.settings.base import Value
+
+_SILENCE_S = 90.0  # generous, since a node that has died is noticed at once
+_CHECK_S = 0.2
+_BETWEEN_RUNS_S = 60.0
+_WORST_FIRST = ("failed", "taken_over", "returned", "refused", "completed")
+_NO_FILES: dict[str, Value] = {
+    "auto_plan": False,
+    "targets_file": "",
+    "area_file": "",
+    "no_fly_file": "",
+}
+
+
+@dataclass(frozen=True)
+class Request:
+    site: Site
+    given: Mapping[str, Value]
+    out: Path
+    resume: bool = False
+    refine: bool = False
+    bag: bool = False
+
+
+@dataclass(frozen=True)
+class Observer:
+    say: Callable[[str], None]
+    warn: Callable[[str], None]
+    on_progress: Callable[[Progress], None]
+    on_plan: Callable[[Plan], None]
+    on_status: Callable[[msg.MissionStatus], None]
+
+
+def simulate(request: Request, observer: Observer) -> dict[str, Any]:
+    """The contents of run.json. Once there is a plan, the files are written however it ends."""
+    with RunFolder(request.out) as folder, Domain() as domain:
+        run = _Run(request, observer, folder, domain)
+        try:
+            with _confined(domain), contextlib.ExitStack() as stack:
+                run.plan_and_fly(stack)
+        except KcovError as error:
+            if not run.has_plan:
+                raise
+            return run.write(Ending("failed", str(error)))
+        except KeyboardInterrupt:
+            if run.has_plan:
+                observer.say(f"saving what was measured in {folder.path}; --resume carries on")
+                run.write(Ending("failed", "Interrupted."))
+            raise
+        return run.write(run.ending())
+
+
+@contextlib.contextmanager
+def _confined(domain: Domain) -> Iterator[None]:
+    """This process is the ground station, so it must stay on loopback as its children do."""
+    before = dict(os.environ)
+    domain.confine(os.environ)
+    try:
+        yield
+    finally:
+        os.environ.clear()
+        os.environ.update(before)
+
+
+class _Run:
+    def __init__(
+        self, request: Request, observer: Observer, folder: RunFolder, domain: Domain
+    ) -> None:
+        self._request, self._observer = request, observer
+        self._folder, self._domain = folder, domain
+        self._given = dict(request.given)
+        if request.resume:
+            self._given = folder.settings_to_resume(request.site, request.given)
+        self._vehicles = int(layout.in_force("planner", self._given)["vehicles"])
+        self._speedup = float(layout.in_force("sim_vehicle", self._given)["speedup"])
+        self._processes: list[Process] = []
+        self._vital: dict[str, Process] = {}
+        self._fleet: list[Aircraft] = []
+        self._refine_note = ""
+        self.has_plan = False
+
+    def plan_and_fly(self, stack: contextlib.ExitStack) -> None:
+        request, folder = self._request, self._folder
+        self._observer.say(f"starting the nodes in ROS domain {self._domain.id}, on loopback")
+        self._station = station = stack.enter_context(GroundStation(timeout_s=_SILENCE_S))
+        stack.callback(stop, self._processes)
+        station.node.create_timer(_CHECK_S, self._check_nodes)
+        self._start(layout.simulated_planner({**self._given, **_NO_FILES}, self._vehicles))
+        plans = folder.plans() if request.resume else [self._plan()]
+        self.has_plan = True
+        self._observer.on_plan(plans[-1])
+        if request.bag:
+            namespaces = layout.vehicle_namespaces(self._vehicles)
+            stack.enter_context(recording(station, folder.new_bag(), namespaces))
+        self._start_vehicles()
+        if request.resume:
+            station.publish_plan(plans[-1])
+            self._replay_measurements()
+        crew = Crew(station, self._fleet, self._speedup)
+        if len(plans) > 1:
+            crew.follow_on(plans[-1])
+        else:
+            crew.fly(plans[0], self._plan_closer_look if request.refine else None)
+
+    def ending(self) -> Ending:
+        endings = [craft.ending for craft in self._fleet if craft.ending]
+        worst = min(endings, key=lambda ending: _WORST_FIRST.index(ending.outcome))
+        if worst.outcome == "refused" and any(craft.has_flown for craft in self._fleet):
+            return Ending("returned", worst.message)
+        return worst
+
+    def write(self, ending: Ending) -> dict[str, Any]:
+        facts = {
+            "outcome": ending.outcome,
+            "message": ending.message,
+            "landed": all(craft.landed for craft in self._fleet),
+            "refine_note": self._refine_note,
+        }
+        return results.write_results(self._folder, self._given, facts)
+
+    def _start(self, spec: NodeSpec) -> Process:
+        config = layout.config_file(spec.executable)
+        process = start_node(spec, os.environ, self._folder.logs, config)
+        self._processes.append(process)
+        if spec.executable != "executor":  # whose end is an outcome, which the crew reports
+            self._vital[spec.executable] = process
+        return process
+
+    def _check_nodes(self) -> None:
+        for name, process in self._vital.items():
+            if process.alive:
+                continue
+            del self._vital[name]
+            if name == "sim_vehicle" or not self.has_plan:
+                raise KcovError(process.why_it_ended())
+            self._observer.warn(process.why_it_ended())  # a flight goes on without the others
+            return
+
+    def _plan(self) -> Plan:
+        site = self._request.site
+        self._station.publish_site(site)
+        plan = self._station.plan(site, on_progress=self._observer.on_progress)
+        self._folder.begin(plan, site, self._given, self._observer.warn)
+        return plan
+
+    def _start_vehicles(self) -> None:
+        folder = self._folder
+        last_s = max((point.time_s for point in results.true_track(folder)), default=0.0)
+        given = self._given | {"truth_folder": str(folder.new_truth())}
+        given["clock_start_s"] = last_s and last_s + _BETWEEN_RUNS_S
+        journals = [folder.journal(index) for index in range(self._vehicles)]
+        simulator, *executors = layout.simulated_vehicles(
+            given, self._vehicles, self._domain, journals
+        )
+        self._start(layout.simulated_localizer(given))
+        self._start(simulator)
+        for spec in executors:
+            craft = Aircraft(self._station, spec.namespace, self._start(spec))
+            craft.vehicle.on_status = self._observer.on_status
+            self._fleet.append(craft)
+        for craft in self._fleet:
+            craft.await_executor()
+
+    def _replay_measurements(self) -> None:
+        """The planner and the localizer of a resumed run have not heard the earlier flights."""
+        station = self._station
+        publisher = station.node.create_publisher(msg.RfMeasurement, "rf_measurements", 1000)
+        station.wait_until(lambda: publisher.get_subscription_count() >= 2, _SILENCE_S)
+        for count, row in enumerate(results.measurements(self._folder), start=1):
+            publisher.publish(measurement_to_msg(row))
+            if count % 100 == 0:  # their queues are bounded
+                station.wait_until(lambda: False, 0.1)
+
+    def _plan_closer_look(self) -> Plan | None:
+        try:
+            if "planner" not in self._vital:
+                raise KcovError("The planner has stopped.")
+            plan = self._station.plan(refine=True, on_progress=self._observer.on_progress)
+        except KcovError as error:
+            self._refine_note = str(error)
+            return None
+        self._refine_note = ""
+        write_plan(plan, self._folder.path / "plan_refine.geojson")
+        self._observer.say(f"a closer look: {len(plan.waypoints)} more waypoints")
+        return plan
