@@ -6,7 +6,6 @@ code when they are loaded.
 
 import io
 import zipfile
-import zlib
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -85,7 +84,9 @@ def read_policy(path: Path) -> Policy:
         _check_layers(policy)
     except OSError as error:
         raise BadInputError(f"Cannot read the policy {path}: {error.strerror}. {remedy}") from None
-    except (zipfile.BadZipFile, zlib.error, KeyError, TypeError, ValueError, MemoryError):
+    except BadInputError:
+        raise
+    except Exception:  # zipfile and NumPy raise a dozen kinds on damaged bytes
         raise BadInputError(f"{path} is not a kcov_ros policy, or is damaged. {remedy}") from None
     return policy
 

@@ -123,14 +123,15 @@ def _cobyla(search: _Search, settings: SolverSettings) -> tuple[Floats, str]:
 
 def _spsa(search: _Search, _: SolverSettings) -> tuple[Floats, str]:
     """With fixed gains, as in the paper. A step takes two evaluations, which share a job."""
-    angles = search.angles
+    angles, deviation = search.angles, search.ising.deviation or 1.0
+    # The energy turns faster with gamma than with beta, by about its own deviation.
+    units = np.repeat([1 / deviation, 1.0], len(angles) // 2)
     with contextlib.suppress(_BudgetSpentError):
         while True:
-            signs = search.rng.choice([-1.0, 1.0], len(angles))
-            nudge = _SPSA_PERTURBATION * signs
+            nudge = _SPSA_PERTURBATION * units * search.rng.choice([-1.0, 1.0], len(angles))
             above, below = search.evaluate(angles + nudge, angles - nudge)
-            slope = (above - below) / (2 * _SPSA_PERTURBATION * (search.ising.deviation or 1.0))
-            angles = angles - _SPSA_GAIN * slope * signs
+            slope = (above - below) / (2 * _SPSA_PERTURBATION * deviation)
+            angles = angles - _SPSA_GAIN * slope * nudge / _SPSA_PERTURBATION
     return angles, "evaluation budget"
 
 

@@ -55,7 +55,8 @@ def interruptibly(call: Callable[[], _T], monitor: Monitor) -> _T:
         except BaseException as error:
             future.set_exception(error)
 
-    threading.Thread(target=work, daemon=True).start()
+    if not monitor.expired():
+        threading.Thread(target=work, daemon=True).start()
     while wait([future], _POLL_S).not_done:
         if monitor.expired():
             raise SamplingStoppedError("time limit")
