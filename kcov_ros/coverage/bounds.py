@@ -38,20 +38,23 @@ def component_bounds(
     row_labels = labels[matrix.row_columns[matrix.row_start[heard]]]
     values = np.zeros(count)
     np.maximum.at(values, row_labels, instance.demand[heard])
-    shares, load = np.zeros((2, instance.n_candidates))
-    prices, depth = np.zeros((2, instance.n_targets))
-    column_step = _PRIMAL_WEIGHT / np.maximum(np.diff(matrix.column_start), 1)
+    sizes = np.maximum(np.diff(matrix.column_start), 1)
+    # Start from even shares and prices, which on an open field are close to the answer.
+    shares = np.full(instance.n_candidates, instance.demand.sum() / (instance.covers.nnz + 1))
+    prices = instance.supply / np.maximum(instance.covers @ sizes, 1)
+    load, depth = prices @ instance.covers, np.zeros(instance.n_targets)
+    column_step = _PRIMAL_WEIGHT / sizes
     row_step = 1 / _PRIMAL_WEIGHT / np.maximum(instance.supply, 1)
     batch = int(np.clip(_ENTRIES_PER_CALL / (instance.covers.nnz + 1), 1, 50))
     for _ in range(0, iterations, batch):
-        if monitor.expired():
-            break
-        _iterate(matrix, shares, prices, load, depth, column_step, row_step, batch)
         earned = np.bincount(row_labels, (prices * instance.demand)[heard], count)
         values = np.maximum(values, earned - np.bincount(labels, np.maximum(load - 1, 0), count))
         feasible = np.all(depth >= instance.demand - _SETTLED)
-        if feasible and shares.sum() <= np.ceil(values - _ROUNDING).sum() + _SETTLED:
+        settled = feasible and shares.sum() <= np.ceil(values - _ROUNDING).sum() + _SETTLED
+        if settled or monitor.expired():
             break
+        monitor.report()
+        _iterate(matrix, shares, prices, load, depth, column_step, row_step, batch)
     return np.ceil(values - _ROUNDING).astype(np.int64)
 
 

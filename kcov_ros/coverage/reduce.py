@@ -11,7 +11,9 @@ from kcov_ros.coverage.instance import Flags, Indices, Instance, Ints
 from kcov_ros.progress import Monitor
 
 _PIVOTS_PER_CALL = 2000  # so that a deadline or a cancel is seen soon
-_WORTH_ANOTHER_ROUND = 0.97
+_WORTH_ANOTHER_ROUND = 0.97  # shares of what is left
+_WORTH_A_COPY = 0.8
+_LARGE_ENTRIES = 5e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +57,10 @@ def reduce(instance: Instance, monitor: Monitor, keep: ArrayLike = ()) -> Reduce
         instance = drop_dominated_targets(instance, monitor)
         protected = np.flatnonzero(np.isin(columns[free], keep))
         kept = np.union1d(_undominated_columns(instance, monitor), protected)
-        instance = restrict(instance, np.arange(instance.n_targets), kept)
-        columns = columns[free][kept]
+        columns = columns[free]
+        if instance.covers.nnz > _LARGE_ENTRIES and len(kept) > _WORTH_A_COPY * len(columns):
+            break
+        instance, columns = restrict(instance, np.arange(instance.n_targets), kept), columns[kept]
         if instance.covers.nnz >= _WORTH_ANOTHER_ROUND * size:
             break
     return Reduced(instance, columns, forced)
@@ -110,6 +114,7 @@ def _survivors(
     for first in range(0, n_items, _PIVOTS_PER_CALL):
         if monitor.expired():
             break
+        monitor.report()
         last = min(first + _PIVOTS_PER_CALL, n_items)
         arrays = (set_start, items, item_start, sets, need, alive, signatures, pivots, scratch)
         _drop_nested(*arrays, first, last, drop_supersets)

@@ -95,7 +95,7 @@ def _fill_table(scratch: Packets, angles: Floats, scale: float, qubits: int) -> 
         for i in range(LANE_QUBITS):
             for j in range(i + 1):
                 angle += angles[i, j] * (lane >> i & lane >> j & 1)
-        value = _turn(angle) * scale
+        value = _turn(angle) * np.float32(scale)
         scratch[_TABLE + lane], scratch[_TABLE + LANES + lane] = value.real, value.imag
     for qubit in range(LANE_QUBITS, qubits):
         _fill_products(scratch, np.intp(_WORK), _turn(angles[qubit, qubit]), angles[qubit], qubit)

@@ -61,9 +61,14 @@ class Patchwork:
         )
 
     @property
+    def waypoints(self) -> Indices:
+        """The chosen candidates of the reduced instance."""
+        return np.flatnonzero(self._chosen)
+
+    @property
     def open_waypoints(self) -> Indices:
         """The chosen candidates of the components that have not met their bound."""
-        cover = np.flatnonzero(self._chosen)
+        cover = self.waypoints
         counts = np.bincount(self._labels[cover], minlength=len(self._bounds))
         return cover[(counts > self._bounds)[self._labels[cover]]]
 

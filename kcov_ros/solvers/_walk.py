@@ -75,7 +75,8 @@ def random_short(walk: Walk, first: int) -> int:
     """A random one of the short targets, from this place in their list on."""
     state = walk.counts[RANDOM] * 6364136223846793005 + 1442695040888963407
     walk.counts[RANDOM] = state
-    return walk.short[first + ((state >> 32 & 0xFFFFFFFF) * (walk.counts[N_SHORT] - first) >> 32)]
+    place = (state >> 32 & 0xFFFFFFFF) * (walk.counts[N_SHORT] - first) >> 32
+    return np.int64(walk.short[first + place])
 
 
 @kernel

@@ -131,7 +131,7 @@ def _open(matrix: Incidence, walk: Walk, window: Window) -> int:
     counts, room, now = window.counts, len(window.columns), walk.counts[STEP]
     is_whole = room == len(walk.chosen)
     freed = min(walk.counts[N_CHOSEN], room if is_whole else int(_FREED_SHARE * room + 0.5))
-    focus = helper = -1
+    focus = helper = np.int64(-1)
     if walk.counts[N_SHORT]:
         focus = _walk.random_short(walk, np.intp(0))
         helper = _walk.richest(matrix, walk, focus, now - 1 - now % 3)
@@ -169,7 +169,7 @@ def _note_rules(matrix: Incidence, walk: Walk, window: Window, focus: int) -> No
     window.counts[_FOCUS] = _mask(matrix, window, focus) if focus >= 0 else 0
     window.counts[_N_ROWS] = walk.counts[N_SHORT]
     for i in range(walk.counts[N_SHORT]):
-        row = walk.short[i]
+        row = np.int64(walk.short[i])
         window.masks[i], window.weights[i] = _mask(matrix, window, row), walk.weight[row]
         window.needs[i] = matrix.demand[row] - walk.depth[row]
 

@@ -71,13 +71,12 @@ def solve_on(
 
 
 def window_circuits(instance: Instance, settings: SolverSettings, count: int) -> list[QaoaCircuit]:
-    """Circuits of the kind that the solver runs first. None if the reduction leaves no choice."""
+    """Circuits of the kind that the solver runs first. Empty if every waypoint is forced."""
     rng = np.random.default_rng(settings.seed)
     patchwork = Patchwork(instance, Monitor(), None, rng)
-    if not patchwork.instance.n_targets:
-        return []
-    lanes = (Lane(patchwork.cut(_BATCHED_REGION_WAYPOINTS), settings, rng) for _ in range(count))
-    return [lane.circuit() for lane in lanes]
+    seeds = rng.choice(patchwork.waypoints, count) if len(patchwork.waypoints) else ()
+    regions = (patchwork.cut_at(seed, _BATCHED_REGION_WAYPOINTS) for seed in seeds)
+    return [Lane(region, settings, rng).circuit() for region in regions]
 
 
 def linear_ramp(layers: int) -> tuple[Floats, Floats]:
