@@ -30,6 +30,8 @@ LON_HEADINGS = (
     *("longitude", "long", "lng", "lon_deg", "lon_dd", "longitude_deg"),
     *("länge", "längengrad", "longitud", "경도", "経度", "经度"),
 )
+# What a spreadsheet leaves of a value that it could not work out. It begins no comment.
+ERROR_CELL = r"#(?:N/A|NV\b|[A-Z/0]+[!?]|##+(?=[,;\t]))"
 
 _DELIMITERS = ",;\t| "
 _HEADER_WITHIN_LINES = 50
@@ -200,7 +202,9 @@ def _records(
 
 def _is_comment(cells: list[str], names: list[str]) -> bool:
     """A full row that begins with a name such as #3 is data."""
-    return cells[0].startswith("#") and not (names[0] in ("", "name") and len(cells) >= len(names))
+    if not cells[0].startswith("#") or re.match(ERROR_CELL, ",".join(cells)):
+        return False
+    return names[0] not in ("", "name") or len(cells) < len(names) or not any(cells[1:])
 
 
 def _repeats(cells: list[str], header: list[str]) -> bool:

@@ -20,6 +20,7 @@ _MARKS = (  # UTF-32's mark begins with UTF-16's, so it comes first
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = ["cp949", "cp932", "gb18030", "cp950", "cp1251", "cp1253", "cp1255", "cp1256"]
+_WESTERN = re.compile(rb"[\x80\x91-\x94\x96\xa0\xb0-\xba\xc0-\xff]|[\xdf-\xff]{2}")  # accents
 _JSON_STRING = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"')
 _BRACKET = re.compile(r"[\[\]{}]")
 
@@ -94,10 +95,17 @@ def _marked_encoding(data: bytes) -> str:
 
 
 def _guess_code_page(data: bytes) -> str:
-    """Only names depend on the guess: digits and delimiters are the same in every code page."""
-    sample = b" ".join(re.findall(rb"[\x80-\xff][\x40-\xff]*", data[:1_000_000])[:500])
+    """Only names and degree signs depend on the guess: digits are the same in every code page."""
+    data = data[:1_000_000]
+    as_utf8 = re.findall(r"[^\0-\x7f]", data.decode("utf-8", "replace"))
+    if as_utf8.count("\ufffd") < len(as_utf8) / 3:  # a stray byte or two
+        return "utf-8"
+    for encoding in _CODE_PAGES[:4]:  # each writes the degree sign as two bytes of its own
+        if re.search(rb"\d" + re.escape("°".encode(encoding)) + rb" ?\d", data):
+            return encoding
+    sample = b" ".join(re.findall(rb"[\x80-\xff][\x40-\xff]*", data)[:500])
     runs = re.findall(rb"[\x80-\xff]+", sample)
-    if sum(len(run) == 1 for run in runs) >= 0.7 * len(runs):  # accents among plain letters
+    if sum(bool(_WESTERN.fullmatch(run)) for run in runs) >= 0.7 * len(runs):
         return "cp1252"
     from charset_normalizer import from_bytes
 

@@ -25,7 +25,7 @@ def chart_of(plan: Plan) -> Chart | None:
         return None
     bound = plan.summary.get("lower_bound") or 0
     counts = [count for _, count in history] + [bound] * bool(bound)
-    end_s = max(history[-1][0], plan.summary.get("planning_s") or 0, 0.01)
+    end_s = max(1.05 * history[-1][0], 0.01)
     times, levels = (
         _ticks(0, end_s, least_step=0),
         _ticks(min(counts) - 1, max(counts), least_step=1),

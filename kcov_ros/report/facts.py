@@ -62,7 +62,7 @@ def alerts(run: Run) -> Iterator[str]:
         yield f"The mission ended as {run.result['outcome']}. {run.result.get('message') or ''}"
     measured = run.measured_waypoints
     if measured is not None and (missed := {s.waypoint for s in run.plan.waypoints} - measured):
-        yield f"Waypoints not measured: {len(missed)}. The map shows the planned coverage."
+        yield f"Waypoints not measured: {len(missed)}. The map marks what is still to search."
     if run.plan.uncovered:
         yield "Some of the targets are not covered. The map marks them."
     yield from run.unread

@@ -59,7 +59,7 @@ class Layer:
 
 _REGIONS = {
     "area": ("Flight area", Style("#2b8a3e", width=2, dashed=True)),
-    "no_fly": ("No-fly zones", Style("#c92a2a", "#fa5252", 1.5, 0.4)),
+    "no_fly": ("No-fly zones", Style("#a51111", "#495057", 2, 0.45)),
     "target": ("Targets", Style("#7a4a00", "#f7b32b", 0.9, 0.1)),
     "uncovered": ("Not covered", Style("#d600d6", "#f03ef0", 3, 0.6)),
 }
@@ -78,6 +78,7 @@ def layers_of(run: Run, with_hdop: bool = True) -> list[Layer]:
     layers = [
         Layer("Coverage depth", list(_depth(plan)), is_backdrop=True),
         *_regions(plan),
+        Layer("Still to search", list(_unsearched(run))),
         Layer("HDOP", list(_hdop(plan)) if with_hdop else [], shown=False),
         Layer("Flown track", list(_track(run)), frames_view=True),
         Layer("Routes", list(_routes(run)), frames_view=True),
@@ -117,6 +118,27 @@ def _depth(plan: Plan) -> Iterator[Group]:
         yield Group(f"Heard by {depth}{more}", Style(fill=colour), [Item(shape)])
 
 
+def _unsearched(run: Run) -> Iterator[Group]:
+    """What the hovers that were measured hear fewer than k times, if some were not."""
+    plan, measured = run.plan, run.measured_waypoints
+    if measured is None or all(stop.waypoint in measured for stop in plan.waypoints):
+        return
+    done = (*plan.measured, *(stop for stop in plan.waypoints if stop.waypoint in measured))
+    shapes = [region.shape_lonlat for region in plan.site.targets]
+    if done:
+        places = shapely.MultiPoint([(stop.lon, stop.lat) for stop in done])
+        discs = plan.summary.get("discs") or ()  # over terrain, each hover has its own radius
+        discs = [disc for disc in discs if places.dwithin(shapely.Point(disc[:2]), 1e-7)]
+        flown = replace(
+            plan, sorties=(), measured=done, summary={"discs": discs}, uncovered=plan.site.targets
+        )
+        shapes = [
+            shape for depth, shape in depth_layers(flown) if depth < int(plan.settings.get("k", 3))
+        ]
+    style = Style("#5f3dc4", "#845ef7", 1.5, 0.75)
+    yield Group("Still to search", style, [Item(shape) for shape in shapes])
+
+
 def _hdop(plan: Plan) -> Iterator[Group]:
     rows = np.asarray(hdop_samples(plan)).reshape(-1, 3)
     rows = rows[:: math.ceil(len(rows) / _MOST_HDOP_SAMPLES) or 1]
@@ -147,7 +169,7 @@ def _routes(run: Run) -> Iterator[Group]:
         yield Group(key, Style(colour, width=2), items)
     if run.closer_look:
         items = [Item(_route(sortie.stops)) for sortie in run.closer_look.sorties]
-        yield Group("Closer look", Style("#5f3dc4", width=1.5, dashed=True), items)
+        yield Group("Closer look", Style("#343a40", width=1.5, dashed=True), items)
 
 
 def _waypoints(run: Run) -> Iterator[Group]:

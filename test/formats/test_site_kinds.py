@@ -83,6 +83,7 @@ SAME_BOX = {
     "dms_typographic.txt": dms("47° 24′ {}″ N 8° 33′ {}″ E"),
     "dms_letter_first.txt": dms("N 47 24 {}, E 008 33 {}"),
     "dms_east_first.txt": dms("8°33'{1}\"E 47°24'{0}\"N").encode("cp1252"),
+    "dms_korean.csv": ("위도,경도\n" + dms("47°24'{}\"N,8°33'{}\"E")).encode("cp949"),
     "lettered.txt": rows("{y}N {x}E", "Corners of 12.05.2025 10:30"),
     "planner.poly": rows("{y} {x}", "#saved by Mission Planner 1.3.80"),
     "planner.fen": rows("{y} {x}", "#saved by APM Planner 1.3\n47.4005 8.551", BOX),
@@ -135,6 +136,20 @@ def test_a_table_holds_several_outlines_and_roles(write):
     site, _ = read(write("site.csv", text + "Pad,start,47.39,8.54\n"))
     assert [region.name for region in (*site.targets, *site.no_fly)] == ["A", "B", "C"]
     assert (len(site.no_fly), site.start) == (1, GeoPoint(47.39, 8.54))
+
+
+def test_a_mistyped_name_does_not_cut_a_vertex_off(write):
+    text = rows("North field,{y},{x}", "name,lat,lon")
+    assert_is_box(read(write("a.csv", text.replace("North field", "north\xa0Field.", 1)))[0])
+    with pytest.raises(BadInputError, match="line 2, is set apart"):
+        read(write("a.csv", text.replace("North", "Noth", 1)))
+
+
+@pytest.mark.parametrize("header", ["", "lat,lon"])
+@pytest.mark.parametrize("cell", ["#DIV/0!", "#N/A", "#####"])
+def test_a_spreadsheet_error_is_no_comment(write, header, cell):
+    with pytest.raises(BadInputError, match="line 2"):
+        read(write("a.csv", rows("{y},{x}", header).replace("47.4", cell, 1)), axis_order="latlon")
 
 
 def test_a_closed_ring_ends_an_outline(write):

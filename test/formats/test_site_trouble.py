@@ -280,6 +280,8 @@ def test_zones_with_swapped_axes_are_noticed_beside_the_targets(write, box):
     ("name", "encoding"),
     [
         ("Zürich Süd", "cp1252"),
+        ("Größe", "cp1252"),
+        ("東京都立中央図書館のソフト", "cp932"),
         ("연세대학교 중앙도서관", "cp949"),
         ("Центральная больница", "cp1251"),
     ],

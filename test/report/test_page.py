@@ -33,6 +33,7 @@ LAYERS = [
     "Routes",
     "Flown track",
     "HDOP",
+    "Still to search",
     "Not covered",
     "Targets",
     "No-fly zones",
@@ -111,6 +112,7 @@ def test_every_layer_draws_and_nothing_is_fetched(show, tmp_path):
         before = canvases(page)
         page.get_by_label(title, exact=True).click()
         assert canvases(page) != before, title
+        page.get_by_label(title, exact=True).click()
     assert requests == [page.url]
 
 
@@ -147,6 +149,13 @@ def test_the_figures_are_those_of_the_run(show, tmp_path):
         ([str(s.waypoint), f"{s.lat:.6f}", f"{s.lon:.6f}"], "yes" if s.waypoint < 3 else "no")
         for s in drawn_plan().waypoints
     ]
+
+
+def test_what_a_flight_cut_short_left_unheard_is_marked(tmp_path):
+    """Of the three hovers that were measured, the one at (-40, 50) does not reach (80, -20)."""
+    (layer,) = (x for x in layers_of(read_run(write_run(tmp_path))) if x.title == "Still to search")
+    left = LocalFrame(ORIGIN).shape_to_enu(layer.groups[0].items[0].shape_lonlat)
+    assert left.contains(shapely.Point(79, -19)) and not left.contains(shapely.Point(20, -5))
 
 
 def test_names_stay_text(show, tmp_path):

@@ -39,7 +39,7 @@ def read_geojson(document: Any, source: str) -> Layer:
 
 
 def _type(member: dict[str, Any]) -> str:
-    return str(member.get("type", "feature" if "geometry" in member else "")).lower()
+    return str(member.get("type", "feature" if "geometry" in member else "")).strip().lower()
 
 
 def _is_feature(entry: Any) -> bool:

@@ -110,7 +110,7 @@ def _picked_roles(
     features: Sequence[Feature], stated: list[str], picks: Mapping[str, str], source: str
 ) -> dict[int, str]:
     """A name in full overrides a stated role, but a wildcard does not, and no-fly always stays."""
-    picked = {}
+    picked: dict[int, str] = {}
     names = [{n.casefold() for n in (f.name, *f.folders) if n} for f in features]
     for role in (TARGET, AREA, NO_FLY):
         whole = " ".join(picks.get(role, "").casefold().split())

@@ -13,7 +13,7 @@ from kcov_ros.errors import BadInputError
 from kcov_ros.formats import limits
 from kcov_ros.formats.areas.feature import KNOWN_KEYS, Axes, Feature, Layer, positions
 from kcov_ros.formats.numbers import parse_angle, plain_text
-from kcov_ros.formats.table import LAT_HEADINGS, LON_HEADINGS, Row, Table, find_table
+from kcov_ros.formats.table import ERROR_CELL, LAT_HEADINGS, LON_HEADINGS, Row, Table, find_table
 
 _GROUPS = ("polygon", "polygon_id", "shape", "shape_id", "zone", "area", "segment", "sector")
 _GROUPS_AND_IDS = (*_GROUPS, "name", "title", "label", "part", "id", "fid")
@@ -26,6 +26,7 @@ _COLUMNS = dict.fromkeys((*KNOWN_KEYS, *_GROUPS_AND_IDS), ()) | {
 }
 _DATE_OR_TIME = r"\d{1,4}[./-]\d\d?[./-]\d{2,4}(?![\d.])|\b\d\d?:\d\d(?::\d\d)?\b"
 _LIKE_A_COORDINATE = re.compile(r"\d[.,]\d{3}|\d°|\d{6}")
+_COMMENT = re.compile(rf"(?:^|\s)(?!{ERROR_CELL})(?:#|//)")
 _ADD_A_HEADER = "Put a header above the columns, such as lat,lon."
 
 
@@ -33,7 +34,7 @@ _ADD_A_HEADER = "Put a header above the columns, such as lat,lon."
 class _Vertex:
     line: int
     xy: tuple[float, float]
-    group: tuple[str, ...]  # a change of it begins a new outline
+    group: tuple[str, ...]  # its role, then its names; a change begins a new outline
     properties: dict[str, str]
 
 
@@ -41,15 +42,15 @@ def read_vertices(text: str, source: str) -> Layer:
     limits.refuse_past(text.count("\n"), limits.MAX_VERTICES, "lines", source)
     layer = Layer(source, "vertex list", axes=Axes.NAMED)
     if table := find_table(text, source, _COLUMNS, ["wkt"]):
-        features = map(_wkt_feature, table.rows)
+        features = [_wkt_feature(row) for row in table.rows]
     elif table := (
         find_table(text, source, _COLUMNS, ["lat", "lon"])
         or find_table(text, source, _COLUMNS, ["x", "y"])
     ):
-        features = _outlines(_table_vertices(table))
+        features = _outlines(_table_vertices(table), source)
         layer.crs = "EPSG:4326" if "lat" in table.columns and "lon" in table.columns else ""
     else:
-        features = _outlines(_bare_vertices(text, layer))
+        features = _outlines(_bare_vertices(text, layer), source)
     for feature in features:
         layer.add(feature)
     return layer
@@ -81,11 +82,11 @@ def _table_vertices(table: Table) -> Iterator[_Vertex]:
         names = [values[index] for values in groups.values()]
         if names:
             properties["name"] = names[0]
-        yield _Vertex(row.line, xy, (roles[index], *names), properties)
+        yield _Vertex(row.line, xy, tuple(map(_group_key, (roles[index], *names))), properties)
 
 
 def _grid(row: Row, column: str) -> float:
-    if re.search(r"[°NSEW]", row.text(column)):
+    if re.search(r"°|^[NSEW] ?\d|\d ?[NSEW]$", row.text(column)):
         return row.longitude(column) if column == "x" else row.latitude(column)
     return row.number(column)
 
@@ -94,15 +95,35 @@ def _filled_down(values: list[str], only_if_sparse: bool = False) -> list[str]:
     """People write a name on the first row of its outline only."""
     if only_if_sparse and any(a and a == b for a, b in itertools.pairwise(values)):
         return values
-    return list(itertools.accumulate(values, lambda above, value: value or above))
+    above = ""
+    return [above := value or above for value in values]
 
 
 def _names_outlines(values: Sequence[str]) -> bool:
     """As against naming each vertex: three rows running share a value."""
-    return any(name and len(list(run)) >= 3 for name, run in itertools.groupby(values))
+    return any(
+        name and len(list(run)) >= 3 for name, run in itertools.groupby(map(_group_key, values))
+    )
 
 
-def _outlines(vertices: Iterator[_Vertex]) -> Iterator[Feature]:
+def _group_key(name: str) -> str:
+    return " ".join(plain_text(name).casefold().split()).rstrip(".")
+
+
+def _outlines(vertices: Iterator[_Vertex], source: str) -> list[Feature]:
+    runs = list(_runs(vertices))
+    for pair in itertools.pairwise(runs):
+        short, long = sorted(pair, key=len)
+        is_open = len(long) > 1 and long[0].xy != long[-1].xy
+        if len(short) < 3 and is_open and short[0].group[0] == long[0].group[0]:
+            raise BadInputError(
+                f"{source}, line {short[0].line}, is set apart from the outline beside it, perhaps "
+                "by a mistyped name. Correct it, or end that outline with its first vertex."
+            )
+    return [_outline(run) for run in runs]
+
+
+def _runs(vertices: Iterator[_Vertex]) -> Iterator[list[_Vertex]]:
     """An outline ends where its group does, or where it comes back to its first vertex."""
     for _, group in itertools.groupby(vertices, lambda vertex: vertex.group):
         run: list[_Vertex] = []
@@ -112,10 +133,10 @@ def _outlines(vertices: Iterator[_Vertex]) -> Iterator[Feature]:
                 continue
             run.append(vertex)
             if len(run) > 3 and vertex.xy == run[0].xy and len({v.xy for v in run}) > 2:
-                yield _outline(run)
+                yield run
                 run, closed_at = [], vertex.xy
         if run:
-            yield _outline(run)
+            yield run
 
 
 def _outline(run: list[_Vertex]) -> Feature:
@@ -159,7 +180,8 @@ def _bare_vertices(text: str, layer: Layer) -> Iterator[_Vertex]:
     labels = [row[2] for row in rows]
     by_label = _names_outlines(labels)
     for (line, heading, label, _), (a, b) in zip(rows, pairs, strict=True):
-        group = (heading, label if by_label else "")
+        heading = heading if rows[0][1] != rows[-1][1] else ""  # one heading is only a title
+        group = ("", heading, _group_key(label) if by_label else "")
         yield _Vertex(line, (a[0], b[0]), group, {"name": label or heading})
 
 
@@ -181,25 +203,30 @@ def _bare_rows(text: str, source: str) -> Iterator[tuple[int, str, str, list[tup
     """The line number, the last line of words above, the row's own words, and its numbers."""
     heading = ""
     for number, written in enumerate(text.split("\n"), 1):
-        line = plain_text(re.split(r"(?:^|\s)(?:#|//)", written[:1000], maxsplit=1)[0])
+        line = plain_text(_COMMENT.split(written[:1000], maxsplit=1)[0])
         words, angles = [], []
         for cell in filter(None, (cell.strip(" ()[]") for cell in _cells(line))):
             try:
                 angles.append(parse_angle(cell))
             except ValueError:
                 words.append(cell)
-        undated = re.sub(_DATE_OR_TIME, "", line)
-        is_precise = bool(_LIKE_A_COORDINATE.search(undated))
-        broken = any(_LIKE_A_COORDINATE.search(re.sub(_DATE_OR_TIME, "", word)) for word in words)
-        if len(angles) >= 2 and not broken and (is_precise or len(words) < 2):
+        # A title may hold numbers too, but they are whole, or among several words.
+        is_data = _is_precise(line) or (
+            len(words) < 2 and any(a % 1 for a, _ in angles) and ":" not in line
+        )
+        if len(angles) >= 2 and (is_data or not words) and not any(map(_is_precise, words)):
             yield number, heading, " ".join(words), angles
-        elif is_precise or re.fullmatch(r"[-+]?\d+[.,]\d+\W.*", undated):
+        elif is_data:
             raise BadInputError(
                 f"{source}, line {number}: {line[:60]!r} is not a vertex. Write one vertex a "
                 "line, such as 47.3977, 8.5456, and begin other lines with #."
             )
         elif words:
             heading = " ".join(words)
+
+
+def _is_precise(text: str) -> bool:
+    return bool(_LIKE_A_COORDINATE.search(re.sub(_DATE_OR_TIME, "", text)))
 
 
 def _cells(line: str) -> list[str]:
@@ -211,8 +238,8 @@ def _cells(line: str) -> list[str]:
     comma_decimal = r"-?\d+,\d+"
     if re.fullmatch(rf"([^\d\s,]\S*\s+)*{comma_decimal}(,?\s+{comma_decimal})+(,?\s+-?\d+)?", line):
         return re.split(r",?\s+", line)
-    lettered = r"(\d[^NSEW]*[NS]|[NS][^NSEW]*?)[\s,]*(\d[^NSEW]*[EW]|[EW][^NSEW]*)"
-    flipped = r"(\d[^NSEW]*[EW]|[EW][^NSEW]*?)[\s,]*(\d[^NSEW]*[NS]|[NS][^NSEW]*)"
+    lettered = r"(\d[^NSEW]*[NS]|[NS] ?\d[^NSEW]*?)[\s,]*(\d[^NSEW]*[EW]|[EW][^NSEW]*)"
+    flipped = r"(\d[^NSEW]*[EW]|[EW] ?\d[^NSEW]*?)[\s,]*(\d[^NSEW]*[NS]|[NS][^NSEW]*)"
     if match := re.fullmatch(lettered, line.upper()) or re.fullmatch(flipped, line.upper()):
         return list(match.groups())
     if "," in line:

@@ -37,8 +37,8 @@ def kml_text(plan: Plan, sorties: Sorties) -> str:
     mode = "clampToGround" if plan.summary.get("ground") == "terrain" else "relativeToGround"
     for index, sortie in sorties.items():
         folder = _folder(document, _title(index, sortie))
-        line = _placemark(folder, f"Route {index}", "route", sortie=index)
-        _add_stops(SubElement(line, "LineString"), sortie.stops, mode)
+        route = _placemark(folder, f"Route {index}", "route", sortie=index)
+        _add_stops(SubElement(route, "LineString"), sortie.stops, mode)
         for stop in filter(lambda stop: stop.is_hover, sortie.stops):
             mark = _placemark(folder, _name(stop), "waypoint", sortie=index, alt_m=stop.alt_m)
             _add_stops(SubElement(mark, "Point"), (stop,), mode)
