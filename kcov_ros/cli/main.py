@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import json
 import os
 import re
@@ -80,6 +81,8 @@ def _fail(message: str, code: int, as_json: bool) -> int:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # an ASCII locale must not fail on "m²"
+        sys.stdout.reconfigure(errors="backslashreplace")
     words = _with_southern_positions_attached(sys.argv[1:] if argv is None else argv)
     args = _parser(words[0] if words else None).parse_args(words)
     try:

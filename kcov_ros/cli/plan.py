@@ -85,6 +85,8 @@ def run(args: argparse.Namespace) -> Output:
 def _check_outputs(args: argparse.Namespace) -> None:
     """Before the work, so that none is lost."""
     inputs = [path for path in (args.targets, args.area, args.no_fly, args.measured) if path]
+    if args.plot and args.plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise BadInputError(f"Cannot draw {args.plot}. End its name in .png, .svg or .pdf.")
     for output in filter(None, (args.output, args.plot)):
         if output.resolve() in [path.resolve() for path in inputs]:
             raise BadInputError(f"{output} is also an input, and would be lost. Name another file.")

@@ -40,7 +40,7 @@ def short_region(targets_enu: BaseGeometry, discs: Discs, k: int) -> BaseGeometr
     while len(centres_m) and half_m > discs.largest_m / 16:
         half_m /= 2
         centres_m = _doubtful_quarters(targets_enu, discs, k, centres_m, half_m)
-        wholly_short = discs.depth(centres_m, half_m * math.sqrt(2)) == 0
+        wholly_short = discs.depth(centres_m, half_m * math.sqrt(2)) < k
         boxes.append(_boxes(centres_m[wholly_short], half_m * 1.001))
         centres_m = centres_m[~wholly_short]
     boxes.append(_boxes(centres_m, half_m * 1.001))

@@ -49,8 +49,8 @@ def plan_markers(plan: Plan, header: Header) -> MarkerArray:
 
     site = plan.site
     regions = {"targets": site.targets, "area": site.area, "no_fly": site.no_fly}
-    lines = {name: _outlines(frame, each) for name, each in regions.items()}
-    lines["uncovered"] = _outlines(frame, plan.uncovered)
+    lines = {name: outlines(frame, each) for name, each in regions.items()}
+    lines["uncovered"] = outlines(frame, plan.uncovered)
     lines["route"] = _segments(_points(frame, sortie.stops) for sortie in plan.sorties)
     markers = [marker(name, Marker.LINE_LIST, points, 1.0) for name, points in lines.items()]
     markers.append(marker("waypoints", Marker.SPHERE_LIST, _points(frame, plan.waypoints), 6.0))
@@ -62,7 +62,7 @@ def _points(frame: LocalFrame, stops: Sequence[Stop]) -> list[Point]:
     return [Point(x=x, y=y, z=float(s.alt_m)) for (x, y), s in zip(enu_m, stops, strict=True)]
 
 
-def _outlines(frame: LocalFrame, regions: Iterable[Region]) -> list[Point]:
+def outlines(frame: LocalFrame, regions: Iterable[Region]) -> list[Point]:
     polygons = [polygon for region in regions for polygon in polygons_of(region.shape_lonlat)]
     rings = shapely.get_rings(np.array(polygons, dtype=object))
     lines_m = (frame.to_enu(shapely.get_coordinates(ring)).tolist() for ring in rings)

@@ -8,7 +8,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from kcov_ros.geo.frame import LocalFrame
 from kcov_ros.geo.site import Region
-from kcov_ros.nodes.markers import _outlines
+from kcov_ros.nodes.markers import outlines
 from kcov_ros.rf.estimate import Estimate
 
 _LABEL_UP_M = 10.0
@@ -40,5 +40,5 @@ def emitter_markers(
         add("emitters", Marker.SPHERE, 5.0, pose=Pose(position=Point(x=x, y=y)))
         above = Pose(position=Point(x=x, y=y, z=_LABEL_UP_M))
         add("labels", Marker.TEXT_VIEW_FACING, 6.0, pose=above, text=each.id)
-        add("regions", Marker.LINE_LIST, 0.7, points=_outlines(frame, [Region(each.region_lonlat)]))
+        add("regions", Marker.LINE_LIST, 0.7, points=outlines(frame, [Region(each.region_lonlat)]))
     return MarkerArray(markers=markers)

@@ -52,7 +52,7 @@ def within_budget(
 
 
 def _weighted_samples(site: LocalSite, count: int) -> tuple[Floats, Floats]:
-    """Each level of priority is sampled on its own, so that a small, likely region is not missed."""
+    """Each level of priority is sampled on its own, so that no small, likely region is missed."""
     levels = np.unique(site.priorities)[::-1]
     regions = np.array(site.regions, dtype=object)
     samples, weights, likelier = [], [], shapely.Polygon()
@@ -92,7 +92,7 @@ class _Search:
         return int(chosen[loss.argmin()])
 
     def most_wanted(self, left: int, rng: np.random.Generator) -> int:
-        """With `left` waypoints to place, a place that needs no more than those is worth a share."""
+        """With `left` waypoints to place, a place that needs at most those is worth a share."""
         missing = self._k - self._depth
         share = (missing > 0) * ((missing <= left) / np.maximum(missing, 1) + _PARTLY_HEARD)
         gain = self._hears @ (self._weights * share)

@@ -7,17 +7,17 @@ candidates and keeps every target covered, so the count stays the solver's.
 import math
 
 import numpy as np
-from numba import njit
 from scipy.spatial import KDTree
 
+from kcov_ros.compiled import kernel
 from kcov_ros.coverage.instance import Indices, Instance
 from kcov_ros.geo.frame import Floats
 from kcov_ros.progress import Monitor
 
 _NEIGHBOURS = 18  # two rings of the lattice
-_MOVES_PER_WAYPOINT = 8000
-_MOVES_PER_CALL = 4000
-_HOT, _COLD = 0.12, 0.005  # temperatures, as shares of the ground radius
+_MOVES_PER_WAYPOINT = 2500
+_MOVES_PER_CALL = 1000
+_HOT, _COLD = 0.25, 0.005  # temperatures, as shares of the ground radius
 
 _Sparse = tuple[np.ndarray, np.ndarray]  # indptr and indices
 
@@ -39,10 +39,12 @@ def shorter_cover(
         (m.indptr.astype(np.int64), m.indices.astype(np.int32, copy=False))
         for m in (instance.covers, by_column)
     )
-    surplus = instance.depth(order) - instance.demand
+    surplus = (instance.depth(order) - instance.demand).astype(np.int32)
     points_m = np.concatenate([instance.candidates_m, [start_m]])
     tour = np.array([instance.n_candidates, *order])
     best = tour.copy()
+    chosen = np.isin(np.arange(len(points_m)), tour)
+    scratch = chosen, np.empty(len(points_m), np.int64), np.empty_like(tour)
     rng = np.random.default_rng(seed)
 
     calls = math.ceil(len(order) * _MOVES_PER_WAYPOINT / _MOVES_PER_CALL)
@@ -57,18 +59,18 @@ def shorter_cover(
         done = max(call / calls, 1.5 * spent - 0.5)
         heat_m = radius_m * hot * (_COLD / hot) ** done
         dice = rng.random((_MOVES_PER_CALL, 6))
-        _anneal(rows, columns, surplus, points_m, near, tour, best, radius_m, heat_m, dice)
+        _anneal(rows, columns, surplus, points_m, near, tour, best, radius_m, heat_m, dice, scratch)
     return best[1:]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _apart_m(points_m: Floats, a: int, b: int) -> float:
     return math.sqrt(
         (points_m[a, 0] - points_m[b, 0]) ** 2 + (points_m[a, 1] - points_m[b, 1]) ** 2
     )
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _tour_m(points_m: Floats, tour: Indices) -> float:
     total_m = 0.0
     for at in range(len(tour)):
@@ -76,25 +78,25 @@ def _tour_m(points_m: Floats, tour: Indices) -> float:
     return total_m
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _copy(source: Indices, into: Indices) -> None:
     for at in range(len(source)):
         into[at] = source[at]
 
 
-@njit(cache=True, nogil=True)
-def _switch(columns: _Sparse, surplus: Indices, chosen: np.ndarray, candidate: int) -> None:
+@kernel
+def _switch(columns: _Sparse, surplus: np.ndarray, chosen: np.ndarray, candidate: int) -> None:
     change = -1 if chosen[candidate] else 1
     chosen[candidate] = not chosen[candidate]
     for entry in range(columns[0][candidate], columns[0][candidate + 1]):
         surplus[columns[1][entry]] += change
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _stand_ins(
     rows: _Sparse,
     columns: _Sparse,
-    surplus: Indices,
+    surplus: np.ndarray,
     chosen: np.ndarray,
     removed: tuple[int, int],
     found: Indices,
@@ -128,7 +130,7 @@ def _stand_ins(
     return count
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _replace(points_m: Floats, tour: Indices, old: int, new: int) -> float:
     """Take `old` out of the tour, put `new` where it adds least, and return the change."""
     last, at = len(tour) - 1, 1
@@ -152,7 +154,7 @@ def _replace(points_m: Floats, tour: Indices, old: int, new: int) -> float:
     return least_m - saved_m
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _uncross(points_m: Floats, tour: Indices, at: int, allowed_m: float) -> float:
     """Reverse the best stretch that begins at `at`, if that adds less than `allowed_m`."""
     a, b, end = tour[at - 1], tour[at], at
@@ -167,11 +169,11 @@ def _uncross(points_m: Floats, tour: Indices, at: int, allowed_m: float) -> floa
     return allowed_m if end > at else 0.0
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _anneal(
     rows: _Sparse,
     columns: _Sparse,
-    surplus: Indices,
+    surplus: np.ndarray,
     points_m: Floats,
     near: Indices,
     tour: Indices,
@@ -179,11 +181,9 @@ def _anneal(
     radius_m: float,
     heat_m: float,
     dice: Floats,
+    scratch: tuple[np.ndarray, Indices, Indices],
 ) -> None:
-    chosen = np.zeros(len(points_m), np.bool_)
-    for candidate in tour:
-        chosen[candidate] = True
-    found, trial = np.empty(len(points_m), np.int64), np.empty(len(tour), np.int64)
+    chosen, found, trial = scratch
     length_m, best_m = _tour_m(points_m, tour), _tour_m(points_m, best)
     for roll in dice:
         at = 1 + int(roll[0] * (len(tour) - 1))

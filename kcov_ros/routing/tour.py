@@ -13,8 +13,8 @@ from kcov_ros.routing import chained_lk
 
 _MOST_EXACT = 11
 _NEIGHBOURS = 10
-_KICKS_PER_POINT = 15
-_KICKS_PER_CALL = 100
+_KICKS_PER_POINT = 5
+_KICKS_PER_CALL = 50
 
 
 def visiting_order(

@@ -5,6 +5,7 @@ import difflib
 import math
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
+from numbers import Integral, Real
 from typing import Any, Self, TypeVar
 
 from kcov_ros.errors import BadInputError
@@ -37,10 +38,10 @@ class Spec:
         """`value` as this setting's type, from that type or from text, or a BadInputError."""
         typed = self._typed(value)
         if isinstance(typed, str):
+            typed = typed.strip().lower() if self.choices else typed
             if self.choices and typed not in self.choices:
-                raise BadInputError(
-                    f"Unknown {self.name} {typed!r}. Choose one of: {', '.join(self.choices)}."
-                )
+                named = ", ".join(filter(None, self.choices))
+                raise BadInputError(f"Unknown {self.name} {value!r}. Choose one of: {named}.")
         elif isinstance(typed, float) and not math.isfinite(typed):
             raise BadInputError(f"{self.label} is {typed}. Give a finite number.")
         elif self.low is not None and self.high is not None and not self.low <= typed <= self.high:
@@ -54,8 +55,11 @@ class Spec:
         try:
             if isinstance(value, str) and kind is not str:
                 return _TRUTH[value.strip().lower()] if kind is bool else kind(value)
-            if kind is float and isinstance(value, int | float) and not isinstance(value, bool):
-                return float(value)
+            if not isinstance(value, bool):
+                if kind is float and isinstance(value, Real):
+                    return float(value)
+                if kind is int and isinstance(value, Integral):
+                    return int(value)
             if isinstance(value, Value) and type(value) is kind:
                 return value
         except (KeyError, ValueError, OverflowError):

@@ -1,0 +1,60 @@
+# The defaults of the sim_vehicle node. Written by `make docs`; copy it to change it.
+/**/sim_vehicle:
+  ros__parameters:
+    # Simulated seconds per real second, as far as the machine keeps up. (0.1 to 200)
+    speedup: 20.0
+    # What goes wrong with the first vehicle. (pilot-takeover, low-battery, arm-denied, no-gps, ekf-
+    # reset, wind, packet-loss, link-loss, executor-hang, executor-kill, receiver-dead)
+    fault: ""
+    # One namespace per vehicle, with commas between them; empty is a single vehicle.
+    vehicle_namespaces: ""
+    # Each executor's UDP port on 127.0.0.1, with commas between them. Vehicles without one count up
+    # from the last.
+    mavlink_ports: "14540"
+    # LAT,LON of the first vehicle; empty is the plan's launch point.
+    pad: ""
+    # How far south-west of the pad PX4's local origin lies. (0 to 20000)
+    origin_distance_m: 0.0
+    # How far below the pad PX4's local origin lies. (-1000 to 1000)
+    origin_below_m: 0.0
+    # Flight time of a full battery; 0 is a tenth over the plan's endurance, or ample. (0 to 86400)
+    sim_battery_s: 0.0
+    # Mean wind, which gusts by half; the fault `wind` makes 0 into 8. (0 to 40)
+    wind_m_s: 0.0
+    # Real time for which the clock waits for a late setpoint. (0 to 60)
+    lockstep_s: 3.0
+    # The clock starts at this Unix time, if it is later than now. (0 to 2147483647)
+    clock_start_s: 0.0
+    # Where each vehicle's true track and events are written; empty writes nothing.
+    truth_folder: ""
+
+    # How PX4 is reached: MAVLink through MAVSDK, or uXRCE-DDS with px4_msgs. (mavsdk, dds)
+    link: "mavsdk"
+
+    # Simulated phones hidden in the targets. (0 to 10000)
+    phones: 3
+    # Seed of the phones and their signals. (0 to 2147483647)
+    phone_seed: 0
+    # Deviation of the simulated time-of-arrival ranges; 0 is a receiver with no ranges. (0 to 1000)
+    ranging_m: 0.0
+    # Mean signal of a phone outdoors at the plan's range, over the weakest that is heard. (-100 to
+    # 100)
+    link_margin_db: 2.0
+    # Of the simulated signals. (1 to 10)
+    path_loss_exponent: 3.0
+    # Deviation of the loss that depends on the receiver's place. (0 to 30)
+    shadowing_db: 4.0
+    # Distance over which shadowing loses its correlation. (0.1 to 10000)
+    shadowing_length_m: 30.0
+    # Deviation from packet to packet. (0 to 30)
+    fading_db: 2.0
+    # Each phone loses a random amount up to this. (0 to 100)
+    wall_loss_db: 0.0
+    # Each phone is at a random height up to this. (0 to 500)
+    phone_height_m: 1.5
+    # Mean packets a second from a phone. (0.0001 to 1000)
+    packet_rate_hz: 1.0
+    # Share of the packets that are lost. (0 to 1)
+    lost_fraction: 0.1
+    # Share of places from which a phone's direct path is blocked. (0 to 0.99)
+    blocked_fraction: 0.0
