@@ -3,11 +3,11 @@
 ros2 launch kcov_ros planner.launch.py targets_file:=buildings.kml auto_plan:=true
 """
 
+from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
 from kcov_ros.nodes.launching import declare, given_settings, is_true, rviz, start
 from kcov_ros.nodes.simulation.layout import node
-from launch import LaunchContext, LaunchDescription
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -6,11 +6,11 @@ ros2 launch kcov_ros px4.launch.py link:=dds namespace:=vehicle_1 vehicle:=1 pla
 
 from dataclasses import replace
 
+from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
 from kcov_ros.nodes.launching import declare, given_settings, is_true, rviz, start
 from kcov_ros.nodes.simulation.layout import SHARED_TOPICS, in_force, node
-from launch import LaunchContext, LaunchDescription
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -6,6 +6,7 @@ ros2 launch kcov_ros simulation.launch.py targets_file:=buildings.kml vehicles:=
 
 import os
 
+from launch import LaunchContext, LaunchDescription, logging
 from launch.actions import (
     DeclareLaunchArgument,
     ExecuteProcess,
@@ -20,7 +21,6 @@ from kcov_ros.nodes.launching import declare, given_settings, is_true, rviz, sta
 from kcov_ros.nodes.simulation import layout
 from kcov_ros.nodes.simulation.isolation import Domain
 from kcov_ros.settings.base import Value
-from launch import LaunchContext, LaunchDescription, logging
 
 _START_UP_S = 120.0
 

@@ -53,13 +53,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             "--json", action="store_true", default=argparse.SUPPRESS, help="print one JSON object"
         )
         _add_common(command)
-        command.set_defaults(handler=handler, targets=None, area=None, no_fly=None, start=None)
+        command.set_defaults(handler=handler, targets=None, area=None, no_fly=None)
         return command
 
     for name, purpose in _PLANS.items():
         command = action(name, purpose, _plan)
         if name != "refine":
-            add_site_arguments(command, nargs="?")
+            _add_optional_site(command)
         command.add_argument("-o", "--output", type=Path, metavar="PLAN.geojson", help="save it")
         add_flags(command, PlannerSettings)
     command = action("areas", "publish the areas in a file, and send no goal", _areas)
@@ -89,6 +89,18 @@ def _add_common(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_optional_site(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("targets", nargs="?", type=Path, metavar="TARGETS", help="an area file")
+    parser.add_argument("--area", type=Path, metavar="FILE", help="with TARGETS, where to fly")
+    parser.add_argument("--no-fly", type=Path, metavar="FILE", help="with TARGETS, where not to")
+    parser.add_argument(
+        "--start",
+        default=argparse.SUPPRESS,
+        metavar="LAT,LON",
+        help="with TARGETS, the launch point",
+    )
+
+
 def _add_start_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--plan-id", default="", metavar="ID", help="refuse any other plan")
     parser.add_argument(
@@ -109,8 +121,9 @@ def run(args: argparse.Namespace) -> Output:
 
 
 def _site(args: argparse.Namespace, given: dict[str, Any]) -> "Site | None":
-    if args.targets is None and (args.area or args.no_fly or args.start):
+    if args.targets is None and (args.area or args.no_fly or "start" in args):
         raise BadInputError("--area, --no-fly and --start go with TARGETS. Name that file too.")
+    args.start = given.get("start")
     return site_from_args(args, given) if args.targets else None
 
 
@@ -125,6 +138,8 @@ def _plan(station: "GroundStation", args: argparse.Namespace) -> Output:
             f"{args.output} is also an input, and would be lost. Name another file."
         )
     if site := _site(args, given):
+        if args.action == "replan":
+            _warn_of_dropped_zones(station, site)
         station.publish_site(site)
     plan = station.plan(
         site,
@@ -142,9 +157,24 @@ def _plan(station: "GroundStation", args: argparse.Namespace) -> Output:
     return Output({"id": plan.id, **plan.summary}, "\n".join(lines))
 
 
+def _warn_of_dropped_zones(station: "GroundStation", site: "Site") -> None:
+    """The files replace the whole site, and a forgotten --no-fly is easily missed."""
+    import shapely
+
+    before = station.last_plan()
+    kept = shapely.union_all([zone.shape_lonlat for zone in site.no_fly])
+    for zone in before.site.no_fly if before else ():
+        if zone.shape_lonlat.difference(kept).area > 0.01 * zone.shape_lonlat.area:
+            warn(
+                f"The no-fly zone {zone.name!r} of the last plan is not in these files, so the "
+                "new plan may cross it."
+            )
+
+
 def _areas(station: "GroundStation", args: argparse.Namespace) -> Output:
     site = site_from_args(args, given_settings(args))
     station.publish_site(site)
+    station.linger()
     counts = {"targets": len(site.targets), "area": len(site.area), "no_fly": len(site.no_fly)}
     text = "Published {targets} target(s), {area} flight area(s) and {no_fly} no-fly zone(s)."
     return Output(counts, text.format(**counts))
@@ -155,6 +185,7 @@ def _load(station: "GroundStation", args: argparse.Namespace) -> Output:
 
     plan = read_plan(args.plan)
     station.publish_plan(plan)
+    station.linger()
     text = f"Plan {plan.id} is published. To fly it: kcov send start --plan-id {plan.id}"
     return Output({"id": plan.id, **plan.summary}, text)
 
@@ -196,8 +227,10 @@ def _status(station: "GroundStation", args: argparse.Namespace) -> Output:
     status = vehicle.status()
     vehicle.on_status = FlightPrinter()
     with contextlib.suppress(KeyboardInterrupt):
-        while args.watch and status.state != "idle":
+        watching = args.watch and status.state != "idle"
+        while watching:
             status = vehicle.status()
+            watching = not status.outcome
     lines = [
         describe_status(status),
         f"Plan: {status.plan_id or 'none'}. {'Armed' if status.armed else 'Disarmed'}."

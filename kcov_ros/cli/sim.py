@@ -47,13 +47,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Output:
+    if not args.start:  # it is a setting too, which a config file may give
+        del args.start
     given = given_settings(args)
     needs_ros()
     from kcov_ros.nodes.simulation import layout
 
     given = layout.without_wiring(given, warn)
     planner = layout.in_force("planner", given)
-    args.start = args.start or planner["start"]
+    args.start = planner["start"]
     _check_plot(args)
     site = site_from_args(args, planner)
 

@@ -38,6 +38,7 @@ from kcov_ros.settings.base import Value
 _ERRORS = {kind.code: kind for kind in (BadInputError, CannotBeMetError, CancelledError)}
 _POLL_S = 0.05
 _DELIVERY_S = 5.0
+_DISCOVERY_S = 2.0
 
 
 class GroundStation:
@@ -57,7 +58,12 @@ class GroundStation:
                 context=self._context,
                 signal_handler_options=SignalHandlerOptions.NO,
             )
-            self.node = rclpy.create_node(f"kcov_station_{os.getpid()}", context=self._context)
+            self.node = rclpy.create_node(
+                f"kcov_station_{os.getpid()}",
+                context=self._context,
+                enable_rosout=False,
+                start_parameter_services=False,
+            )
         except RuntimeError as error:
             raise KcovError(f"ROS did not start. Check the ROS_* variables. {error}") from None
         self._executor = SingleThreadedExecutor(context=self._context)
@@ -76,6 +82,12 @@ class GroundStation:
         self._executor.shutdown()
         self.node.destroy_node()
         self._context.try_shutdown()
+
+    def linger(self) -> None:
+        """Stay until every listener has had time to find what was published."""
+        self.wait_until(lambda: False, _DISCOVERY_S)
+        for publisher in self._publishers.values():
+            publisher.wait_for_all_acked(Duration(seconds=self.timeout_s))
 
     def vehicle(self, namespace: str | None = None) -> "Vehicle":
         """The executor in `namespace`; by default, in the station's own."""
@@ -129,16 +141,17 @@ class GroundStation:
             raise _ERRORS.get(result.error_code, KcovError)(result.error_message)
         return plan_from_msg(result.plan)
 
+    def last_plan(self) -> Plan | None:
+        """The plan that the planner has latched, if any."""
+        message = self._latched(msg.CoveragePlan, "plan", "planner", _DISCOVERY_S)
+        return None if message is None else plan_from_msg(message)
+
     def emitters(self) -> list[msg.EmitterEstimate]:
         """The localizer's latest estimates."""
-        name = self._name("emitters")
-        heard: list[msg.EmitterEstimates] = []
-        listener = self.node.create_subscription(msg.EmitterEstimates, name, heard.append, LATCHED)
-        try:
-            self._expect(lambda: heard, f"No localizer has published {name}")
-        finally:
-            self.node.destroy_subscription(listener)
-        return list(heard[-1].emitters)
+        message = self._latched(msg.EmitterEstimates, "emitters", "localizer", self.timeout_s)
+        if message is None:
+            raise KcovError(f"The localizer sent nothing for {self.timeout_s:g} s. See its log.")
+        return list(message.emitters)
 
     def call(self, client: Client, request: Any) -> Any:
         """The answer of a service, through a client made with `node.create_client`."""
@@ -156,6 +169,17 @@ class GroundStation:
 
     def _name(self, name: str) -> str:
         return f"{self._namespace}/{name}"
+
+    def _latched(self, kind: type, topic: str, sender: str, patience_s: float) -> Any:
+        name = self._name(topic)
+        heard: list[Any] = []
+        listener = self.node.create_subscription(kind, name, heard.append, LATCHED)
+        try:
+            self._expect(listener.get_publisher_count, f"No {sender} publishes {name}")
+            self.wait_until(lambda: heard, patience_s)
+        finally:
+            self.node.destroy_subscription(listener)
+        return heard[-1] if heard else None
 
     def _publish(self, topic: str, message: Any, listener: str) -> None:
         name = self._name(topic)
@@ -199,11 +223,11 @@ class Vehicle:
     """One executor. `latest` is the last status heard, and `result` that of the last `start`."""
 
     def __init__(self, station: GroundStation, namespace: str) -> None:
-        self.latest: msg.MissionStatus | None = None
+        self.latest: Any = None
         self.result: ExecuteMission.Result | None = None
         self.on_status: Callable[[msg.MissionStatus], None] = lambda _: None
         self._station, self._namespace = station, namespace
-        self._heard_s = 0.0
+        self._heard_s, self._received_ns = time.monotonic(), 0
         self.started = self._was_idle = False
         node = station.node
         node.create_subscription(msg.MissionStatus, f"{namespace}/mission_status", self._hear, 10)
@@ -218,9 +242,9 @@ class Vehicle:
 
     def status(self) -> msg.MissionStatus:
         """A status that arrives after this call began."""
-        asked_s = time.monotonic()
+        asked_ns = time.time_ns()
         missing = f"No executor has published {self._namespace}/mission_status"
-        self._station._expect(lambda: self._heard_s > asked_s, missing)
+        self._station._expect(lambda: self._received_ns > asked_ns, missing)
         return self.latest
 
     def start(self, plan_id: str = "", *, hold_s: float = 0.0, restart: bool = False) -> None:
@@ -240,7 +264,7 @@ class Vehicle:
         """The end of the flight that `start` began. Leaving early does not end the flight."""
         if not self.started:
             raise KcovError("There is no flight to wait for. Call start() first.")
-        self._station.wait_until(lambda: self.result is not None or self.is_silent())
+        self._wait_for(lambda: False)
         if self.result is None:
             raise KcovError(
                 f"The executor sent nothing for {self._station.timeout_s:g} s. The vehicle may "
@@ -250,11 +274,12 @@ class Vehicle:
 
     def wait_until_armed(self) -> msg.MissionStatus | None:
         """None if the goal ended first, or the executor fell silent: `wait` then tells which."""
-        while self.result is None and not self.is_silent():
-            if self._was_idle and self.latest.armed and self.latest.state != "idle":
-                return self.latest
-            self._station.wait_until(lambda: False, _POLL_S)
-        return None
+
+        def is_flying() -> bool:
+            return self._was_idle and self.latest.armed and self.latest.state != "idle"
+
+        self._wait_for(is_flying)
+        return self.latest if self.result is None and is_flying() else None
 
     def is_silent(self) -> bool:
         return time.monotonic() - self._heard_s > self._station.timeout_s
@@ -283,6 +308,10 @@ class Vehicle:
             raise CannotBeMetError("No flight is under way, or it is being aborted already.")
         return "Returning home."
 
+    def _wait_for(self, condition: Callable[[], bool]) -> None:
+        self._heard_s = time.monotonic()  # nothing is heard while the caller does other things
+        self._station.wait_until(lambda: self.result or condition() or self.is_silent())
+
     def _trigger(self, name: str) -> str:
         answer = self._station.call(self._triggers[name], Trigger.Request())
         if not answer.success:
@@ -293,7 +322,8 @@ class Vehicle:
         status = self.latest
         return status.state != "idle" or (status.ready and plan_id in ("", status.plan_id))
 
-    def _hear(self, status: msg.MissionStatus) -> None:
+    def _hear(self, status: msg.MissionStatus, info: dict[str, Any]) -> None:
+        self._received_ns = info["received_timestamp"]  # it may have waited in the queue
         self.latest, self._heard_s = status, time.monotonic()
         self.on_status(status)
 

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
+from launch import LaunchContext, logging
 from launch.actions import DeclareLaunchArgument
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
@@ -13,7 +14,6 @@ from kcov_ros.errors import BadInputError
 from kcov_ros.nodes.simulation.layout import GROUPS, config_file, shared
 from kcov_ros.nodes.simulation.processes import NodeSpec
 from kcov_ros.settings.base import Value
-from launch import LaunchContext, logging
 
 _SPECS = {spec.name: spec for group in GROUPS.values() for spec in group.specs()}
 _OWN_ARGUMENTS = ("namespace", "rviz", "fly", "domain", "planner")

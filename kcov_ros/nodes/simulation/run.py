@@ -12,6 +12,7 @@ from kcov_ros.errors import KcovError
 from kcov_ros.formats.plan_file import write_plan
 from kcov_ros.geo.site import Site
 from kcov_ros.nodes.client import GroundStation
+from kcov_ros.nodes.dds_topics import Px4Topics
 from kcov_ros.nodes.rf_convert import measurement_to_msg
 from kcov_ros.nodes.simulation import layout, results
 from kcov_ros.nodes.simulation.crew import Aircraft, Crew, Ending
@@ -95,7 +96,10 @@ class _Run:
         if request.resume:
             self._given = folder.settings_to_resume(request.site, request.given)
         self._vehicles = int(layout.in_force("planner", self._given)["vehicles"])
-        self._speedup = float(layout.in_force("sim_vehicle", self._given)["speedup"])
+        simulator = layout.in_force("sim_vehicle", self._given)
+        self._speedup = float(simulator["speedup"])
+        if simulator["link"] == "dds":
+            Px4Topics()  # says so now, not after the planning, if px4_msgs is missing
         self._processes: list[Process] = []
         self._vital: dict[str, Process] = {}
         self._fleet: list[Aircraft] = []
