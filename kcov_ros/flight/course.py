@@ -6,7 +6,8 @@ Building a course or a route can take long, so neither is done on the setpoint t
 import dataclasses
 import itertools
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,6 +34,10 @@ class Route:
     stops: tuple[Stop, ...]
     home_s: tuple[float, ...]
     duration_s: float
+
+
+# Runs a slow job elsewhere, as ThreadPoolExecutor.submit does.
+Defer = Callable[[Callable[[], Route]], Future[Route]]
 
 
 class Course:

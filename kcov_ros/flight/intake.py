@@ -26,7 +26,7 @@ class Intake:
     """A bounded queue from the thread that hears to the one that decodes."""
 
     def __init__(self) -> None:
-        self.heard_s = float("-inf")
+        self.heard_s = self.lost_s = float("-inf")
         self.dropped = 0
         self._batches: deque[Batch] = deque()
         self._bytes_in = self._bytes_out = 0  # each has one writer, so there is no lock
@@ -35,10 +35,14 @@ class Intake:
         self.heard_s, size = batch.time_s, len(batch.data)
         full = self._bytes_in - self._bytes_out + size > _QUEUE_BYTES
         if full or size > _LARGEST_MESSAGE_BYTES or len(self._batches) >= _QUEUE_MESSAGES:
-            self.dropped += 1
+            self.lose(batch)
             return
         self._bytes_in += size
         self._batches.append(batch)
+
+    def lose(self, batch: Batch) -> None:
+        self.dropped += 1
+        self.lost_s = max(self.lost_s, batch.time_s)
 
     def take(self, until_s: float) -> Batch | None:
         if not self._batches or self._batches[0].time_s > until_s:

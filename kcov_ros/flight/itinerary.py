@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
 
-from kcov_ros.flight.course import SAME_PLACE_M, Course, Route
+from kcov_ros.flight.course import SAME_PLACE_M, Course, Defer, Route
 from kcov_ros.flight.guidance import Guidance
 from kcov_ros.flight.hover import Dwell, Hover, Miss
 from kcov_ros.flight.link import Fix, Setpoint
@@ -13,9 +13,6 @@ from kcov_ros.flight.projection import ZERO, Vector, above, across_m, added, apa
 from kcov_ros.planning.plan import Stop
 from kcov_ros.routing import timing
 from kcov_ros.settings.executor import ExecutorSettings
-
-# Runs a slow job elsewhere, as ThreadPoolExecutor.submit does.
-Defer = Callable[[Callable[[], Route]], Future[Route]]
 
 _HANDOVER_M = 5.0  # below this PX4's land mode flies, since only it detects touchdown
 _LEASH_M = 8.0

@@ -36,10 +36,10 @@ class Contents:
     whole_bytes: int = 0
 
     def apply(self, record: dict[str, Any], *, keep_rows: bool) -> None:
-        rows = record.get("rows", [])
+        rows = [Measurement(*cells) for cells in record.get("rows", ())]
         self.row_count += len(rows)
         if keep_rows:
-            self.rows += [Measurement(*row) for row in rows]
+            self.rows += rows
         if "plan" in record:
             self.plans.append(record["plan"])
             self.vehicle = record["vehicle"]

@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import threading
+from dataclasses import replace
 from pathlib import Path
 
 from kcov_ros.errors import BadInputError, KcovError
@@ -28,6 +29,8 @@ class Logbook:
     def open(self, course: Course, *, restart: bool = False, carry_on: bool = False) -> None:
         """Refuses another plan's journal, unless told to carry on or the plan follows from it."""
         with self._lock:
+            if self._thread.ident and not self._thread.is_alive():
+                raise KcovError(self.recorder.progress.problem)
             path, journal = self._path_of(course), self.recorder.journal
             follows = journal and (carry_on or _follows(course, journal))
             if journal and follows and not restart and not path.exists():
@@ -72,7 +75,12 @@ class Logbook:
     def _write(self) -> None:
         while not self._closing.wait(_PUMP_S):
             with self._lock:
-                self.recorder.pump()
+                try:
+                    self.recorder.pump()
+                except Exception as error:  # the vehicle must not search on with nothing recorded
+                    problem = f"Recording failed: {error!r}. Restart the executor."
+                    self.recorder.progress = replace(self.recorder.progress, problem=problem)
+                    raise
 
 
 def _follows(course: Course, journal: Journal) -> bool:

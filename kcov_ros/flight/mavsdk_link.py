@@ -31,7 +31,7 @@ from kcov_ros.flight.projection import ZERO, Vector, added
 
 _Fields = dict[str, Any]
 
-_AUTOPILOT, _COMPANION, _PX4 = 1, 191, 12
+_AUTOPILOT, _PX4 = 1, 12
 _ARMED_FLAG, _STATE_CRITICAL = 128, 5
 _GPS_SENSOR = 32
 _ON_GROUND = 1
@@ -63,9 +63,8 @@ class MavsdkLink:
         self._resets = 0
         self._origin_is_current = self._frame_is_known = False
         log_subscribe(lambda *_: True)  # it would print to stdout
-        self._sdk = Mavsdk(
-            Configuration.create_with_component_type(ComponentType.COMPANION_COMPUTER)
-        )
+        configuration = Configuration.create_with_component_type(ComponentType.COMPANION_COMPUTER)
+        self._component_id, self._sdk = configuration.component_id, Mavsdk(configuration)
         result = self._sdk.add_any_connection(url)
         if result != ConnectionResult.SUCCESS:
             self._sdk.destroy()
@@ -200,7 +199,7 @@ class MavsdkLink:
         )
 
     def _on_answer(self, now_s: float, fields: _Fields) -> None:
-        ours = fields.get("target_component", 0) in (0, _COMPANION)
+        ours = fields.get("target_component", 0) in (0, self._component_id)
         if ours and fields["command"] not in (_SET_INTERVAL, _REQUEST_MESSAGE):
             self._update(answer=Answer(now_s, fields["command"], fields["result"]))
 

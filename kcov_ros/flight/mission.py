@@ -1,17 +1,15 @@
 """One goal's state machine. It does no I/O and reads no clock: each step is told everything."""
 
 import math
-from concurrent.futures import Future
-from enum import Enum, auto
+from enum import Enum
 
 from kcov_ros.errors import CancelledError, CannotBeMetError, KcovError
-from kcov_ros.flight import preflight
 from kcov_ros.flight.authority import STALL_S, Authority, Loss
-from kcov_ros.flight.battery import Gauge, full_battery_s
-from kcov_ros.flight.course import Course, Route
-from kcov_ros.flight.hover import Dwell
-from kcov_ros.flight.itinerary import Defer, Itinerary
-from kcov_ros.flight.link import HOLD, LAND, OFFBOARD, Command, Fix, Setpoint
+from kcov_ros.flight.course import Course, Defer
+from kcov_ros.flight.hover import Dwell, Miss
+from kcov_ros.flight.itinerary import Itinerary
+from kcov_ros.flight.link import HOLD, LAND, OFFBOARD, Command, Setpoint
+from kcov_ros.flight.preflight import Clearance, Preflight
 from kcov_ros.flight.projection import across_m
 from kcov_ros.flight.situation import (
     COMPLETED,
@@ -41,16 +39,20 @@ _ARMING_HINT = (
 
 
 class _Phase(Enum):
-    CHECKING = auto()  # nothing is sent
-    ENGAGING = auto()  # setpoints, then offboard mode, then arming
-    FLYING = auto()
-    LANDING = auto()  # in PX4's land mode
-    RELEASED = auto()  # PX4 flies, and nothing is sent ever again
-    ENDED = auto()
+    CHECKING = "checking"  # nothing is sent
+    ENGAGING = "arming"  # setpoints, then offboard mode, then arming
+    FLYING = "flying"
+    LANDING = "landing"  # in PX4's land mode
+    RELEASED = "released"  # PX4 flies, and nothing is sent ever again
+    ENDED = "idle"
 
 
 class Mission:
     """Flies the next sortie of `course`. The operator's calls only set flags, from any thread."""
+
+    # Set when the checks pass.
+    _clearance: Clearance
+    _authority: Authority
 
     def __init__(
         self, course: Course, settings: ExecutorSettings, defer: Defer, hold_s: float = 0.0
@@ -61,11 +63,13 @@ class Mission:
         self.paused = False
         self._settings, self._defer, self._hold_s = settings, defer, hold_s
         self._phase = _Phase.CHECKING
-        self._cancelled = self._airborne = False
+        self._cancelled = self._airborne = self._arming = False
         self._next_course = course
         self._trouble: KcovError | None = None  # why the sortie is being cut short
         self._missed: set[Stop] = set()
-        self._routing: Future[Route] | None = None
+        self._sortie_hovers: list[Stop] = []
+        self._preflight = Preflight(course, settings, defer)
+        self._finale = Command.LAND
         self._itinerary: Itinerary | None = None
         self._since_s = self._last_s = math.nan
         self._dwelt_s = self._wait_until_s = -math.inf
@@ -76,9 +80,7 @@ class Mission:
         if self.paused and self._phase not in (_Phase.RELEASED, _Phase.ENDED):
             return "paused"
         if self._phase is not _Phase.FLYING or self._itinerary is None:
-            return {_Phase.ENGAGING: "arming", _Phase.ENDED: "idle"}.get(
-                self._phase, self._phase.name.lower()
-            )
+            return self._phase.value
         if self._last_s < self._wait_until_s:
             return "waiting" if self._recorded else "measuring"
         return self._itinerary.activity
@@ -89,7 +91,7 @@ class Mission:
 
     @property
     def listening_from_s(self) -> float | None:
-        flying = self._itinerary and self._phase is _Phase.FLYING
+        flying = self._phase is _Phase.FLYING
         return self._itinerary.listening_from_s if self._itinerary and flying else None
 
     def pause(self) -> None:
@@ -125,7 +127,7 @@ class Mission:
     def abandon(self, reason: str) -> None:
         """Never send anything again, which leaves the vehicle to PX4's failsafe."""
         if self._phase not in (_Phase.RELEASED, _Phase.ENDED):
-            self._trouble, self.message = KcovError(reason), reason
+            self._trouble, self.message, self._cancelled = KcovError(reason), reason, False
             self._enter(_Phase.RELEASED)
 
     def step(self, now: Situation) -> Orders:
@@ -135,14 +137,14 @@ class Mission:
         self._recorded = now.progress.decided_s >= self._dwelt_s or bool(now.progress.problem)
         orders = Orders()
         if self._phase is _Phase.CHECKING:
-            self._check(now)
+            self._check(now, min(step_s, _LONGEST_STEP_S))
         elif self._phase is _Phase.RELEASED:
             self._watch(now)
         elif self._phase is not _Phase.ENDED:
             self._control(now, step_s, orders)
         return orders
 
-    def _check(self, now: Situation) -> None:
+    def _check(self, now: Situation, step_s: float) -> None:
         hovers = self._hovers_left(now)
         if not hovers:
             advice = " Set `restart` in the goal to fly it again." if self.course.hovers else ""
@@ -150,38 +152,25 @@ class Mission:
         elif self._cancelled:
             self._end(REFUSED, CancelledError.code, "Cancelled before taking control.")
         elif self.paused:
-            self._since_s, self._routing = now.now_s, None
-        elif cause := preflight.not_ready(now, self.course, self._settings):
-            self.message, self._routing = cause, None
-            if now.now_s - self._since_s > self._settings.preflight_timeout_s:
-                self._end(REFUSED, CannotBeMetError.code, cause)
-        elif self._routing is None:
-            course, here, from_ground = self.course, _located(now)[0], not now.telemetry.armed
-            self.message = ""
-            self._routing = self._defer(
-                lambda: course.onward(here, hovers, from_ground=from_ground)
-            )
-        elif self._routing.done():
-            if error := self._routing.exception():
-                self._end(REFUSED, CannotBeMetError.code, str(error))
-            else:
-                self._prepare(now, self._routing.result())
+            self._check_again()
+        else:
+            try:
+                clearance = self._preflight.step(now, step_s, hovers)
+            except CannotBeMetError as error:
+                self._end(REFUSED, error.code, str(error))
+                return
+            self.message = self._preflight.waits_for
+            if clearance and (status := now.telemetry.status):
+                self._clearance, self._airborne, self._arming = clearance, status.armed, False
+                self._authority = Authority(status, self._settings.link_timeout_s)
+                self._enter(_Phase.ENGAGING)
 
-    def _prepare(self, now: Situation, route: Route) -> None:
-        telemetry, endurance_s = now.telemetry, self.course.settings.endurance_s
-        full_s = full_battery_s(self._settings.battery_s, endurance_s, telemetry.charge)
-        if cause := preflight.too_long(now, self.course, route, full_s):
-            self._end(REFUSED, CannotBeMetError.code, cause)
-            return
-        assert telemetry.status is not None
-        self._route, self._routing = route, None
-        self._gauge = Gauge(full_s, now.now_s)
-        self._authority = Authority(telemetry.status, self._settings.link_timeout_s)
-        self._airborne, self._arming = telemetry.armed, False
-        self._enter(_Phase.ENGAGING)
+    def _check_again(self) -> None:
+        self._preflight = Preflight(self.course, self._settings, self._defer)
+        self._enter(_Phase.CHECKING)
 
     def _control(self, now: Situation, step_s: float, orders: Orders) -> None:
-        here, fix, ground_amsl_m = _located(now)
+        here, fix, ground_amsl_m = now.located()
         loss = self._authority.observe(now.now_s, step_s, now.telemetry)
         self._airborne |= now.telemetry.armed and here.alt_m > _AIRBORNE_M
         if self._phase is not _Phase.ENGAGING and not now.telemetry.armed:
@@ -208,19 +197,17 @@ class Mission:
             self._end(REFUSED, CannotBeMetError.code, "Someone else armed the vehicle.")
         elif failure := authority.failure:
             hint = _ARMING_HINT if self._arming else "Setpoints may not be reaching it."
-            remark = f"It said: {now.telemetry.remark}" if now.telemetry.remark else ""
-            self._end(
-                REFUSED, CannotBeMetError.code, " ".join(filter(None, (failure, remark, hint)))
-            )
+            remark = f" It said '{now.telemetry.remark}'." if now.telemetry.remark else ""
+            self._end(REFUSED, CannotBeMetError.code, f"{failure}{remark} {hint}")
         elif request and request.attempts:
             if self._cancelled or self.paused:
                 request.withdraw()
             if authority.lapsed:
-                self._enter(_Phase.CHECKING)
+                self._check_again()
         elif armed and authority.mode == OFFBOARD:
             self._set_out(now, here)
         elif self._cancelled or self.paused or armed != self._airborne:
-            self._enter(_Phase.CHECKING)
+            self._check_again()
         elif step_s > STALL_S:
             self._since_s = now.now_s
         elif not request and now.now_s - self._since_s >= _PRESTREAM_S:
@@ -230,13 +217,13 @@ class Mission:
     def _set_out(self, now: Situation, here: Stop) -> None:
         landing = self.course.pad if self._airborne else here
         self._itinerary = Itinerary(self.course, self._settings, self._defer, here, landing)
-        self._itinerary.follow(self._route)
+        self._itinerary.follow(self._clearance.route)
         if self._airborne:  # it may have moved since the route was found
             self._itinerary.head_for(self.course, self._hovers_left(now))
         self._enter(_Phase.FLYING)
 
     def _fly(self, now: Situation, step_s: float, orders: Orders) -> None:
-        itinerary, (here, fix, _) = self._itinerary, _located(now)
+        itinerary, (here, fix, _) = self._itinerary, now.located()
         assert itinerary is not None
         if now.jump_m is not None:
             itinerary.absorb(now.jump_m)
@@ -253,18 +240,21 @@ class Mission:
         hold = (self.paused and self._airborne) or now.now_s < self._wait_until_s
         if event := itinerary.advance(now.now_s, step_s, here, fix, hold=hold):
             orders.events.append(event)
-            if isinstance(event, Dwell):
-                self._dwelt_s, self._recorded = event.to_s, False
-            else:
-                self._missed.add(event.stop)
-            tried = self._tried(now).union(self._sortie_hovers)
-            if itinerary.next_hover is None and not self.course.sorties_left(tried):
-                self._wait_until_s, self._hold_s = now.now_s + self._hold_s, 0.0
+            self._leave_hover(now, event)
         if itinerary.lagging_s > _STUCK_S:
             self._trouble = KcovError("The vehicle could not follow its setpoints.")
             self._hand_over(Command.RETURN if self._airborne else Command.LAND)
         elif itinerary.finished and not hold:
             self._hand_over(Command.LAND)
+
+    def _leave_hover(self, now: Situation, event: Dwell | Miss) -> None:
+        if isinstance(event, Dwell):
+            self._dwelt_s, self._recorded = event.to_s, False
+        else:
+            self._missed.add(event.stop)
+        tried = self._tried(now).union(self._sortie_hovers)
+        if self.next_hover is None and not self.course.sorties_left(tried):
+            self._wait_until_s, self._hold_s = now.now_s + self._hold_s, 0.0
 
     def _find_trouble(self, now: Situation, itinerary: Itinerary) -> KcovError | None:
         if self._cancelled:
@@ -281,8 +271,8 @@ class Mission:
 
     def _battery_is_low(self, now: Situation, itinerary: Itinerary) -> bool:
         charge = now.telemetry.charge
-        self._gauge.update(charge)
-        left = self._gauge.fraction_at(now.now_s + itinerary.committed_s + _TURN_HOME_S)
+        self._clearance.gauge.update(charge)
+        left = self._clearance.gauge.fraction_at(now.now_s + itinerary.committed_s + _TURN_HOME_S)
         return left < self.course.settings.reserve_fraction or bool(charge and charge.critical)
 
     def _hand_over(self, command: Command) -> None:
@@ -295,13 +285,14 @@ class Mission:
         assert self._itinerary is not None
         if now.telemetry.on_ground or self._battery_is_low(now, self._itinerary):
             self.paused = False
+        if self.paused:
+            self._since_s = now.now_s
         if authority.failure:
             self.abandon(authority.failure)
         elif now.now_s - self._since_s > (_LANDING_S if authority.mode == LAND else _WATCH_S):
             self.abandon("PX4 did not finish its landing.")
         elif authority.request is None and self.paused != (authority.mode == HOLD):
             authority.ask(Command.HOLD if self.paused else self._finale)
-            self._since_s = now.now_s
 
     def _disarmed(self, now: Situation) -> None:
         if self._phase is _Phase.FLYING:
@@ -338,7 +329,9 @@ class Mission:
         self._airborne |= bool(now.here and now.here.alt_m > _AIRBORNE_M)
         if status and not status.armed and status.time_s > self._since_s:
             fate = "It is on the ground."
-        elif now.now_s - now.telemetry.heard_s > _UNHEARD_S or waited_s > _WATCH_S:
+        elif (
+            now.now_s - now.telemetry.heard_s > _UNHEARD_S or waited_s > _WATCH_S or self._cancelled
+        ):
             fate = "It was left to PX4's failsafe, and was not seen to land."
         else:
             return
@@ -358,9 +351,3 @@ class Mission:
     def _end(self, outcome: str, code: int, message: str) -> None:
         self._phase, self.message = _Phase.ENDED, message
         self.ending = Ending(outcome, code, message)
-
-
-def _located(now: Situation) -> tuple[Stop, Fix, float]:
-    """These stay known from the moment that the checks pass."""
-    assert now.here is not None and now.telemetry.fix and now.ground_amsl_m is not None
-    return now.here, now.telemetry.fix, now.ground_amsl_m

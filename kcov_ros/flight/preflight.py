@@ -1,8 +1,14 @@
 """The checks before the executor takes control. Each gives its cause, or an empty string."""
 
-from kcov_ros.flight.course import Course, Route
+from concurrent.futures import Future
+from dataclasses import dataclass
+
+from kcov_ros.errors import CannotBeMetError
+from kcov_ros.flight.battery import Gauge, full_battery_s
+from kcov_ros.flight.course import Course, Defer, Route
 from kcov_ros.flight.projection import across_m
 from kcov_ros.flight.situation import Situation
+from kcov_ros.planning.plan import Stop
 from kcov_ros.settings.executor import ExecutorSettings
 
 NOT_HEARD = "PX4 is not heard."
@@ -12,18 +18,51 @@ _BATTERY_AGE_S = 10.0
 _GAUGE_STEP = 0.01
 
 
-def not_ready(now: Situation, course: Course, settings: ExecutorSettings) -> str:
-    """What may come right by waiting."""
-    return (
-        _link(now)
-        or _place(now, course, settings)
-        or _battery(now, settings)
-        or now.progress.problem
-        or _receiver(now)
-    )
+@dataclass(frozen=True)
+class Clearance:
+    route: Route
+    gauge: Gauge
 
 
-def too_long(now: Situation, course: Course, route: Route, full_s: float) -> str:
+class Preflight:
+    """Waits a bounded time for what may come right, then checks the route against the battery."""
+
+    def __init__(self, course: Course, settings: ExecutorSettings, defer: Defer) -> None:
+        self.waits_for = ""
+        self._course, self._settings, self._defer = course, settings, defer
+        self._waited_s = 0.0
+        self._routing: Future[Route] | None = None
+
+    def step(self, now: Situation, step_s: float, hovers: list[Stop]) -> Clearance | None:
+        """None while undecided. A refusal is a CannotBeMetError."""
+        course, settings, here = self._course, self._settings, now.here
+        self.waits_for = (
+            _link(now)
+            or _place(now, course, settings)
+            or _battery(now, settings)
+            or now.progress.problem
+            or _receiver(now)
+        )
+        if self.waits_for or here is None:
+            self._waited_s, self._routing = self._waited_s + step_s, None
+            if self._waited_s > settings.preflight_timeout_s:
+                raise CannotBeMetError(self.waits_for)
+            return None
+        if self._routing is None:
+            grounded = not now.telemetry.armed
+            self._routing = self._defer(lambda: course.onward(here, hovers, from_ground=grounded))
+        if not self._routing.done():
+            return None
+        if error := self._routing.exception():
+            raise CannotBeMetError(str(error))
+        route, charge = self._routing.result(), now.telemetry.charge
+        full_s = full_battery_s(settings.battery_s, course.settings.endurance_s, charge)
+        if cause := _too_long(now, course, route, full_s):
+            raise CannotBeMetError(cause)
+        return Clearance(route, Gauge(full_s, now.now_s))
+
+
+def _too_long(now: Situation, course: Course, route: Route, full_s: float) -> str:
     charge, reserve = now.telemetry.charge, course.settings.reserve_fraction
     fraction, needed = charge.fraction if charge else 1.0, route.duration_s / full_s
     if fraction + _GAUGE_STEP >= needed + reserve:

@@ -127,8 +127,13 @@ class Recorder:
             self._decided_s = dwell.to_s
 
     def _take_samples(self, batch: Batch, journal: Journal) -> None:
+        try:
+            samples = self._decode(batch.data) if journal.has_room else []
+        except (ValueError, RuntimeError, SystemError):  # such as a name that is not UTF-8
+            self.intake.lose(batch)
+            return
         times_s, rows = [], []
-        for sample in self._decode(batch.data) if journal.has_room else ():
+        for sample in samples:
             time_s = sample.time_s - batch.stamp_ahead_s
             if not -_TRACK_GAP_S < batch.time_s - time_s < _OLDEST_SAMPLE_S:
                 self.restamped += 1  # its stamp is of another clock
@@ -140,6 +145,8 @@ class Recorder:
 
     def _commit(self, dwell: Dwell, journal: Journal) -> None:
         heard = {n: row for time_s, n, row in self._held if dwell.from_s <= time_s <= dwell.to_s}
+        if not heard and self.intake.lost_s >= dwell.from_s:
+            return  # what was lost may have been a phone
         self._held = [held for held in self._held if held[1] not in heard]
         middle_s = (dwell.from_s + dwell.to_s) / 2
         silence = None if heard else self._row(middle_s, self._place_at(middle_s) or dwell.stop)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from kcov_ros.flight.hover import Dwell, Miss
-from kcov_ros.flight.link import Command, Setpoint, Telemetry
+from kcov_ros.flight.link import Command, Fix, Setpoint, Telemetry
 from kcov_ros.flight.projection import Vector
 from kcov_ros.planning.plan import Stop
 
@@ -35,6 +35,11 @@ class Situation:
     jump_m: Vector | None
     receiver_alive: bool
     progress: Progress
+
+    def located(self) -> tuple[Stop, Fix, float]:
+        """`here`, the fix and the ground's height, which stay known once the checks pass."""
+        assert self.here and self.telemetry.fix and self.ground_amsl_m is not None
+        return self.here, self.telemetry.fix, self.ground_amsl_m
 
 
 @dataclass

@@ -160,6 +160,7 @@ class Reports:
             hover = None if mission.ending else mission.next_hover
             status.state, status.message = mission.state, self._explained(mission.message)
             status.waypoint = hover.waypoint if hover else TRANSIT
+            status.outcome = mission.ending.outcome if mission.ending else ""
         elif not self._busy:
             status.outcome = self._ending.outcome if self._ending else ""
             status.message = self._idle_message()

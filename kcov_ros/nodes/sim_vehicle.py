@@ -30,6 +30,7 @@ from kcov_ros.sim.vehicle import OpenFace, Vehicle
 
 _FINE_STEP_S, _COARSE_STEP_S = 0.05, 0.1
 _COARSE_FROM = 2.0  # the speedup
+_UNPACED_SPEEDUP = 10.0
 _RADIO_S = 0.5
 _POLL_S, _NUDGE_S = 0.001, 0.1
 
@@ -117,15 +118,24 @@ class SimVehicleNode(Node):
     def _run(self) -> None:
         due_s = time.monotonic()
         while not self._closing.is_set():
-            speedup = self.get_parameter("speedup").value
-            if self._scene is None:  # leave the processor to the planner
-                speedup = min(speedup, 1.0)
+            speedup = self._speedup()
             step_s = _COARSE_STEP_S if speedup >= _COARSE_FROM else _FINE_STEP_S
             due_s = max(due_s + step_s / speedup, time.monotonic())  # lost time is not made up
             time.sleep(max(0.0, due_s - time.monotonic()))
             self._await_setpoints()
             with self._lock:
                 self._advance(step_s)
+
+    def _speedup(self) -> float:
+        """Without setpoints there is no lockstep, so then only a slower clock is safe."""
+        wanted: float = self.get_parameter("speedup").value
+        vehicles = [unit.vehicle for unit in self._units]
+        if self._scene is None:  # leave the processor to the planner
+            return min(wanted, 1.0)
+        unpaced = all(each.is_idle for each in vehicles) or any(
+            each.is_watched for each in vehicles
+        )
+        return min(wanted, _UNPACED_SPEEDUP) if unpaced else wanted
 
     def _await_setpoints(self) -> None:
         """Lockstep, for a bounded real time: after that the stream counts as dead."""

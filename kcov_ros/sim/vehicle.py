@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from kcov_ros.errors import BadInputError, CannotBeMetError
-from kcov_ros.flight.link import OFFBOARD
+from kcov_ros.flight.link import LAND, OFFBOARD
 from kcov_ros.flight.projection import above
 from kcov_ros.geo.frame import GeoPoint
 from kcov_ros.planning.plan import Plan, Stop
@@ -18,6 +18,7 @@ from kcov_ros.sim.px4 import Demand, Order, Px4
 
 _TRACK_S = 0.5
 _LAG_S = 0.25
+_GOAL_EXPECTED_S = 30.0
 _AMPLE_S = 3600.0
 _ENDURANCE_MARGIN = 1.1
 
@@ -35,7 +36,7 @@ class Vehicle:
         self.faults = Faults(fault, self.px4, settings.wind_m_s, settings.phone_seed)
         self._face = open_face(self.px4, self.faults.packet_passes)
         self._rates = Rates()
-        self._streamed_s = -math.inf
+        self._streamed_s = self._readied_s = -math.inf
         self._events = self._open(f"events-{index}.jsonl", "")
         self._track = self._open(f"track-{index}.csv", "time,lat,lon,alt_m\n")
         if settings.pad and index == 0:
@@ -45,8 +46,18 @@ class Vehicle:
     @property
     def awaits_setpoint(self) -> bool:
         """Whether an executor that was streaming has fallen behind the clock."""
-        needed = self.px4.mode == OFFBOARD or not self.px4.armed
-        return needed and _LAG_S < self.px4.now_s - self._streamed_s < math.inf
+        return _LAG_S < self.px4.now_s - self._streamed_s < math.inf
+
+    @property
+    def is_idle(self) -> bool:
+        return not self.px4.armed and self._streamed_s == -math.inf
+
+    @property
+    def is_watched(self) -> bool:
+        """Whether an executor that sends nothing may be timing its reports."""
+        if self.px4.armed:
+            return self.px4.mode == LAND and not self.px4.failsafe
+        return self.is_idle and self.px4.now_s - self._readied_s < _GOAL_EXPECTED_S
 
     def stop_waiting(self) -> None:
         self._streamed_s = -math.inf
@@ -63,12 +74,14 @@ class Vehicle:
                 above(sorties[0].stops[-1], 0.0) if sorties else Stop(start.lat, start.lon, 0)
             )
         if sorties:
+            self._readied_s = self.px4.now_s
             self.faults.prepare(plan, self.index)
 
     def swap_battery(self) -> None:
         if self.px4.armed:
             raise CannotBeMetError("The vehicle is armed. Land first.")
         self.px4.battery_fraction = self.px4.drain = 1.0
+        self._readied_s = self.px4.now_s
         self._log("battery-swap")
 
     def listen(self) -> None:
@@ -93,7 +106,7 @@ class Vehicle:
         px4 = self.px4
         self.faults.advance(step_s)
         px4.advance(step_s)
-        if px4.armed and px4.mode != OFFBOARD:
+        if px4.armed and px4.mode != OFFBOARD and not px4.failsafe:  # no setpoint is owed
             self.stop_waiting()
         due = self._track and px4.armed and self._rates.due("track", px4.now_s, _TRACK_S)
         if due and self._track and (place := px4.true_place):

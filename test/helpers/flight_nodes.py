@@ -1,21 +1,25 @@
 """The executor and the simulated vehicle as processes, on either link."""
 
+from helpers.flights import Truth
+from helpers.interfaces import provide
 from std_srvs.srv import Trigger
 
-from helpers.flights import Truth
 from kcov_ros.action import ExecuteMission
 from kcov_ros.flight.journal import read_journal
-from kcov_ros.msg import MissionStatus
+from kcov_ros.msg import CoveragePlan, MissionStatus
 from kcov_ros.nodes.convert import plan_to_msg
 from kcov_ros.nodes.runtime import LATCHED
 
 
 class Flight:
-    """Starts both nodes in `graph` and publishes the plan."""
+    """Starts both nodes in `graph` and publishes the plan. PX4's origin is far from the pad."""
 
-    def __init__(self, graph, folder, plan, link="mavsdk", *, sim=None, executor=None):
+    def __init__(self, graph, folder, plan, link="mavsdk", *, sim=None, executor=None, remap=None):
         self.graph, self.folder = graph, folder
+        self._remap = remap
         self.journal_path = folder / "journal.jsonl"
+        if link == "dds":
+            provide("px4_msgs", graph.env)
         port = graph.domain.port(0)
         self._executor = {
             "link": link,
@@ -28,16 +32,19 @@ class Flight:
             "speedup": 50.0,
             "mavlink_ports": str(port),
             "truth_folder": str(folder),
-            "packet_rate_hz": 3.0,
+            "origin_distance_m": 2000.0,
+            "origin_below_m": 30.0,
         }
         self.sim = graph.start("sim_vehicle", vehicle | (sim or {}))
         self.start_executor()
         self._statuses = graph.collect(MissionStatus, "mission_status", LATCHED)
-        self._plans = graph.node.create_publisher(type(plan_to_msg(plan)), "plan", LATCHED)
+        self._plans = graph.node.create_publisher(CoveragePlan, "plan", LATCHED)
         self.publish(plan)
 
-    def start_executor(self):
-        self.executor = self.graph.start("executor", self._executor)
+    def start_executor(self, **changes):
+        self.executor = self.graph.start(
+            "executor", self._executor | changes, remappings=self._remap
+        )
 
     def publish(self, plan):
         self.plan = plan

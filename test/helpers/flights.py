@@ -12,7 +12,7 @@ import shapely
 from kcov_ros.geo.frame import GeoPoint, LocalFrame
 from kcov_ros.geo.site import Region, Site
 from kcov_ros.planning.pipeline import plan_through
-from kcov_ros.planning.plan import Stop
+from kcov_ros.planning.plan import Aloft, Stop, Underway
 from kcov_ros.settings.plan import PlanSettings
 
 START = GeoPoint(47.3977, 8.5456)
@@ -36,7 +36,10 @@ def enu_m(place):
 
 
 @functools.cache
-def small_plan(hovers_m=HOVERS_M, *, walled=False, underway=None, **settings):
+def small_plan(hovers_m=HOVERS_M, *, walled=False, measured=None, here=None, **settings):
+    """With `measured` it follows on from another plan, and numbers its waypoints from 3."""
+    underway = measured and Underway(measured, {0: Aloft(here)} if here else {}, first_waypoint=3)
+
     def regions(shape_m):
         return (Region(FRAME.shape_to_lonlat(shape_m)),)
 

@@ -1,0 +1,6 @@
+uint32 MESSAGE_VERSION=1
+uint64 timestamp
+uint8 system_id
+uint8 arming_state
+uint8 nav_state
+bool failsafe
