@@ -1,7 +1,7 @@
 """A ROS 2 bag in MCAP, written without rosbag2."""
 
 from pathlib import Path
-from typing import Self
+from typing import Any, Final, Self
 
 from rosbags.interfaces import (
     Connection,
@@ -15,7 +15,7 @@ from rosbags.interfaces import (
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-_VERSION = 8  # Jazzy reads it, and so do later releases
+_VERSION: Final = 8  # Jazzy reads it, and so do later releases
 _NEVER = QosTime(0, 0)
 
 
@@ -24,7 +24,7 @@ class BagWriter:
 
     def __init__(self, folder: Path, definitions: Path) -> None:
         self._types = get_typestore(Stores.ROS2_JAZZY)
-        own = {}
+        own: dict[str, Any] = {}
         for file in definitions.glob("*.msg"):
             own |= get_types_from_msg(file.read_text(encoding="utf-8"), f"kcov_ros/msg/{file.stem}")
         self._types.register(own)

@@ -5,17 +5,19 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from launch import LaunchContext, logging
 from launch.actions import DeclareLaunchArgument
+from launch.launch_context import LaunchContext
+from launch.logging import get_logger
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from kcov_ros.errors import BadInputError
-from kcov_ros.nodes.simulation.layout import GROUPS, config_file, shared
+from kcov_ros.nodes.simulation.layout import config_file, shared
 from kcov_ros.nodes.simulation.processes import NodeSpec
 from kcov_ros.settings.base import Value
+from kcov_ros.settings.render import NODES
 
-_SPECS = {spec.name: spec for group in GROUPS.values() for spec in group.specs()}
+_SPECS = {spec.name: spec for group in NODES.values() for spec in group.specs()}
 _OWN_ARGUMENTS = ("namespace", "rviz", "fly", "domain", "planner")
 
 
@@ -78,4 +80,4 @@ def rviz(namespace: str = "", **options: Any) -> Node:
 def _warn_of_typo(name: str, known: Collection[str]) -> None:
     """Only a warning, since a launch file that includes ours has arguments of its own."""
     for near in difflib.get_close_matches(name, known, n=1, cutoff=0.7):
-        logging.get_logger("kcov_ros").warning(f"{name} is no setting. Did you mean {near}?")
+        get_logger("kcov_ros").warning(f"{name} is no setting. Did you mean {near}?")

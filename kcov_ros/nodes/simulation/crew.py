@@ -49,8 +49,8 @@ class Aircraft:
     def time_s(self) -> float:
         return self.truth.header.stamp.sec if self.truth else -math.inf
 
-    def is_in(self, state: str) -> bool:
-        return self.vehicle.latest is not None and self.vehicle.latest.state == state
+    def is_waiting(self) -> bool:
+        return self.ending is None and self.vehicle.latest.state == "waiting"
 
     def await_executor(self) -> None:
         self._station.wait_until(
@@ -94,25 +94,23 @@ class Aircraft:
 
 
 class Crew:
-    """`plan_closer_look` gives None when nothing is worth one."""
-
     def __init__(self, station: GroundStation, fleet: Sequence[Aircraft], speedup: float) -> None:
         self._station, self._fleet, self._speedup = station, fleet, speedup
         self._clock = station.node.create_client(SetParameters, "/sim_vehicle/set_parameters")
-        self._plan_closer_look: Callable[[], Plan | None] | None = None
 
-    def fly(self, plan: Plan, plan_closer_look: Callable[[], Plan | None] | None = None) -> None:
+    def fly(self, plan: Plan, closer_look: Callable[[], Plan | None] | None = None) -> None:
         """Until every vehicle has finished or given up, and is on the ground."""
-        self._plan_closer_look = plan_closer_look
+        flying = self._of(plan)
         # One vehicle can wait in the air. Several would wait for the slowest, so they land.
-        hold = plan_closer_look and len(self._fleet) == 1
-        for craft in self._of(plan):
-            craft.start(plan, _HOLD_S if hold else 0.0)
-        self._see_through(self._of(plan))
-        swept = all(
-            craft.ending and craft.ending.outcome == "completed" for craft in self._of(plan)
-        )
-        if swept and self._plan_closer_look and (closer := self._plan_closer_look()):
+        hold_s = _HOLD_S if closer_look and len(flying) == 1 else 0.0
+        for craft in flying:
+            craft.start(plan, hold_s)
+        self._tend(flying, until=flying[0].is_waiting)
+        if closer_look and flying[0].is_waiting() and self._change_aloft(flying[0], closer_look):
+            closer_look = None
+        self._see_down(flying)
+        swept = all(craft.ending and craft.ending.outcome == "completed" for craft in flying)
+        if swept and closer_look and (closer := closer_look()):  # a fresh battery may allow one
             self.follow_on(closer)
 
     def follow_on(self, plan: Plan) -> None:
@@ -121,44 +119,36 @@ class Crew:
             craft.change_plan(plan)
             craft.swap_battery()
             craft.start(plan)
-        self._see_through(self._of(plan))
+        self._see_down(self._of(plan))
 
     def _of(self, plan: Plan) -> list[Aircraft]:
         return [self._fleet[index] for index in sorted({sortie.vehicle for sortie in plan.sorties})]
 
-    def _see_through(self, flying: Sequence[Aircraft]) -> None:
-        served = False
-        while not all(craft.ending for craft in flying):
-            self._station.wait_until(
-                lambda served=served: (
-                    any(craft.needs_tending() for craft in flying)
-                    or (flying[0].is_in("waiting") and not served)
-                )
-            )
+    def _tend(self, flying: Sequence[Aircraft], until: Callable[[], bool] = lambda: False) -> None:
+        while not (until() or all(craft.ending for craft in flying)):
+            self._station.wait_until(lambda: until() or any(map(Aircraft.needs_tending, flying)))
             for craft in filter(Aircraft.needs_tending, flying):
                 craft.tend()
-            if flying[0].is_in("waiting") and not served and not flying[0].ending:
-                served = True
-                self._look_closer_in_flight(flying[0])
+
+    def _see_down(self, flying: Sequence[Aircraft]) -> None:
+        self._tend(flying)
         give_up_s = flying[0].time_s + _LONGEST_FAILSAFE_S
         self._station.wait_until(
             lambda: all(craft.landed for craft in flying) or flying[0].time_s > give_up_s
         )
 
-    def _look_closer_in_flight(self, craft: Aircraft) -> None:
-        """If this battery does not suffice, `fly` tries again on the ground."""
-        assert self._plan_closer_look is not None
+    def _change_aloft(self, craft: Aircraft, next_plan: Callable[[], Plan | None]) -> bool:
         self._set_speedup(min(1.0, self._speedup))  # planning takes real time, and so battery
-        plan = self._plan_closer_look()
+        plan = next_plan()
         try:
             if plan is None:
                 craft.vehicle.resume()
             else:
                 craft.change_plan(plan)
-                self._plan_closer_look = None
         except CannotBeMetError:  # it has turned home meanwhile
-            pass
+            plan = None
         self._set_speedup(self._speedup)
+        return plan is not None
 
     def _set_speedup(self, speedup: float) -> None:
         parameter = Parameter("speedup", value=speedup).to_parameter_msg()

@@ -10,7 +10,7 @@ from kcov_ros.errors import BadInputError, KcovError
 LOOPBACK = "127.0.0.1"
 
 # The ports of these domains are clear of Linux's ephemeral range and of PX4's usual ports.
-_DOMAINS = (*range(215, 232), *range(50, 102))
+_DOMAINS = (*range(215, 232), *range(50, 101))
 
 # RTPS gives each domain 250 ports. Participants take two each from offset 10 up, and none uses 5.
 _FIRST_PORT, _PORTS_PER_DOMAIN = 7400, 250
@@ -46,7 +46,7 @@ class Domain:
         if wanted:
             choices = [number for number in _DOMAINS if str(number) == wanted]
         if not choices:
-            raise BadInputError(f"A simulation's domain is 50 to 101 or 215 to 231, not {wanted}.")
+            raise BadInputError(f"A simulation's domain is 50 to 100 or 215 to 231, not {wanted}.")
         for self.id in choices:
             if lock := _reserve(self.id):
                 self._lock = lock

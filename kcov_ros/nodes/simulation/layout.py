@@ -8,20 +8,9 @@ from kcov_ros.errors import KcovError
 from kcov_ros.formats.config import read_config
 from kcov_ros.nodes.simulation.isolation import LOOPBACK, Domain
 from kcov_ros.nodes.simulation.processes import NodeSpec
-from kcov_ros.settings.base import Settings, Value
-from kcov_ros.settings.executor import EXECUTOR_FAULTS, ExecutorSettings
-from kcov_ros.settings.localize import LocalizerSettings
-from kcov_ros.settings.planner import PlannerSettings
-from kcov_ros.settings.receiver import ReceiverSettings
-from kcov_ros.settings.sim import SimSettings
-
-GROUPS: dict[str, type[Settings]] = {
-    "planner": PlannerSettings,
-    "executor": ExecutorSettings,
-    "localizer": LocalizerSettings,
-    "receiver": ReceiverSettings,
-    "sim_vehicle": SimSettings,
-}
+from kcov_ros.settings.base import Value
+from kcov_ros.settings.executor import EXECUTOR_FAULTS
+from kcov_ros.settings.render import NODES
 
 # What joins the simulated nodes to each other. No user's value may lead them elsewhere.
 _WIRING = frozenset(
@@ -49,19 +38,19 @@ def config_file(executable: str) -> Path:
 
 def in_force(executable: str, given: Mapping[str, Value]) -> dict[str, Value]:
     """Every setting of a node: `given` over its config file over the defaults."""
-    group = GROUPS[executable]
+    group = NODES[executable]
     configured = read_config(config_file(executable), [spec.name for spec in group.specs()])
     return group.pick({**configured, **given}).as_dict()
 
 
 def node(executable: str, given: Mapping[str, Value], namespace: str = "") -> NodeSpec:
     """The node, with those of `given` that are its parameters."""
-    own = {spec.name for spec in GROUPS[executable].specs()}
+    own = {spec.name for spec in NODES[executable].specs()}
     return NodeSpec(executable, {name: given[name] for name in given if name in own}, namespace)
 
 
 def without_wiring(given: Mapping[str, Value], warn: Callable[[str], None]) -> dict[str, Value]:
-    defaults = {spec.name: spec.default for group in GROUPS.values() for spec in group.specs()}
+    defaults = {spec.name: spec.default for group in NODES.values() for spec in group.specs()}
     for name in sorted(_WIRING & given.keys()):
         if given[name] != defaults[name]:
             warn(f"{name} is ignored: a simulation connects its own nodes, and no others.")

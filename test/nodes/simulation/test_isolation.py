@@ -18,10 +18,10 @@ def test_two_simulations_share_neither_a_domain_nor_a_port():
 
 
 def test_the_users_domain_is_passed_over(monkeypatch):
-    monkeypatch.setattr(isolation, "_DOMAINS", (100, 101))
-    monkeypatch.setenv("ROS_DOMAIN_ID", "100")
+    monkeypatch.setattr(isolation, "_DOMAINS", (99, 100))
+    monkeypatch.setenv("ROS_DOMAIN_ID", "99")
     with Domain() as domain:
-        assert domain.id == 101
+        assert domain.id == 100
 
 
 def test_a_domain_in_which_anything_listens_is_passed_over():

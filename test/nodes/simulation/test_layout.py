@@ -12,6 +12,7 @@ import yaml
 import kcov_ros
 from kcov_ros.nodes.simulation import layout
 from kcov_ros.nodes.simulation.isolation import Domain
+from kcov_ros.settings.render import NODES
 
 ROOT = Path(__file__).parents[3]
 HELPER = ROOT / "kcov_ros/nodes/launching.py"
@@ -19,7 +20,7 @@ LAUNCH_FILES = [ROOT / f"launch/{name}.launch.py" for name in ("simulation", "pl
 
 
 def parameters_of(executable):
-    return {spec.name for spec in layout.GROUPS[executable].specs()}
+    return {spec.name for spec in NODES[executable].specs()}
 
 
 def texts_given_to(path, *functions, first_only=False):
@@ -37,7 +38,7 @@ def simulation():
     return [layout.simulated_planner({}, 2), layout.simulated_localizer({}), *vehicles]
 
 
-@pytest.mark.parametrize("executable", layout.GROUPS)
+@pytest.mark.parametrize("executable", NODES)
 def test_each_executable_exists_with_a_config_file_of_its_own_parameters(executable):
     script = ROOT / "scripts" / executable
     assert os.access(script, os.X_OK)
@@ -60,7 +61,7 @@ def test_a_launch_file_names_only_what_exists(path):
     executables = set(texts_given_to(path, "node", "in_force", first_only=True))
     if "simulated_vehicles" in path.read_text():
         executables |= {spec.executable for spec in simulation()}
-    assert executables and executables <= layout.GROUPS.keys()
+    assert executables and executables <= NODES.keys()
     settings = set().union(*map(parameters_of, executables))
     declared = set(texts_given_to(path, "declare"))
     assert declared and declared <= settings
