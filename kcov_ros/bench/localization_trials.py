@@ -30,7 +30,7 @@ def harsh_radio(phones: int, seed: int) -> RadioSettings:
         shadowing_length_m=rng.uniform(15, 60),
         fading_db=3.0,
         wall_loss_db=15.0,
-        link_margin_db=10.0,
+        link_margin_db=7.5,
         phone_height_m=15.0,
         packet_rate_hz=float(np.exp(rng.uniform(np.log(0.2), np.log(2)))),
         lost_fraction=rng.uniform(0.1, 0.4),

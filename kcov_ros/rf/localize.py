@@ -117,17 +117,21 @@ def believe(heard: Heard, settings: LocalizeSettings, prior: Prior | None) -> Be
         values = places_m[known], heard.range_m[known], heard.packets[known]
         ranging = Ranging(*values, settings.range_error_m)
 
+    flew_low = (places_m[:, 2] < lifted(places_m[:, :2], 3 * heights_m[-1])[:, 2]).any()
+
     def log_mass(centres_m: Floats, sides_m: Floats) -> Floats:
         cells_m = lifted(centres_m, _HEIGHT_CHANCE @ heights_m)
         logs = np.log(prior.mass(centres_m, sides_m) if prior else sides_m**2)
         logs += hearing.log_likelihood(cells_m)
-        if strength:
+        by_height = np.log(_HEIGHT_CHANCE)[:, None] + np.zeros(len(centres_m))
+        if strength and flew_low:
+            by_height += [strength.log_likelihood(lifted(centres_m, up)) for up in heights_m]
+        elif strength:
             logs += strength.log_likelihood(cells_m)
-        if ranging:  # only ranges are sharp enough to tell heights apart
+        if ranging:
             blur_m = np.hypot(sides_m / 4, np.ptp(heights_m) / 10)
-            fits = [ranging.log_likelihood(lifted(centres_m, up), blur_m) for up in heights_m]
-            logs += log_sum(np.log(_HEIGHT_CHANCE)[:, None] + fits)
-        return logs
+            by_height += [ranging.log_likelihood(lifted(centres_m, up), blur_m) for up in heights_m]
+        return logs + log_sum(by_height)
 
     return Belief(frame, Posterior.explore(squares, log_mass), places_m, strength, ranging)
 

@@ -14,8 +14,7 @@ from kcov_ros.geo.frame import Floats
 from kcov_ros.rf.localize import Belief
 from kcov_ros.rf.places import correlation, squared_distances
 
-_GUESSES = 96
-_CANDIDATES = 96
+_GUESSES = _CANDIDATES = 72
 _LEAST_GAIN = 0.02  # of the expected error
 _UNKNOWN = 1e4  # the variance of a power or an offset, relative to that of the noise
 # What a radio is typically like. These rank the candidates, and do not enter any estimate.
@@ -103,7 +102,7 @@ def _candidates(
     found_m = np.empty((0, 3))
     for radius_m in (min(2 * height_m, reach_m), reach_m):
         turns = np.exp(2j * np.pi * rng.random(_CANDIDATES)) * radius_m * rng.random(_CANDIDATES)
-        points_m = rng.permutation(guesses_m)[:_CANDIDATES] + np.c_[turns.real, turns.imag]
+        points_m = guesses_m + np.c_[turns.real, turns.imag]
         hovers_m = np.column_stack([points_m, ground_m(points_m) + height_m])
         found_m = np.concatenate([found_m, hovers_m[np.isfinite(hovers_m[:, 2])]])
         if len(found_m) >= _CANDIDATES // 2:

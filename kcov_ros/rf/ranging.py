@@ -12,7 +12,8 @@ from kcov_ros.geo.frame import Floats
 from kcov_ros.rf.places import independence, log_sum, spread_out, squared_distances
 
 _MAX_PLACES = 24
-_SHARED_WITHIN_M = 8.0
+_SHARED_WITHIN_M = 12.0
+_MOST_WEIGHT = 24  # what the model gets wrong does not average out over any number of places
 _BLOCKED_CHANCE, _DETOUR_M = 0.2, 30.0
 _WILD_DENSITY = 0.02 / 1000  # per metre
 # The receiver may be this many times worse than stated, with this chance.
@@ -24,7 +25,8 @@ class Ranging:
         chosen = spread_out(places_m, np.sqrt(np.minimum(packets, 4)), _MAX_PLACES)
         self.places_m = places_m[chosen]
         self._range_m = range_m[chosen] - np.median(range_m)
-        self._weights = independence(self.places_m, _SHARED_WITHIN_M).astype(np.float32)
+        weights = independence(self.places_m, _SHARED_WITHIN_M)
+        self._weights = (weights / np.hypot(1, len(weights) / _MOST_WEIGHT)).astype(np.float32)
         self._error_m = error_m
 
     def log_likelihood(self, cells_m: Floats, blur_m: Floats) -> Floats:

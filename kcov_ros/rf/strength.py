@@ -14,6 +14,7 @@ from kcov_ros.rf.places import correlation, log_sum, spread_out, squared_distanc
 from kcov_ros.settings.localize import LocalizeSettings
 
 _MAX_PLACES = 48
+_MOST_WEIGHT = 60  # what the model gets wrong does not average out over any number of places
 _LENGTHS_M = (8.0, 25.0, 75.0)
 # Air-to-ground exponents are mostly 2 to 4; an antenna's pattern can make one look far higher.
 _EXPONENT, _EXPONENT_SPREAD = 2.7, 0.4  # median, and deviation of the logarithm
@@ -78,7 +79,7 @@ class Strength:
         unusual = np.log(exponent / _EXPONENT) / _EXPONENT_SPREAD
         log_prior = self._log_weights + np.log(width / exponent) - unusual * unusual / 2
         logs = log_prior - freedom / 2 * np.log(misfit)
-        return log_sum(logs.reshape(-1, len(cells_m))).astype(float)
+        return log_sum(logs.reshape(-1, len(cells_m))) / np.hypot(1, freedom / _MOST_WEIGHT)
 
     def _suspects(self, rss_db: Floats, cells_m: Floats) -> np.ndarray:
         """Places far from the fit of least absolute error, which no outlier can drag."""
