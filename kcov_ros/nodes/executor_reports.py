@@ -73,8 +73,8 @@ class Reports:
         if real_s - self._diagnostics_s >= _DIAGNOSTICS_S:
             self._diagnostics_s = real_s
             self._diagnostics.publish(DiagnosticArray(header=header, status=self._health(status)))
-        news = (status.plan_id, status.state, status.ready, status.armed, status.waypoint)
-        news += (status.waypoints_measured, status.outcome)
+        progress = (status.waypoint, status.waypoints_measured, status.outcome)
+        news = (status.plan_id, status.state, status.ready, status.armed, progress)
         if news == self._news and real_s - self._status_s < _STATUS_S:
             return None
         self._news, self._status_s = news, real_s

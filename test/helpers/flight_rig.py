@@ -126,6 +126,7 @@ class Rig:
         self.logbook.open(course)
         self.mission = Mission(course, self.settings, lambda job: self.defer(job), hold_s)
         self.loop.mission = self.mission
+        self.states.append(self.mission.state)
         return self.mission
 
     def change(self, plan):

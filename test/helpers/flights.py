@@ -46,7 +46,9 @@ def small_plan(hovers_m=HOVERS_M, *, walled=False, measured=None, here=None, **s
     zones = (regions(AREA_M), regions(WALL_M)) if walled else ((), ())
     site = Site(regions(shapely.box(10, -10, 70, 50)), *zones, START)
     settings = PlanSettings(**{"altitude_m": ALT_M, "dwell_s": 3.0} | settings)
-    return plan_through(site, [stop_at(*at) for at in hovers_m], settings, underway=underway)
+    return plan_through(
+        site, [stop_at(*at) for at in hovers_m], settings, origin=START, underway=underway
+    )
 
 
 def walled_plan(**settings):
