@@ -109,9 +109,10 @@ def _text(result: Mapping[str, Any], folder: Path) -> str:
     ]
     lines += [f"Missed waypoint {miss['waypoint']}: {miss['cause']}" for miss in result["missed"]]
     for each in result["vehicles"]:
+        sorties = f", in {each['sorties']} sorties" if each["sorties"] > 1 else ""
         lines.append(
-            f"Vehicle {each['vehicle']} flew {each['flown_s']:.0f} s; its {each['sorties']} "
-            f"sortie(s) of the sweep were planned at {each['predicted_s']:.0f} s."
+            f"Vehicle {each['vehicle']} flew {each['flown_s']:.0f} s. "
+            f"Its sweep was planned at {each['predicted_s']:.0f} s{sorties}."
         )
     if result["least_distance_m"] is not None:
         lines.append(f"The vehicles kept {result['least_distance_m']:g} m apart.")

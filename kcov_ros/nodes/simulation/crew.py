@@ -86,7 +86,7 @@ class Aircraft:
             self.swap_battery()
             self.vehicle.start(self._plan_id, hold_s=self._hold_s)
         else:
-            self.ending = Ending(result.outcome or "refused", result.error_message)
+            self.ending = Ending(result.outcome, result.error_message if result.error_code else "")
 
     def _see(self, truth: msg.MissionStatus) -> None:
         self.truth = truth
