@@ -63,7 +63,7 @@ class Mission:
         self.paused = False
         self._settings, self._defer, self._hold_s = settings, defer, hold_s
         self._phase = _Phase.CHECKING
-        self._cancelled = self._airborne = self._arming = False
+        self._cancelled = self._airborne = self._arming = self._battery_low = False
         self._next_course = course
         self._trouble: KcovError | None = None  # why the sortie is being cut short
         self._missed: set[Stop] = set()
@@ -97,6 +97,8 @@ class Mission:
     def pause(self) -> None:
         if self._phase in (_Phase.RELEASED, _Phase.ENDED):
             raise CannotBeMetError("The executor is not in control of the vehicle.")
+        if self._battery_low:
+            raise CannotBeMetError("The battery allows no pause. The pilot can still take over.")
         self.paused = True
 
     def resume(self) -> None:
@@ -230,9 +232,8 @@ class Mission:
         if self._next_course is not self.course:
             self.course, self._wait_until_s = self._next_course, -math.inf
             itinerary.head_for(self.course, self._hovers_left(now))
+        self._check_battery(now, itinerary)
         self._trouble = self._trouble or self._find_trouble(now, itinerary)
-        if self._battery_is_low(now, itinerary):
-            self.paused = False
         if self._trouble:
             self.message, self._wait_until_s = str(self._trouble), -math.inf
             itinerary.head_home()
@@ -261,7 +262,7 @@ class Mission:
             return CancelledError("Cancelled.")
         if itinerary.lost_way:
             return KcovError(itinerary.lost_way)
-        if self._battery_is_low(now, itinerary):
+        if self._battery_low:
             return KcovError("The battery would not have kept its reserve. Fit a full one.")
         if now.progress.problem:
             return KcovError(now.progress.problem)
@@ -269,11 +270,14 @@ class Mission:
             return KcovError("The receiver stopped publishing on rf_samples. Restart it.")
         return None
 
-    def _battery_is_low(self, now: Situation, itinerary: Itinerary) -> bool:
-        charge = now.telemetry.charge
-        self._clearance.gauge.update(charge)
-        left = self._clearance.gauge.fraction_at(now.now_s + itinerary.committed_s + _TURN_HOME_S)
-        return left < self.course.settings.reserve_fraction or bool(charge and charge.critical)
+    def _check_battery(self, now: Situation, itinerary: Itinerary) -> None:
+        charge, gauge = now.telemetry.charge, self._clearance.gauge
+        gauge.update(charge)
+        left = gauge.fraction_at(now.now_s + itinerary.committed_s + _TURN_HOME_S)
+        critical = charge is not None and charge.critical
+        self._battery_low = critical or left < self.course.settings.reserve_fraction
+        if self._battery_low:
+            self.paused = False
 
     def _hand_over(self, command: Command) -> None:
         self._finale = command
@@ -283,7 +287,8 @@ class Mission:
     def _land(self, now: Situation) -> None:
         authority = self._authority
         assert self._itinerary is not None
-        if now.telemetry.on_ground or self._battery_is_low(now, self._itinerary):
+        self._check_battery(now, self._itinerary)
+        if now.telemetry.on_ground:
             self.paused = False
         if self.paused:
             self._since_s = now.now_s
@@ -304,9 +309,8 @@ class Mission:
         left = self.course.sorties_left(self._tried(now))
         trouble = self._trouble
         if not self._airborne:
-            self._end(
-                REFUSED, (trouble or KcovError()).code, str(trouble or "It did not lift off.")
-            )
+            cause = trouble or KcovError("The vehicle did not lift off.")
+            self._end(REFUSED, cause.code, str(cause))
         elif not left:
             self._end(COMPLETED, 0, "")
         elif trouble:
@@ -326,12 +330,11 @@ class Mission:
 
     def _watch(self, now: Situation) -> None:
         status, waited_s = now.telemetry.status, now.now_s - self._since_s
+        unheard_s = now.now_s - now.telemetry.heard_s
         self._airborne |= bool(now.here and now.here.alt_m > _AIRBORNE_M)
         if status and not status.armed and status.time_s > self._since_s:
             fate = "It is on the ground."
-        elif (
-            now.now_s - now.telemetry.heard_s > _UNHEARD_S or waited_s > _WATCH_S or self._cancelled
-        ):
+        elif self._cancelled or unheard_s > _UNHEARD_S or waited_s > _WATCH_S:
             fate = "It was left to PX4's failsafe, and was not seen to land."
         else:
             return

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from kcov_ros.errors import CannotBeMetError
 from kcov_ros.flight.battery import Gauge, full_battery_s
 from kcov_ros.flight.course import Course, Defer, Route
+from kcov_ros.flight.link import OFFBOARD
 from kcov_ros.flight.projection import across_m
 from kcov_ros.flight.situation import Situation
 from kcov_ros.planning.plan import Stop
@@ -92,6 +93,8 @@ def _place(now: Situation, course: Course, settings: ExecutorSettings) -> str:
     if now.here is None:
         return "The vehicle is flying, and the height of its launch point is unknown. Land first."
     if now.telemetry.armed:
+        if now.telemetry.status and now.telemetry.status.mode == OFFBOARD:
+            return "Another program is flying the vehicle in offboard mode. End that first."
         if course.allows(now.here):
             return ""
         return "The vehicle is outside the area, or in a no-fly zone. Fly it back, or land."

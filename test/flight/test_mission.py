@@ -173,6 +173,9 @@ def test_a_low_battery_ends_a_pause(make_rig):
     rig.start()
     rig.until_measured(2, then_s=1)
     rig.mission.pause()
+    rig.until(lambda: not rig.mission.paused)
+    with pytest.raises(CannotBeMetError, match="allows no pause"):
+        rig.mission.pause()
     assert rig.finish().outcome == "returned"
     assert 0.2 <= rig.truth.of("disarmed")[0]["battery"] < 0.3
 

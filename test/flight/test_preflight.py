@@ -8,6 +8,7 @@ from helpers.flights import small_plan, stop_at, walled_plan
 
 from kcov_ros.errors import BadInputError, CannotBeMetError
 from kcov_ros.flight.course import Course
+from kcov_ros.sim.px4 import Demand, KeepAlive
 
 
 def assert_refused(rig, cause):
@@ -44,6 +45,15 @@ def test_a_vehicle_that_stands_outside_the_area_is_refused(make_rig):
     outside = stop_at(-30, 0)
     sim = {"pad": f"{outside.lat},{outside.lon}"}
     assert_refused(make_rig(walled_plan(), sim=sim, start_tolerance_m=50), "leaves the area")
+
+
+def test_a_vehicle_that_another_program_flies_is_refused(make_rig):
+    rig = make_rig()
+    rig.px4.armed, rig.px4.mode, rig.px4.airframe.position_m = True, "offboard", (0, 0, -10)
+    rig.wire.receive = lambda: [KeepAlive()]
+    rig.px4.keep_alive()
+    rig.px4.demand = Demand(rig.px4.local_m)
+    assert_refused(rig, "Another program")
 
 
 def test_a_sortie_longer_than_any_battery_is_refused(make_rig):
