@@ -10,9 +10,8 @@ from kcov_ros.settings.base import Settings, Spec, parse_assignments
 def add_flags(parser: argparse.ArgumentParser, *groups: type[Settings]) -> None:
     """Offer the groups' flags, with --config and --set for every setting. Call it once."""
     section = parser.add_argument_group("settings")
-    specs = {spec.name: spec for group in reversed(groups) for spec in group.specs()}
-    for spec in _main_ones_first(groups):
-        if spec.flag and specs.pop(spec.name, None):
+    for spec in {spec.name: spec for spec in _main_ones_first(groups)}.values():
+        if spec.flag:
             section.add_argument(spec.flag, **_argument(spec))
     section.add_argument("--config", type=Path, metavar="YAML", help="read settings from a file")
     section.add_argument(

@@ -31,12 +31,24 @@ def summed_moments(points_m: Floats, waypoints: Discs, height_m: float) -> Float
 
 def hdop_of(sums: Floats) -> Floats:
     """Infinite with fewer than three waypoints, or where their directions line up."""
-    count, x, y, xx, yy, xy = sums.T
-    count = np.maximum(count, 1)
-    xx, yy, xy = xx - x * x / count, yy - y * y / count, xy - x * y / count
+    _, _, xx, yy, xy = _scatter(sums)
     determinant = xx * yy - xy**2
     regular = determinant > _SINGULAR
     return np.sqrt(np.divide(xx + yy, determinant, out=np.full(len(sums), np.inf), where=regular))
+
+
+def off_line(sums: Floats, added: Floats) -> Floats:
+    """How far each `added` direction is from the line that best fits those in `sums`."""
+    x, y, xx, yy, xy = _scatter(sums)
+    along_rad = np.arctan2(2 * xy, xx - yy) / 2
+    return np.abs((added[:, 2] - y) * np.cos(along_rad) - (added[:, 1] - x) * np.sin(along_rad))
+
+
+def _scatter(sums: Floats) -> tuple[Floats, ...]:
+    """The mean direction, and the sums of squares about it."""
+    count, x, y, xx, yy, xy = sums.T
+    count = np.maximum(count, 1)
+    return x / count, y / count, xx - x * x / count, yy - y * y / count, xy - x * y / count
 
 
 def hdop(points_m: Floats, waypoints: Discs, height_m: float) -> Floats:

@@ -5,6 +5,7 @@ import sys
 import time
 from collections import deque
 from dataclasses import dataclass, replace
+from typing import Any
 
 from nav_msgs.msg import Path
 from rclpy.action import ActionServer, CancelResponse
@@ -59,7 +60,7 @@ class Planner(Node):
         super().__init__("planner")
         parameters.declare(self, PlannerSettings)
         settings = parameters.read(self, PlannerSettings)
-        self._heard: dict[str, tuple[float, object]] = {}  # when, and the last message, by topic
+        self._heard: dict[str, tuple[float, Any]] = {}  # when, and the last message, by topic
         self._statuses: dict[int, tuple[float, msg.MissionStatus]] = {}
         self._plans: deque[tuple[float, Plan]] = deque(maxlen=_PLANS_KEPT)  # with when it was asked
         self._evidence = Evidence()

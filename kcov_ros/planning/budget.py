@@ -46,7 +46,7 @@ def within_budget(
         for left in range(len(group), 0, -1):
             search.switch(search.most_wanted(left, rng))
         if search.worth() < worth:
-            for candidate in np.flatnonzero(search.chosen != before):
+            for candidate in np.flatnonzero(search.chosen != before).tolist():
                 search.switch(candidate)
     return np.flatnonzero(search.chosen)
 

@@ -4,6 +4,7 @@ PX4's own return flies straight, through any zone on the line.
 """
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -20,6 +21,7 @@ from kcov_ros.routing.legs import Legs
 from kcov_ros.settings.plan import PlanSettings
 
 _THERE_M = 1.0  # nearer than this, a stop would only be a twitch
+_SAME_M = 0.01
 
 
 class Homeward:
@@ -51,18 +53,18 @@ class Homeward:
             return [to]
         way = self._along_legs if self._keeps_to_legs else self._round_zones
         corners_m = way(here_m, to_m)
-        if here_m[2] < corners_m[0, 2]:  # up first, since the way is only known to be clear there
+        if math.dist(corners_m[0], here_m) < _THERE_M:
+            corners_m = corners_m[1:]
+        elif here_m[2] < corners_m[0, 2] - _THERE_M:  # the way is only known to be clear up there
             corners_m = np.concatenate([[[*here_m[:2], corners_m[0, 2]]], corners_m])
-        stops, last_m = [], here_m
-        for corner_m in corners_m:
-            is_twitch = math.dist(corner_m, last_m) < (0.01 if stops else _THERE_M)
-            if not is_twitch and math.dist(corner_m, to_m) > 0.01:
+        stops = []
+        for corner_m, next_m in pairwise([*corners_m, to_m]):
+            if math.dist(corner_m, next_m) > _SAME_M:
                 point = self._frame.point_to_geo(corner_m[:2])
                 stops.append(Stop(point.lat, point.lon, float(corner_m[2])))
-                last_m = corner_m
         return [*stops, to]
 
-    def _enu_m(self, stops: list[Stop] | tuple[Stop, ...]) -> Floats:
+    def _enu_m(self, stops: Sequence[Stop]) -> Floats:
         across_m = self._frame.to_enu([(stop.lon, stop.lat) for stop in stops])
         return np.column_stack([across_m, [stop.alt_m for stop in stops]])
 

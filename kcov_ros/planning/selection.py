@@ -21,7 +21,7 @@ from kcov_ros.solvers import registry
 from kcov_ros.solvers.contract import Solution
 
 _FIRST_SOLVE_SHARE = {"max_hdop": 0.2, "max_waypoints": 0.5}  # of the time, where more follows
-_EXCHANGES_WITH_HDOP = 4
+_EXCHANGES_WITH_HDOP = 20  # each that breaks the limit adds rows for the next
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,16 +98,18 @@ class Selector:
         if self._is_cut or not self._settings.shorten or not order:
             return None
         tries = _EXCHANGES_WITH_HDOP if self._spread else 1
-        for done in range(tries):
+        for _ in range(tries):
+            if monitor.expired():
+                break
             selected = shorter_cover(
-                self._spread.instance if self._spread else self._problem.instance,
+                self._spread.met_by(self._selected) if self._spread else self._problem.instance,
                 self._selected[order],
                 fleet.pads_m[0],
                 self._settings.radius_m,
-                monitor.within(monitor.remaining_s() / (tries - done)),
+                monitor.within(monitor.remaining_s() / tries),
                 self._settings.seed,
             )
-            if self._spread is None or self._spread.admits(selected, self._selected):
+            if self._spread is None or self._spread.admits(selected):
                 return replace(self.selection, hovers=self._problem.candidates[selected])
         return None
 

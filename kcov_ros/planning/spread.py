@@ -1,7 +1,8 @@
 """Enforce a limit on the HDOP with more cover rows, so that any solver can do it.
 
-A place whose waypoints bunch or line up gets a row of the candidates that would each mend it.
-The solver runs again from the repaired cover, until no place is left.
+A place whose waypoints bunch or line up gets a row: one more must come from off that line. The
+solver runs again, until its cover meets the limit. Each cover is also completed greedily, so that
+there is always an answer when time runs out.
 """
 
 import math
@@ -12,7 +13,7 @@ import numpy as np
 import shapely
 from scipy import sparse
 
-from kcov_ros.coverage.hdop import hdop_of, moments, summed_moments
+from kcov_ros.coverage.hdop import hdop_of, moments, off_line, summed_moments
 from kcov_ros.coverage.instance import Indices, Instance
 from kcov_ros.coverage.reduce import drop_dominated_targets
 from kcov_ros.errors import CannotBeMetError
@@ -23,12 +24,15 @@ from kcov_ros.planning.problem import Problem, with_targets
 from kcov_ros.progress import Monitor
 from kcov_ros.settings.plan import PlanSettings
 
-ROUNDS = 10
+_ROUNDS, _ROUND_SHARES = 40, 15
+# Three directions give an HDOP of H once one is 1.22 / H from the line of the other two. Asking a
+# little more settles in fewer rounds.
+_STRIP_TIMES_HDOP = 1.5
 _SAMPLES_PER_RADIUS = 50
 _FEWEST_SAMPLES, _MOST_SAMPLES = 5000, 150_000
 _SLACK = 0.002  # of the samples may miss the limit, so that no waypoint is flown for a sliver
 _MOST_HOPELESS = 0.005
-_MOST_ROWS_A_ROUND = 20_000
+_FEWEST_FAULTS, _FAULTS_PER_WAYPOINT = 1000, 40
 
 
 @dataclass(eq=False)
@@ -66,66 +70,86 @@ class Spread:
         monitor: Monitor,
     ) -> Indices:
         """The smallest cover found that meets the limit."""
-        best = self.mended(selected, monitor)
-        for done in range(ROUNDS):
-            if monitor.expired() or len(best) == len(selected):
+        best = self._mended(selected, monitor)
+        for done in range(_ROUNDS):
+            if monitor.expired() or len(best) <= len(selected):
                 break
             monitor.report(stage="spreading", detail=f"round {done + 1}")
-            share = monitor.within(monitor.remaining_s() / (ROUNDS - done + 1))
-            selected = solve(self.instance, share, best)
-            best = min(best, self.mended(selected, monitor), key=len)
+            self.admits(selected)
+            share = monitor.within(monitor.remaining_s() / min(_ROUNDS - done + 1, _ROUND_SHARES))
+            selected = solve(self.instance, share, selected)
+            best = min(best, self._mended(selected, monitor), key=len)
         monitor.report(detail="")
         return best
 
-    def mended(self, selected: Indices, monitor: Monitor) -> Indices:
-        """Add rows, and greedily the waypoints that they ask for, until the limit is met."""
-        while (found := self.new_rows(selected)) is not None:
-            monitor.raise_if_cancelled()
-            self.instance = drop_dominated_targets(with_targets(self.instance, *found))
-            selected = self._topped_up(selected, found[0])
-        return selected
-
-    def admits(self, selected: Indices, kept: Indices) -> bool:
-        """Whether `selected` meets the limit. If not, adds those of its rows that `kept` meets."""
-        if (found := self.new_rows(selected)) is None:
+    def admits(self, selected: Indices) -> bool:
+        """Whether `selected` meets the limit. If not, rows are added that rule it out."""
+        if (faults := self._faults(selected)) is None:
             return True
-        rows, points_m = found
-        met = np.flatnonzero(np.diff(rows[:, kept].indptr))
-        self.instance = drop_dominated_targets(
-            with_targets(self.instance, rows[met], points_m[met])
-        )
+        width = _STRIP_TIMES_HDOP / self.settings.max_hdop
+        rows = faults.rows(faults.mends | (faults.off_line > width))
+        self.instance = drop_dominated_targets(with_targets(self.instance, rows, faults.points_m))
         return False
 
-    def _topped_up(self, selected: Indices, rows: sparse.csr_array) -> Indices:
-        """Meet all but a sliver of the rows, the most useful waypoints first."""
-        unmet = np.ones(rows.shape[0], np.int32)
-        by_column = rows.T.tocsr()
-        while True:
-            best = int((by_column @ unmet).argmax())
-            selected = np.append(selected, best)
-            unmet[by_column.indices[by_column.indptr[best] : by_column.indptr[best + 1]]] = 0
-            if unmet.sum() <= _SLACK * len(self.samples_m):
-                return np.sort(selected)
+    def met_by(self, selected: Indices) -> Instance:
+        """Coverage, and those added rows that `selected` meets: it may meet the limit without."""
+        instance = self.instance
+        assert instance.targets_m is not None
+        met = np.flatnonzero(instance.depth(selected) >= instance.demand)
+        return Instance(
+            instance.covers[met],
+            instance.demand[met],
+            instance.candidates_m,
+            instance.targets_m[met],
+        )
 
-    def new_rows(self, selected: Indices) -> tuple[sparse.csr_array, Floats] | None:
-        """A row for each sample that misses the limit, and its place. None if it is met."""
+    def _mended(self, selected: Indices, monitor: Monitor) -> Indices:
+        """Add the waypoints that mend the most places, until the limit is met."""
+        while (faults := self._faults(selected)) is not None:
+            monitor.raise_if_cancelled()
+            by_column = faults.rows(faults.mends).T.tocsr()
+            unmet = np.ones(len(faults.points_m), np.int32)
+            # A new waypoint changes the faults round it, so a pass adds only a few.
+            for _ in range(1 + len(selected) // 20):
+                if unmet.sum() > _SLACK * len(self.samples_m):
+                    best = int((by_column @ unmet).argmax())
+                    selected = np.append(selected, best)
+                    unmet[by_column[[best]].indices] = 0
+        return np.sort(selected)
+
+    def _faults(self, selected: Indices) -> "_Faults | None":
         candidates, height_m = self.problem.candidates, self.settings.altitude_m
         flown = candidates[selected] + self.problem.measured
         sums = summed_moments(self.samples_m, flown, height_m)
         bad = np.flatnonzero(hdop_of(sums) > self.settings.max_hdop)
         if len(bad) <= _SLACK * len(self.samples_m):
             return None
-        bad = bad[:: math.ceil(len(bad) / _MOST_ROWS_A_ROUND)]
+        bad = bad[:: math.ceil(len(bad) / max(_FEWEST_FAULTS, _FAULTS_PER_WAYPOINT * len(flown)))]
         points_m = self.samples_m[bad]
-        rows = candidates.over(points_m)
-        row = np.repeat(np.arange(len(bad)), np.diff(rows.indptr))
-        offsets_m = candidates.centres_m[rows.indices] - points_m[row]
-        with_it = hdop_of(sums[bad][row] + moments(offsets_m, height_m))
-        is_new = ~np.isin(rows.indices, selected)
+        heard = candidates.over(points_m)
+        place = np.repeat(np.arange(len(bad)), np.diff(heard.indptr))
+        added = moments(candidates.centres_m[heard.indices] - points_m[place], height_m)
+        with_it = hdop_of(sums[bad][place] + added)
+        is_new = ~np.isin(heard.indices, selected)
         # Where no one candidate is enough, those that help most will do for now.
         best = np.full(len(bad), np.inf)
-        np.minimum.at(best, row[is_new], with_it[is_new])
+        np.minimum.at(best, place[is_new], with_it[is_new])
         limit = np.where(best <= self.settings.max_hdop, self.settings.max_hdop, best * 1.1)
-        rows.data = (is_new & (with_it <= limit[row])).astype(np.int32)
+        mends = is_new & (with_it <= limit[place])
+        return _Faults(points_m, heard, mends, is_new * off_line(sums[bad][place], added))
+
+
+@dataclass(frozen=True, eq=False)
+class _Faults:
+    """Places that miss the limit. `mends` and `off_line` have a value for each entry of `heard`."""
+
+    points_m: Floats
+    heard: sparse.csr_array
+    mends: np.ndarray
+    off_line: Floats
+
+    def rows(self, kept: np.ndarray) -> sparse.csr_array:
+        rows = self.heard.copy()
+        rows.data = kept.astype(np.int32)
         rows.eliminate_zeros()
-        return rows, points_m
+        return rows

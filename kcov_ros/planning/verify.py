@@ -1,5 +1,7 @@
 """Check a finished plan against its site, from the stops as they will be flown."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
@@ -17,7 +19,7 @@ from kcov_ros.settings.plan import PlanSettings
 _ROUNDING_M = 0.01
 
 
-def positions_m(site: LocalSite, stops: list[Stop] | tuple[Stop, ...]) -> Floats:
+def positions_m(site: LocalSite, stops: Sequence[Stop]) -> Floats:
     return site.frame.to_enu([(stop.lon, stop.lat) for stop in stops])
 
 

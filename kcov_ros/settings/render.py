@@ -84,7 +84,7 @@ def _config(node: str, group: type[Settings]) -> str:
 
 
 def _manual() -> str:
-    sections = {}
+    sections: dict[type[Settings], list[Spec]] = {}
     for group in _USERS.values():
         sections |= _sections(group)
     lines = [_INTRODUCTION]
