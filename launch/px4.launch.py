@@ -23,6 +23,9 @@ def generate_launch_description() -> LaunchDescription:
                 description="Start the planner and the localizer too. If false, the executor "
                 "follows those in the root namespace.",
             ),
+            DeclareLaunchArgument(
+                "use_sim_time", default_value="false", description="Follow a simulator's /clock."
+            ),
             DeclareLaunchArgument("rviz", default_value="false", description="Also start RViz."),
             *declare("link", "mavlink_url", "px4_namespace", "vehicle", "journal", "ceiling_m"),
             *declare("interface", "capture", "watch", "ignore", "salt_file"),
@@ -34,15 +37,18 @@ def generate_launch_description() -> LaunchDescription:
 
 def _nodes(context: LaunchContext) -> list:
     given, namespace = given_settings(context), context.launch_configurations["namespace"]
-    executor = node("executor", given, namespace)
-    if is_true(context, "planner"):
-        specs = [executor, node("planner", given, namespace), node("localizer", given, namespace)]
-    else:
-        specs = [replace(executor, remappings=SHARED_TOPICS)]
+    has_planner = is_true(context, "planner")
+    aboard = [
+        replace(node("executor", given, namespace), remappings={} if has_planner else SHARED_TOPICS)
+    ]
     receiver = in_force("receiver", given)
     if receiver["interface"] or receiver["capture"]:  # if not, another driver publishes rf_samples
-        specs.append(node("receiver", given, namespace))
-    actions = [start(spec) for spec in specs]
+        aboard.append(node("receiver", given, namespace))
+    clock = {"use_sim_time": is_true(context, "use_sim_time")}
+    actions = [start(replace(spec, parameters={**spec.parameters, **clock})) for spec in aboard]
+    if has_planner:
+        actions.append(start(node("planner", given, namespace)))
+        actions.append(start(node("localizer", given, namespace)))
     if is_true(context, "rviz"):
         actions.append(rviz(namespace))
     return actions

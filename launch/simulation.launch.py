@@ -22,7 +22,7 @@ from kcov_ros.nodes.simulation import layout
 from kcov_ros.nodes.simulation.isolation import Domain
 from kcov_ros.settings.base import Value
 
-_START_UP_S = 120.0
+_START_UP_S = 600.0  # the first plan after an install also compiles the solvers
 
 
 def generate_launch_description() -> LaunchDescription:
