@@ -47,7 +47,7 @@ class Sweep:
 
     def refined(self, floor_m: float) -> list[Outcome]:
         """Missions of one to three phones. The closer look begins above the pad, as it lands."""
-        sortie, outcomes = self._plan.sorties[0], []
+        sortie, outcomes = self._plan.sorties[0], list[Outcome]()
         swept_s = sortie.duration_s - timing.landing_s(sortie.stops[-1].alt_m, self._plan.motion)
         aloft = {0: Aloft(sortie.stops[-1], swept_s)}
         underway = Underway(aloft=aloft, first_waypoint=len(self._plan.waypoints))

@@ -185,16 +185,12 @@ class Evidence:
 
     def _hover(self, row: Measurement) -> int | None:
         """The hover's index. Two flights may use one waypoint number, so the place must match."""
-        if row.waypoint is None:
-            key: object = _cell(row, _SAME_PLACE_M)
-            known, within_m = (self._hover_of.get(key), len(self._hovers) - 1), _SAME_PLACE_M
-        else:
-            key = row.waypoint
-            known, within_m = (self._hover_of.get(key), None), _SAME_HOVER_M
+        numbered = row.waypoint is not None
+        key = row.waypoint if numbered else _cell(row, _SAME_PLACE_M)
+        within_m = _SAME_HOVER_M if numbered else _SAME_PLACE_M
         here_m = _cartesian_m(row.lat, row.lon, row.alt_m)
-        for index in known:
-            there = self._hovers[index] if index is not None and index >= 0 else None
-            if there and math.dist(here_m, _cartesian_m(*there[:3])) <= within_m:
+        for index in (self._hover_of.get(key, -1), -1 if numbered else len(self._hovers) - 1):
+            if index >= 0 and math.dist(here_m, _cartesian_m(*self._hovers[index][:3])) <= within_m:
                 return index
         if len(self._hovers) == _MAX_HOVERS:
             return None

@@ -41,7 +41,7 @@ def join(
                 heard[index].range_m,
                 int(latest[index]) if hovering[index] else None,
             )
-            for index in np.flatnonzero(_on_track(at_s, times_s, path_m))
+            for index in np.flatnonzero(_on_track(at_s, times_s, path_m)).tolist()
         ]
 
     rows = placed(samples)

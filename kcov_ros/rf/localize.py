@@ -39,7 +39,7 @@ def localize(
 ) -> list[Estimate]:
     """An estimate for each emitter, the best attested first."""
     evidence = Evidence.of(measurements, settings.max_emitters)
-    prior = plan and Prior.of(plan, settings.outside_fraction)
+    prior = Prior.of(plan, settings.outside_fraction) if plan else None
     monitor, names, estimates = monitor or Monitor(), evidence.names(), []
     with threadpool_limits(1):  # threads only slow matrices this small
         for done, name in enumerate(names):

@@ -5,6 +5,8 @@ from scipy.spatial.distance import cdist
 
 from kcov_ros.geo.frame import Floats
 
+_SAME_M = 3.0
+
 
 def squared_distances(places_m: Floats, cells_m: Floats) -> Floats:
     """A row for each place and a column for each cell, and never under 1 m²."""
@@ -19,6 +21,18 @@ def correlation(places_m: Floats, length_m: float) -> Floats:
 def independence(places_m: Floats, length_m: float) -> Floats:
     """A weight for each place: 1 if it is alone, and 1/n for each of n at one spot."""
     return 1 / correlation(places_m, length_m).sum(axis=1)
+
+
+def telling(
+    places_m: Floats, values: Floats, packets: Floats, count: int
+) -> tuple[Floats, Floats, Floats]:
+    """Up to `count` well-spread places, their values and packets. Visits to one place are one."""
+    first = (cdist(places_m, places_m) < _SAME_M).argmax(axis=1)
+    place = np.unique(first, return_inverse=True)[1]
+    sums = np.array([np.bincount(place, each) for each in (*places_m.T, values, packets)]).T
+    means, total = sums[:, :4] / np.bincount(place)[:, None], sums[:, 4]
+    chosen = spread_out(means[:, :3], np.sqrt(np.minimum(total, 4)), count)
+    return means[chosen, :3], means[chosen, 3], total[chosen]
 
 
 def spread_out(places_m: Floats, merit: Floats, count: int) -> np.ndarray:

@@ -9,7 +9,7 @@ in the way, which only lengthens a range, or wild.
 import numpy as np
 
 from kcov_ros.geo.frame import Floats
-from kcov_ros.rf.places import independence, log_sum, spread_out, squared_distances
+from kcov_ros.rf.places import independence, log_sum, squared_distances, telling
 
 _MAX_PLACES = 24
 _SHARED_WITHIN_M = 12.0
@@ -22,9 +22,8 @@ _WORSE, _WORSE_CHANCE = np.array([1.0, 3.0, 10.0]), np.array([0.9, 0.08, 0.02])
 
 class Ranging:
     def __init__(self, places_m: Floats, range_m: Floats, packets: Floats, error_m: float) -> None:
-        chosen = spread_out(places_m, np.sqrt(np.minimum(packets, 4)), _MAX_PLACES)
-        self.places_m = places_m[chosen]
-        self._range_m = range_m[chosen] - np.median(range_m)
+        self.places_m, range_m, _ = telling(places_m, range_m, packets, _MAX_PLACES)
+        self._range_m = range_m - np.median(range_m)
         weights = independence(self.places_m, _SHARED_WITHIN_M)
         self._weights = (weights / np.hypot(1, len(weights) / _MOST_WEIGHT)).astype(np.float32)
         self._error_m = error_m

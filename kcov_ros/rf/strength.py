@@ -10,20 +10,30 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from kcov_ros.geo.frame import Floats
-from kcov_ros.rf.places import correlation, log_sum, spread_out, squared_distances
+from kcov_ros.rf.places import correlation, log_sum, squared_distances, telling
 from kcov_ros.settings.localize import LocalizeSettings
+
+
+def _by_deviation(*values: float) -> np.ndarray:
+    """The likelihood's arrays are indexed by exponent, deviation, covariance and cell."""
+    return np.array(values, np.float32)[:, None, None]
+
 
 _MAX_PLACES = 48
 _MOST_WEIGHT = 60  # what the model gets wrong does not average out over any number of places
 _LENGTHS_M = (8.0, 25.0, 75.0)
 # Air-to-ground exponents are mostly 2 to 4; an antenna's pattern can make one look far higher.
 _EXPONENT, _EXPONENT_SPREAD = 2.7, 0.4  # median, and deviation of the logarithm
-# The prior on the shadowing's deviation: this value, as if from this many observations.
-_SHADOWING_DB, _SHADOWING_WEIGHT = 6.0, 6.0
+# The shadowing's deviation is known as if from this many observations of one of two values.
+_SHADOWING_WEIGHT = 6.0
+_SHADOWING_DB, _OPEN_GROUND_DB, _OPEN_GROUND_CHANCE = 6.0, 2.0, 0.1
+_PRIOR_MISFIT = _SHADOWING_WEIGHT * _by_deviation(_SHADOWING_DB, _OPEN_GROUND_DB) ** 2
+_LOG_PRIOR = np.log(_by_deviation(1 - _OPEN_GROUND_CHANCE, _OPEN_GROUND_CHANCE))
+_LOG_PRIOR += _SHADOWING_WEIGHT / 2 * np.log(_PRIOR_MISFIT)
 # Shares of the shadowing's variance that belong to one visit, and to one packet.
 _VISIT_SHARE, _PACKET_SHARE = 0.05, 0.15
 _OUTLIER_CHANCE, _OUTLIER_VARIANCE, _OUTLIER_FROM = 0.02, 25.0, 3.0
-_NODES = ((np.arange(6) + 0.5) / 6)[:, None, None].astype(np.float32)
+_NODES = ((np.arange(6) + 0.5) / 6)[:, None, None, None].astype(np.float32)
 
 
 def loss_db(places_m: Floats, cells_m: Floats) -> np.ndarray:
@@ -42,11 +52,10 @@ class Strength:
         trial_cells_m: Floats,
         settings: LocalizeSettings,
     ) -> None:
-        chosen = spread_out(places_m, np.sqrt(np.minimum(packets, 4)), _MAX_PLACES)
-        self.places_m = places_m[chosen]
+        self.places_m, rss_db, packets = telling(places_m, rss_db, packets, _MAX_PLACES)
         self._exponents = settings.exponent_min, settings.exponent_max
-        rss_db = rss_db[chosen] - np.median(rss_db)
-        own = _VISIT_SHARE + _PACKET_SHARE / packets[chosen]
+        rss_db = rss_db - np.median(rss_db)
+        own = _VISIT_SHARE + _PACKET_SHARE / packets
         suspects = self._suspects(rss_db, trial_cells_m)
         doubts = [np.zeros_like(suspects), suspects] if suspects.any() else [suspects]
         models = [
@@ -68,7 +77,7 @@ class Strength:
         curvature = np.einsum("mpc,mpc->mc", white_loss, white_loss) + 1e-6
         best = -(self._white_rss @ white_loss)[:, 0] / curvature
         floor = np.maximum((self._white_rss**2).sum(axis=2) - curvature * best**2, 0)
-        floor += _SHADOWING_WEIGHT * _SHADOWING_DB**2
+        floor = floor + _PRIOR_MISFIT
         freedom = len(self.places_m) - 1 + _SHADOWING_WEIGHT
         low, high = self._exponents
         centre, reach = np.clip(best, low, high), 3.5 * np.sqrt(floor / curvature / freedom)
@@ -77,8 +86,8 @@ class Strength:
         exponent = start + width * _NODES
         misfit = floor + curvature * (exponent - best) ** 2
         unusual = np.log(exponent / _EXPONENT) / _EXPONENT_SPREAD
-        log_prior = self._log_weights + np.log(width / exponent) - unusual * unusual / 2
-        logs = log_prior - freedom / 2 * np.log(misfit)
+        logs = _LOG_PRIOR + self._log_weights - freedom / 2 * np.log(misfit)
+        logs += np.log(width / exponent) - unusual * unusual / 2
         return log_sum(logs.reshape(-1, len(cells_m))) / np.hypot(1, freedom / _MOST_WEIGHT)
 
     def _suspects(self, rss_db: Floats, cells_m: Floats) -> np.ndarray:

@@ -1,0 +1,52 @@
+import shapely
+from helpers import sites
+from helpers.rf import strengths
+from helpers.ros import Graph
+from visualization_msgs.msg import Marker, MarkerArray
+
+from kcov_ros.formats.emitters import read_emitters
+from kcov_ros.msg import EmitterEstimates
+from kcov_ros.nodes.convert import plan_to_msg
+from kcov_ros.nodes.rf_convert import measurement_to_msg
+from kcov_ros.nodes.runtime import LATCHED
+from kcov_ros.planning.plan import Plan, Sortie, Stop
+
+
+def test_estimates_and_markers_sharpen_as_measurements_come(tmp_path):
+    pad = Stop(sites.ORIGIN.lat, sites.ORIGIN.lon, 40.0)
+    site = sites.site(shapely.box(-100, -100, 100, 100))
+    plan = Plan(sites.ORIGIN, site, (Sortie(0, (pad, pad), 0, 0),), {}, {})
+    first, *rest = map(measurement_to_msg, strengths((20, -15)))
+    file = tmp_path / "emitters.geojson"
+    with Graph(tmp_path) as graph:
+        graph.start("localizer", {"update_s": 0.1, "emitters_file": str(file)})
+        updates = graph.collect(EmitterEstimates, "emitters", LATCHED)
+        drawn = graph.collect(MarkerArray, "emitter_markers", LATCHED)
+        graph.publish(plan_to_msg(plan), "plan", LATCHED)
+        publisher = graph.publish(first, "rf_measurements", 1000)
+
+        def latest():
+            graph.wait_until(lambda: updates and updates[-1].emitters, "an estimate")
+            return updates[-1].emitters[0]
+
+        while not (updates and updates[-1].emitters):  # until the node has matched the publisher
+            publisher.publish(first)
+            graph.spin(0.2)
+        assert latest().radius95_m > 100
+        assert "only one place" in latest().reason
+        for message in rest:
+            publisher.publish(message)
+        graph.wait_until(lambda: latest().radius95_m < 60, "a smaller region")
+        assert latest().located
+        assert latest().region95[0].rings
+
+        def is_drawn_at_the_truth():
+            spheres = [m for each in drawn[-1:] for m in each.markers if m.type == Marker.SPHERE]
+            return any(
+                abs(m.pose.position.x - 20) + abs(m.pose.position.y + 15) < 12 for m in spheres
+            )
+
+        graph.wait_until(is_drawn_at_the_truth, "a marker")
+        graph.wait_until(
+            lambda: file.exists() and read_emitters(file)[0].radius95_m < 60, "the file"
+        )
