@@ -55,6 +55,14 @@ def parse_number(text: str, decimal_mark: str = "") -> float:
     return float(text)
 
 
+def hemisphere_of(word: str) -> tuple[str, str]:
+    """The axis and the letter of a word such as S or West, or two empty strings."""
+    word = word.upper()
+    if word not in ("N", "S", "E", "W", "NORTH", "SOUTH", "EAST", "WEST"):
+        return "", ""
+    return "lat" if word[0] in "NS" else "lon", word[0]
+
+
 def parse_angle(text: str) -> tuple[float, str]:
     """Degrees, and the axis that a hemisphere letter shows: "lat", "lon" or ""."""
     text = plain_text(text)
@@ -73,7 +81,7 @@ def parse_angle(text: str) -> tuple[float, str]:
     ):
         raise ValueError(text)
     size = sum(part / 60**place for place, part in enumerate(parts))
-    axis = {"N": "lat", "S": "lat", "E": "lon", "W": "lon"}.get(letter, "")
+    axis, _ = hemisphere_of(letter)
     return (-size if match["sign"] == "-" or letter in ("S", "W") else size), axis
 
 

@@ -12,6 +12,7 @@ from kcov_ros.errors import BadInputError
 from kcov_ros.formats import limits
 from kcov_ros.formats.numbers import (
     decimal_mark_of,
+    hemisphere_of,
     parse_angle,
     parse_moment,
     parse_number,
@@ -174,7 +175,7 @@ def _headers(text: str, columns: Columns) -> Iterator[tuple[int, str, list[str]]
 
 def _without_unit(cell: str, known: Mapping[str, str]) -> str:
     """Only units that the readers assume: a column in feet is not one in metres."""
-    units = r"m|s|°|dd|dms|deg|degrees|decimal degrees|db|dbm|utc|wgs ?84"
+    units = r"m|(?-i:s)|°? ?[ne]?|dd|dms|deg|degrees|decimal degrees|db|dbm|utc|wgs ?84"
     return known.get(heading_key(re.sub(rf"(?i)[(\[]({units})[)\]]", "", cell)), "")
 
 
@@ -195,9 +196,20 @@ def _records(
                     f"{source}, line {line}: the cells do not match the header. Check its quotes, "
                     "and put quotes round any cell that holds a comma."
                 )
-            yield line, {name: cell for name, cell in zip(names, cells, strict=False) if name}
+            yield line, _by_column(cells, names)
     except csv.Error as error:
         raise BadInputError(f"{source}, after line {line}: {error}. Check its quotes.") from None
+
+
+def _by_column(cells: list[str], names: list[str]) -> dict[str, str]:
+    """A hemisphere in a column of its own, beside its angle, is joined to it."""
+    named = {name: cell for name, cell in zip(names, cells, strict=False) if name}
+    for index, cell in enumerate(cells[: len(names)]):
+        axis, letter = hemisphere_of(cell) if not names[index] else ("", "")
+        if axis in named and axis in names[max(index - 1, 0) : index + 2]:
+            is_bare = named[axis][:1].isdigit() and not named[axis][-1].isalpha()
+            named[axis] += letter if is_bare else ""
+    return named
 
 
 def _is_comment(cells: list[str], names: list[str]) -> bool:

@@ -84,9 +84,11 @@ SAME_BOX = {
     "dms_letter_first.txt": dms("N 47 24 {}, E 008 33 {}"),
     "dms_east_first.txt": dms("8°33'{1}\"E 47°24'{0}\"N").encode("cp1252"),
     "dms_korean.csv": ("위도,경도\n" + dms("47°24'{}\"N,8°33'{}\"E")).encode("cp949"),
+    "bullets.txt": rows("{n}. {y}° N, {x}° E"),
+    "xy.csv": rows("{x},{y}", "X,Y"),
     "lettered.txt": rows("{y}N {x}E", "Corners of 12.05.2025 10:30"),
     "planner.poly": rows("{y} {x}", "#saved by Mission Planner 1.3.80"),
-    "planner.fen": rows("{y} {x}", "#saved by APM Planner 1.3\n47.4005 8.551", BOX),
+    "planner.fen": rows("{y} {x}", "#saved by APM Planner 1.3\n47.39 8.54", BOX),
 }
 
 
@@ -104,6 +106,7 @@ def test_each_kind_of_file_gives_the_box(write, name):
         rows("P{n};{y};{x}").replace(".", ","),
         rows("{y} {x}").replace(".", ","),
         rows("({y}, {x})"),
+        rows("{y}\t{x}", "47.39\t8.54", BOX),
     ],
 )
 def test_a_bare_list_that_fits_both_ways_needs_the_flag(write, text):
@@ -126,6 +129,31 @@ def test_a_mistyped_vertex_is_not_passed_over(write, line, broken):
     lines[line] = broken
     with pytest.raises(BadInputError, match=f"line {line + 1}"):
         read(write("list.txt", "\n".join(lines)))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        rows("{y},S,{x},W", "lat,ns,lon,ew"),
+        rows("{y},S,{x},W"),
+        rows("P{n} {y} S {x} W"),
+        rows("South {y} West {x}"),
+        rows("W;{x};S;{y}"),
+    ],
+)
+def test_a_hemisphere_apart_from_its_number_is_not_lost(write, text):
+    (region,) = read(write("a.txt", text))[0].targets
+    assert region.shape_lonlat.bounds == (-8.552, -47.401, -8.55, -47.4)
+
+
+def test_a_corner_named_south_is_no_hemisphere(write):
+    with pytest.raises(BadInputError, match="hemisphere letters"):
+        read(write("a.txt", "Top 47.41 128.5\nSouth 47.40 128.5\nGate 47.40 128.6"))
+
+
+def test_a_hemisphere_in_a_heading_is_refused(write):
+    with pytest.raises(BadInputError, match="minus sign"):
+        read(write("a.csv", rows("{y},{x}", "Latitude (S),Longitude (W)")), axis_order="latlon")
 
 
 def test_a_table_holds_several_outlines_and_roles(write):

@@ -86,6 +86,7 @@ def test_roles_by_caltopo_folder(write):
         ("Hospital no-fly zone 2", True, "going by names"),
         ("Search area without no-fly zones", False, "is unclear"),
         ("Area 2", False, ""),
+        ("Obstacle course", False, ""),
     ],
 )
 def test_a_role_by_name_is_announced(write, name, is_zone, warning):
@@ -111,8 +112,8 @@ def test_picking_by_name_never_drops_a_zone_from_the_targets_file(write):
 
 def test_zones_add_up_over_files_and_a_file_may_be_given_twice(write):
     both = write("a.kml", kml(placemark(BOX, "A"), folder("NFZ", placemark(ring(8.57), "C"))))
-    more = write("b.kml", kml(placemark(ring(8.58), "D")))
-    assert names(read(both, no_fly=more)[0].no_fly) == ["C", "D"]
+    more = write("b.kml", kml(placemark(ring(8.58), "Geofence")))
+    assert names(read(both, no_fly=more)[0].no_fly) == ["C", "Geofence"]
     assert names(read(both, no_fly=both)[0].no_fly) == ["C"]
     with pytest.raises(BadInputError, match="no polygon to serve as no-fly zones"):
         read(more, no_fly=more)
@@ -142,8 +143,10 @@ def test_a_marker_in_the_area_file_is_counted(write, box):
     assert "ignored 1 marker" in read(box, area)[1]
 
 
-def test_a_bow_tie_keeps_both_halves(write):
-    site, warnings = read(write("a.kml", kml(placemark([BOX[n] for n in (0, 2, 1, 3, 0)], "Tie"))))
+@pytest.mark.parametrize("edge_deg", [1, 1e-6])
+def test_a_bow_tie_keeps_both_halves(write, edge_deg):
+    tie = shapely.LineString([BOX[n] for n in (0, 2, 1, 3, 0)]).segmentize(edge_deg)
+    site, warnings = read(write("a.kml", kml(placemark(tie.coords, "Tie"))))
     assert site.targets[0].shape_lonlat.is_valid
     assert geodesic_area_m2(site.targets) == pytest.approx(BOX_M2 / 2, rel=1e-3)
     assert "repaired the outline of 'Tie'" in warnings
@@ -181,7 +184,7 @@ def test_a_broken_polygon_is_refused_by_name(write, outline):
 
 
 def test_a_line_is_closed_with_a_warning_or_widened_with_a_buffer(write):
-    path = write("a.gpx", gpx(BOX[:3]))
+    path = write("a.gpx", gpx(shapely.LineString(BOX[:3]).segmentize(5e-5).coords))
     site, warnings = read(path)
     assert geodesic_area_m2(site.targets) == pytest.approx(BOX_M2 / 2, rel=1e-3)
     assert "closed the line" in warnings
@@ -257,10 +260,10 @@ def test_a_doubt_is_named_and_a_flag_settles_it(write, name, text, doubt, settle
     assert geodesic_area_m2(read(path, **settled_by)[0].targets) == pytest.approx(BOX_M2, rel=1e-4)
 
 
-@pytest.mark.parametrize("side_m", [50, 300])
-def test_a_drawing_in_local_metres_is_not_taken_for_degrees(write, side_m):
-    with pytest.raises(BadInputError, match="metres"):
-        read(write("a.geojson", geojson(feature(ring(0, 0, side_m, 40)))))
+def test_a_drawing_in_local_metres_is_not_taken_for_degrees_unseen(write):
+    with pytest.raises(BadInputError, match="may be metres"):
+        read(write("a.geojson", geojson(feature(ring(0, 0, 300, 40)))))
+    assert "are metres" in read(write("a.geojson", geojson(feature(ring(0, 0, 50, 40)))))[1]
 
 
 def test_flags_for_one_file_leave_a_correct_file_alone(write):

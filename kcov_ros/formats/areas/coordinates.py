@@ -1,7 +1,10 @@
 """Bring a layer to longitude and latitude on WGS84, or say what is in doubt."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pyproj
+from numpy.typing import NDArray
 
 from kcov_ros.errors import BadInputError
 from kcov_ros.formats.areas.feature import Axes, Layer
@@ -26,7 +29,7 @@ def to_wgs84(layer: Layer, given_crs: str, axis_order: str, warn: Warn) -> None:
         for feature in layer.features:
             feature.move(lambda array: array[:, ::-1])
     if crs is None or crs.is_geographic:
-        _check_degrees(layer, xy, crs is not None, warn)
+        _check_degrees(layer, xy, warn)
     if crs is not None and not crs.equals("EPSG:4326", ignore_axis_order=True):
         _transform(layer, xy, crs, warn)
 
@@ -35,14 +38,16 @@ def _all_positions(layer: Layer) -> Floats:
     arrays = [array for feature in layer.features for array in feature.arrays()]
     xy = np.concatenate([np.empty((0, 2)), *arrays])
     if not np.isfinite(xy).all():
-        broken = next(
-            f for f in layer.features if not all(np.isfinite(a).all() for a in f.arrays())
-        )
+        broken = _holder(layer, lambda array: ~np.isfinite(array))
         raise BadInputError(
-            f"{layer.source}: {broken.label} has a coordinate that is not a number. "
-            "Correct or remove it."
+            f"{layer.source}: {broken} has a coordinate that is not a number. Correct or remove it."
         )
     return xy
+
+
+def _holder(layer: Layer, test: Callable[[Floats], NDArray[np.bool_]]) -> str:
+    """The first feature with a coordinate that meets the test."""
+    return next(f.label for f in layer.features if any(test(a).any() for a in f.arrays()))
 
 
 def _span_deg(xy: Floats) -> float:
@@ -52,7 +57,7 @@ def _span_deg(xy: Floats) -> float:
 
 def _fits_degrees(lonlat: Floats) -> bool:
     lon, lat = np.abs(lonlat).max(axis=0)
-    return lat <= 90 and (lon <= 180 or (lon <= 360 and _span_deg(lonlat) < _SUSPECT_SPAN_DEG))
+    return lat <= 90 and (lon <= 180 or (lon <= 360 and _span_deg(lonlat) < _ABSURD_SPAN_DEG))
 
 
 def _parse_crs(text: str, owner: str, remedy: str) -> pyproj.CRS:
@@ -91,10 +96,11 @@ def _choose_crs(layer: Layer, xy: Floats, given: str, warn: Warn) -> pyproj.CRS 
             "If they are, give --crs EPSG:4326."
         )
     if not may_be_degrees:
-        x, y = xy[np.abs(xy).sum(axis=1).argmax()]
+        x, y = worst = xy[np.abs(xy).sum(axis=1).argmax()]
         raise BadInputError(
-            f"{layer.source} has coordinates such as {x:.10g}, {y:.10g}, which are not degrees. "
-            f"They may be metres. {_GIVE_CRS}"
+            f"{layer.source}: {_holder(layer, lambda array: (array == worst).all(axis=1))} has "
+            f"coordinates such as {x:.10g}, {y:.10g}, which are not degrees. They may be metres. "
+            + _GIVE_CRS
         )
     if users is not None or layer.kind in ("Shapefile", "GeoPackage"):
         warn(f"{layer.source} states no coordinate system. Read as degrees on WGS84.")
@@ -120,7 +126,7 @@ def place_name(lat: float, lon: float) -> str:
     return f"{abs(lat):.5f}°{'NS'[int(lat < 0)]} {abs(lon):.5f}°{'EW'[int(lon < 0)]}"
 
 
-def _check_degrees(layer: Layer, lonlat: Floats, is_stated: bool, warn: Warn) -> None:
+def _check_degrees(layer: Layer, lonlat: Floats, warn: Warn) -> None:
     if not _fits_degrees(lonlat):
         flag = "" if layer.axes is Axes.NAMED else ", or give --axis-order (latlon or lonlat)"
         raise BadInputError(
@@ -131,14 +137,11 @@ def _check_degrees(layer: Layer, lonlat: Floats, is_stated: bool, warn: Warn) ->
         return
     for feature in layer.features:
         span_deg = max((_span_deg(array) for array in feature.arrays() if len(array)), default=0)
-        doubt = f"{layer.source}: {feature.label} spans {span_deg:.0f} degrees."
-        if span_deg >= _ABSURD_SPAN_DEG and not is_stated:
-            raise BadInputError(
-                f"{doubt} It may have a mistyped vertex, or be in metres. Correct it, or give "
-                "--crs with its coordinate system, which for degrees is EPSG:4326."
-            )
         if span_deg >= _SUSPECT_SPAN_DEG:
-            warn(f"{doubt} Check it for a mistyped vertex.")
+            warn(
+                f"{layer.source}: {feature.label} spans {span_deg:.0f} degrees. Check it for a "
+                "mistyped vertex, and give --crs if its coordinates are metres."
+            )
             return
 
 

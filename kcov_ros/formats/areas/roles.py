@@ -12,9 +12,9 @@ TARGET, AREA, NO_FLY, START = "target", "area", "no_fly", "start"
 TITLES = {TARGET: "targets", AREA: "flight area", NO_FLY: "no-fly zones", START: "start"}
 
 _ZONE = "(?: ?(?:zone|area|region|boundary|boundaries))?s?"
-_NO_FLY = rf"(?:no ?fly|do not fly|no flight|nfz|exclusion|keep ?out|restricted|obstacle){_ZONE}"
+_NO_FLY = rf"(?:no ?fly|do not fly|no flight|nfz|exclusion|keep ?out){_ZONE}"
 _WORDS = {
-    NO_FLY: _NO_FLY,
+    NO_FLY: rf"{_NO_FLY}|(?:restricted|obstacle){_ZONE}",
     TARGET: rf"(?:target|search){_ZONE}",
     AREA: r"(?:(?:flight|fly|mission|operating) ?(?:area|zone|boundary)|geo ?fence|keep ?in)s?",
     START: r"(?:start|launch|take ?off)(?: ?(?:point|site|pad))?",
@@ -69,28 +69,39 @@ def _is_one_point(feature: Feature) -> bool:
     return len(feature.points) == 1 and not feature.polygons and not feature.lines
 
 
+def _role_by_property(feature: Feature) -> str:
+    words = _plain(feature.role)
+    role = words if words in _RESULTS else _ONLY_AS_ROLE.get(words) or _role_in(words, feature)
+    return "" if role == START and not _is_one_point(feature) else role
+
+
+def _role_by_folder(feature: Feature) -> str:
+    roles = (_role_in(folder, feature) for folder in reversed(feature.folders))
+    return next(filter(None, roles), "")
+
+
+def _role_by_name(feature: Feature, filed: str, default: str) -> str:
+    """A name can make a no-fly zone of anything, but cannot free a feature from being one."""
+    role = _role_in(feature.name, feature)
+    if role == NO_FLY or (role == START and NO_FLY not in (filed, default)):
+        return role
+    return "" if filed or default == NO_FLY else role
+
+
 def _stated_roles(features: Sequence[Feature], default: str, source: str, warn: Warn) -> list[str]:
-    """By the `role` property, else a no-fly name, else the innermost folder, else the name."""
     roles, by_name, doubtful = [], [], []
     for feature in features:
-        words = _plain(feature.role)
-        role = words if words in _RESULTS else _ONLY_AS_ROLE.get(words) or _role_in(words, feature)
-        if role == START and not _is_one_point(feature):
-            role = ""
+        role = _role_by_property(feature)
         if not role:
-            named = _role_in(feature.name, feature) if feature.name else ""
-            in_folders = [_role_in(folder, feature) for folder in reversed(feature.folders)]
-            filed = next(filter(None, in_folders), "")
-            role = (
-                named if named == NO_FLY or (named == START and filed != NO_FLY) else filed or named
-            )
+            filed = _role_by_folder(feature)
+            role = _role_by_name(feature, filed, default) or filed
             if role not in ("", filed, default):
                 by_name.append(f"{feature.label} as {TITLES[role]}")
-            mentions = re.search(r"no.?fly|\bnfz", " ".join([feature.name, *feature.folders]), re.I)
-            if not role and (words or (mentions and default != NO_FLY)):
-                doubtful.append(
-                    feature.label + (f" with role {feature.role[:30]!r}" if words else "")
-                )
+        mentions_no_fly = re.search(
+            r"(?i)no.?fly|\bnfz", " ".join([feature.name, *feature.folders])
+        )
+        if not role and (feature.role or (mentions_no_fly and default != NO_FLY)):
+            doubtful.append(feature.label)
         roles.append(role)
     if TARGET in roles:  # beside a folder of targets, a folder called Area is the flight area
         for index, feature in enumerate(features):

@@ -21,6 +21,9 @@ from kcov_ros.settings.reading import ReadSettings
 
 _NO_AREA_DEG2 = 1e-14  # about a square centimetre
 _CIRCLE_QUARTER_SEGMENTS = 16
+_PIECE_SEGMENTS = 16
+_LONGEST_EDGE_M = 500.0  # so short that straight in metres is straight in degrees
+_MOST_VERTICES_FOR_GEOS = 2000  # its repair slows with the square of the crossings
 _PRIORITY_WORDS = {"": 1.0, "high": 2.0, "medium": 1.0, "low": 0.5}
 _NOTICES = {
     "repaired": "repaired the outline of {}, which crossed itself or had a part without area.",
@@ -128,13 +131,11 @@ class Shaper:
         if polygon.is_valid:
             return polygon
         self._noticed["repaired"].append(feature.label)
-        repaired = shapely.make_valid(polygon)
+        repaired = _repaired(polygon)
         if role == NO_FLY:  # ground that the outline circles twice is drawn as a hole, but is none
-            repaired = shapely.union(
-                antimeridian.polygons_in(repaired),
-                shapely.make_valid(polygon, method="structure", keep_collapsed=False),
-            )
-        return antimeridian.polygons_in(repaired)
+            filled = shapely.make_valid(polygon, method="structure", keep_collapsed=False)
+            repaired = antimeridian.polygons_in(repaired.union(filled))
+        return repaired
 
     def _closed(self, feature: Feature, lines: list[Floats], role: str) -> list[BaseGeometry]:
         polygons = [
@@ -193,6 +194,15 @@ def _unwrapped(lonlat: Floats, reference_lon: float) -> Floats:
     return lonlat - np.outer(turns, (360, 0))
 
 
+def _repaired(polygon: shapely.Polygon) -> BaseGeometry:
+    """What a map shows filled: the places that an odd number of edges part from the outside."""
+    if shapely.get_num_coordinates(polygon) <= _MOST_VERTICES_FOR_GEOS:
+        return antimeridian.polygons_in(shapely.make_valid(polygon))
+    faces = shapely.get_parts(shapely.polygonize([shapely.union_all(polygon.boundary)]))
+    inside = shapely.contains_xy(polygon, shapely.get_coordinates(shapely.point_on_surface(faces)))
+    return antimeridian.polygons_in(shapely.union_all(faces[inside]))
+
+
 def _runs(feature: Feature) -> list[Floats]:
     """Its lines, with the open segments of a track as one: a GPS that loses its fix splits them."""
     pieces = [line for line in feature.lines if not _is_ring(line)]
@@ -225,7 +235,12 @@ def _widened(lonlat: Floats, radius_m: float) -> BaseGeometry:
     lon, lat = lonlat[len(lonlat) // 2]
     frame = LocalFrame(GeoPoint(lat, antimeridian.wrapped(lon)))
     enu_m = frame.to_enu(lonlat)
-    thin = shapely.LineString(enu_m) if len(enu_m) > 1 else shapely.Point(enu_m[0])
+    # In one piece, a GPS track that wanders over itself takes GEOS minutes.
+    starts = range(0, len(enu_m) - 1, _PIECE_SEGMENTS)
+    pieces = [shapely.LineString(enu_m[at : at + _PIECE_SEGMENTS + 1]) for at in starts]
     reach_m = radius_m / math.cos(math.pi / 4 / _CIRCLE_QUARTER_SEGMENTS)
-    wide = shapely.segmentize(thin.buffer(reach_m, quad_segs=_CIRCLE_QUARTER_SEGMENTS), 500)
+    bands = shapely.buffer(
+        pieces or shapely.points(enu_m), reach_m, quad_segs=_CIRCLE_QUARTER_SEGMENTS
+    )
+    wide = shapely.segmentize(shapely.union_all(bands), _LONGEST_EDGE_M)
     return antimeridian.polygons_in(shapely.make_valid(frame.shape_to_lonlat(wide)))

@@ -1,6 +1,5 @@
 """Lists of vertices: a table with a header, a table of WKT, or bare lines of text."""
 
-import csv
 import itertools
 import re
 from collections.abc import Iterator, Sequence
@@ -12,8 +11,9 @@ import shapely
 from kcov_ros.errors import BadInputError
 from kcov_ros.formats import limits
 from kcov_ros.formats.areas.feature import KNOWN_KEYS, Axes, Feature, Layer, positions
-from kcov_ros.formats.numbers import parse_angle, plain_text
-from kcov_ros.formats.table import ERROR_CELL, LAT_HEADINGS, LON_HEADINGS, Row, Table, find_table
+from kcov_ros.formats.areas.lines import vertex_lines
+from kcov_ros.formats.numbers import plain_text
+from kcov_ros.formats.table import LAT_HEADINGS, LON_HEADINGS, Row, Table, find_table
 
 _GROUPS = ("polygon", "polygon_id", "shape", "shape_id", "zone", "area", "segment", "sector")
 _GROUPS_AND_IDS = (*_GROUPS, "name", "title", "label", "part", "id", "fid")
@@ -24,9 +24,6 @@ _COLUMNS = dict.fromkeys((*KNOWN_KEYS, *_GROUPS_AND_IDS), ()) | {
     "y": ("northing", "north", "point_y", "ycoord", "y_m", "north_m", "utm_n", "hochwert"),
     "wkt": ("geometry", "geom", "wkt_geom"),
 }
-_DATE_OR_TIME = r"\d{1,4}[./-]\d\d?[./-]\d{2,4}(?![\d.])|\b\d\d?:\d\d(?::\d\d)?\b"
-_LIKE_A_COORDINATE = re.compile(r"\d[.,]\d{3}|\d°|\d{6}")
-_COMMENT = re.compile(rf"(?:^|\s)(?!{ERROR_CELL})(?:#|//)")
 _ADD_A_HEADER = "Put a header above the columns, such as lat,lon."
 
 
@@ -40,7 +37,7 @@ class _Vertex:
 
 def read_vertices(text: str, source: str) -> Layer:
     limits.refuse_past(text.count("\n"), limits.MAX_VERTICES, "lines", source)
-    layer = Layer(source, "vertex list", axes=Axes.NAMED)
+    layer = Layer(source, "vertex list")
     if table := find_table(text, source, _COLUMNS, ["wkt"]):
         features = [_wkt_feature(row) for row in table.rows]
     elif table := (
@@ -48,7 +45,8 @@ def read_vertices(text: str, source: str) -> Layer:
         or find_table(text, source, _COLUMNS, ["x", "y"])
     ):
         features = _outlines(_table_vertices(table), source)
-        layer.crs = "EPSG:4326" if "lat" in table.columns and "lon" in table.columns else ""
+        if {"lat", "lon"} <= set(table.columns):
+            layer.crs, layer.axes = "EPSG:4326", Axes.NAMED
     else:
         features = _outlines(_bare_vertices(text, layer), source)
     for feature in features:
@@ -153,36 +151,36 @@ def _outline(run: list[_Vertex]) -> Feature:
 
 
 def _bare_vertices(text: str, layer: Layer) -> Iterator[_Vertex]:
-    rows = list(_bare_rows(text, layer.source))
+    rows = list(vertex_lines(text, layer.source))
     if not rows:
         raise BadInputError(
             f"{layer.source} holds no coordinates that can be read. Give GeoJSON, KML, KMZ, GPX, a "
             "Shapefile, a GeoPackage, a QGroundControl plan, or a list with one vertex a line."
         )
-    for line, _, _, angles in rows:
-        if len(angles) != len(rows[0][3]):
+    for row in rows:
+        # By their letters too: a corner named South must not pass for a hemisphere.
+        if [axis for _, axis in row.angles] != [axis for _, axis in rows[0].angles]:
             raise BadInputError(
-                f"{layer.source}, line {line}, has {len(angles)} numbers, and line {rows[0][0]} "
-                f"has {len(rows[0][3])}. Correct it. {_ADD_A_HEADER}"
+                f"{layer.source}, line {row.number}, does not have the same numbers and hemisphere "
+                f"letters as line {rows[0].number}. Correct it. {_ADD_A_HEADER}"
             )
-    first = _first_coordinate(np.array([[a for a, _ in row[3]] for row in rows]), layer.source)
-    pairs = [row[3][first : first + 2] for row in rows]
-    if all({a[1], b[1]} == {"lat", "lon"} for a, b in pairs):
-        pairs = [sorted(pair, key=lambda angle: angle[1] == "lat") for pair in pairs]
-    elif re.match(r"#\s*saved by (Mission|APM) Planner", text, re.IGNORECASE):
+    first = _first_coordinate(np.array([[a for a, _ in row.angles] for row in rows]), layer.source)
+    pairs = [row.angles[first : first + 2] for row in rows]
+    axes = tuple(axis for _, axis in pairs[0])
+    if re.match(r"#\s*saved by (Mission|APM) Planner", text, re.IGNORECASE):
+        axes = ("lat", "lon")
+    layer.axes = Axes.NAMED if set(axes) == {"lat", "lon"} else Axes.OPEN
+    if axes == ("lat", "lon"):
         pairs = [pair[::-1] for pair in pairs]
-        if (
-            len(pairs) > 4 and pairs[1] == pairs[-1] != pairs[0]
-        ):  # a fence has its return point first
-            rows, pairs = rows[1:], pairs[1:]
-    else:
-        layer.axes = Axes.OPEN
-    labels = [row[2] for row in rows]
-    by_label = _names_outlines(labels)
-    for (line, heading, label, _), (a, b) in zip(rows, pairs, strict=True):
-        heading = heading if rows[0][1] != rows[-1][1] else ""  # one heading is only a title
-        group = ("", heading, _group_key(label) if by_label else "")
-        yield _Vertex(line, (a[0], b[0]), group, {"name": label or heading})
+    if len(pairs) > 4 and pairs[1] == pairs[-1] != pairs[0]:  # as in an ArduPilot fence file
+        rows, pairs = rows[1:], pairs[1:]
+        layer.ignored["return point"] += 1
+    by_label = _names_outlines([row.label for row in rows])
+    by_heading = rows[0].heading != rows[-1].heading  # one heading is only a title
+    for row, (a, b) in zip(rows, pairs, strict=True):
+        heading = row.heading if by_heading else ""
+        group = ("", heading, _group_key(row.label) if by_label else "")
+        yield _Vertex(row.number, (a[0], b[0]), group, {"name": row.label or heading})
 
 
 def _first_coordinate(numbers: np.ndarray, source: str) -> int:
@@ -197,51 +195,3 @@ def _first_coordinate(numbers: np.ndarray, source: str) -> int:
         f"{source} has {count} numbers on a line, and it is unclear which are the coordinates. "
         + _ADD_A_HEADER
     )
-
-
-def _bare_rows(text: str, source: str) -> Iterator[tuple[int, str, str, list[tuple[float, str]]]]:
-    """The line number, the last line of words above, the row's own words, and its numbers."""
-    heading = ""
-    for number, written in enumerate(text.split("\n"), 1):
-        line = plain_text(_COMMENT.split(written[:1000], maxsplit=1)[0])
-        words, angles = [], []
-        for cell in filter(None, (cell.strip(" ()[]") for cell in _cells(line))):
-            try:
-                angles.append(parse_angle(cell))
-            except ValueError:
-                words.append(cell)
-        # A title may hold numbers too, but they are whole, or among several words.
-        is_data = _is_precise(line) or (
-            len(words) < 2 and any(a % 1 for a, _ in angles) and ":" not in line
-        )
-        if len(angles) >= 2 and (is_data or not words) and not any(map(_is_precise, words)):
-            yield number, heading, " ".join(words), angles
-        elif is_data:
-            raise BadInputError(
-                f"{source}, line {number}: {line[:60]!r} is not a vertex. Write one vertex a "
-                "line, such as 47.3977, 8.5456, and begin other lines with #."
-            )
-        elif words:
-            heading = " ".join(words)
-
-
-def _is_precise(text: str) -> bool:
-    return bool(_LIKE_A_COORDINATE.search(re.sub(_DATE_OR_TIME, "", text)))
-
-
-def _cells(line: str) -> list[str]:
-    for delimiter in ";\t|":
-        if delimiter in line:
-            return [
-                cell.strip().removeprefix('"').removesuffix('"') for cell in line.split(delimiter)
-            ]
-    comma_decimal = r"-?\d+,\d+"
-    if re.fullmatch(rf"([^\d\s,]\S*\s+)*{comma_decimal}(,?\s+{comma_decimal})+(,?\s+-?\d+)?", line):
-        return re.split(r",?\s+", line)
-    lettered = r"(\d[^NSEW]*[NS]|[NS] ?\d[^NSEW]*?)[\s,]*(\d[^NSEW]*[EW]|[EW][^NSEW]*)"
-    flipped = r"(\d[^NSEW]*[EW]|[EW] ?\d[^NSEW]*?)[\s,]*(\d[^NSEW]*[NS]|[NS][^NSEW]*)"
-    if match := re.fullmatch(lettered, line.upper()) or re.fullmatch(flipped, line.upper()):
-        return list(match.groups())
-    if "," in line:
-        return next(csv.reader([line], skipinitialspace=True))
-    return re.sub(r"([°'])\s+(?=[\d.]+['\"])", r"\1", line).split()
