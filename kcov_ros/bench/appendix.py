@@ -116,10 +116,9 @@ def _sweep(
     coins: list[Trials] = []
     for value, (p_feas, p_opt) in papers.items():
         given = changes | {setting: value}
+        flipped: dict[str, Any] = given | {"backend": "uniform"}
         ours.append(trials := bench.repeat(instance, "qaoa-paper", **given))
-        coins.append(
-            control := bench.repeat(instance, "qaoa-paper", **given | {"backend": "uniform"})
-        )
+        coins.append(control := bench.repeat(instance, "qaoa-paper", **flipped))
         low = published.LOW_PENALTIES.get(value) if setting == "penalty" else None
         ratio, rate = low or ("100", "100")
         table.add(

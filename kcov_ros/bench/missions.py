@@ -8,7 +8,7 @@ from kcov_ros.bench.trials import Bench, require_whole_run
 from kcov_ros.planning.pipeline import make_plan
 from kcov_ros.planning.plan import Plan
 
-_PAPERS_SAVING = {"triangle-grid": "18.7", "qaoa, paper's procedure": "37.0"}  # per cent
+_PAPERS = {"triangle-grid": "18.7", "qaoa, paper's procedure": "37.0"}  # savings, in per cent
 _RULES: dict[str, dict[str, Any]] = {
     "paper's procedure": {"coverage": "lattice", "shorten": False, "tour": "lin-kernighan"},
     "lattice rule, shortened": {"coverage": "lattice"},
@@ -25,33 +25,31 @@ def run(bench: Bench) -> list[Table]:
         "missions",
         f"Planned missions on {bench.site_name}",
         [
-            "Solver",
-            "Back end",
-            "Waypoints",
-            "Route m",
-            "Shorter than square-grid %",
-            "Area heard %",
+            *("Solver", "Back end", "Waypoints", "Route m", "Shorter than square-grid %"),
+            *("Area heard %", "Worst run: shorter by %"),
         ],
-        note=f"One run each, from {start.lat:.6f},{start.lon:.6f} and back. The paper's procedure "
-        f"covers the points of a {bench.settings.spacing_m:g} m lattice, and tours them with "
-        "Lin-Kernighan. The area rule is the default of `kcov plan`: it covers every point, and "
-        "exchanges waypoints to shorten the route.",
+        note=f"The shortest of {bench.runs} runs, from {start.lat:.6f},{start.lon:.6f} and back. "
+        f"The paper's procedure covers the points of a {bench.settings.spacing_m:g} m lattice, and "
+        "tours them with Lin-Kernighan. The area rule is the default of `kcov plan`: it covers "
+        "every point, and then exchanges waypoints to shorten the route.",
     )
-    plans = [("square-grid", square)]
-    plans.append(("triangle-grid", _plan(bench, solver="triangle-grid", coverage="area")))
+    methods = [("square-grid", [square])]
+    methods.append(("triangle-grid", [_plan(bench, solver="triangle-grid", coverage="area")]))
     for rule, changes in _RULES.items():
         for backend in bench.backends:
-            plans.append((f"qaoa, {rule}", _plan(bench, solver="qaoa", backend=backend, **changes)))
-    for name, plan in plans:
-        summary = plan.summary
-        saving = per_cent([1 - summary["length_m"] / square.summary["length_m"]])
+            given = changes | {"solver": "qaoa", "backend": backend}
+            methods.append((f"qaoa, {rule}", [_plan(bench, seed=s, **given) for s in bench.seeds]))
+    for name, plans in methods:
+        savings = [1 - plan.summary["length_m"] / square.summary["length_m"] for plan in plans]
+        best = plans[savings.index(max(savings))].summary
         table.add(
             name,
-            summary["backend"] or "",
-            summary["waypoints"],
-            f"{summary['length_m']:,.0f}",
-            beside(saving, summary["backend"] != "uniform" and _PAPERS_SAVING.get(name)),
-            per_cent([summary["covered_fraction"]]),
+            best["backend"] or "",
+            best["waypoints"],
+            f"{best['length_m']:,.0f}",
+            beside(per_cent([max(savings)]), best["backend"] != "uniform" and _PAPERS.get(name)),
+            per_cent([best["covered_fraction"]]),
+            per_cent([min(savings)]),
         )
     return [table]
 

@@ -50,4 +50,5 @@ def route_map(axes: Axes, targets_enu: BaseGeometry, tour_m: Floats, title: str)
         for hole in polygon.interiors:
             axes.fill(*hole.xy, color="white")
     axes.plot(*tour_m.T, "o-", color="tab:green", markerfacecolor="tab:red", markeredgewidth=0)
-    axes.set(title=title, aspect="equal", xlabel="East (m)", ylabel="North (m)")
+    axes.set_title(title, fontsize="medium")
+    axes.set(aspect="equal", xlabel="East (m)", ylabel="North (m)")

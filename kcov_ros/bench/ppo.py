@@ -77,4 +77,4 @@ def _validate(curve: _Curve, instances: list[Instance], policy: Policy) -> None:
         heard = instance.depth(selected) >= instance.demand
         path_m = length_m(closed_tour(instance.candidates_m[selected]))
         rows.append((100 * heard.all(), 100 * heard.mean(), len(selected), path_m))
-    curve[policy.steps] = np.mean(rows, axis=0)
+    curve[policy.steps] = np.array(rows).mean(axis=0)

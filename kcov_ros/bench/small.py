@@ -57,6 +57,6 @@ def _draw(axes: Axes, name: str, trials: Trials) -> None:
     axes.set(title=f"({name})", aspect="equal", xmargin=0.2, ymargin=0.2)
     if candidates_m is not None and targets_m is not None:
         selected = min((s.selected for s in trials.covers or trials.solutions), key=len)
-        axes.scatter(*targets_m.T, s=250, facecolors="none", edgecolors="black")
+        axes.plot(*targets_m.T, "ko", markersize=16, fillstyle="none")
         axes.scatter(*candidates_m.T, color="tab:blue")
         axes.scatter(*candidates_m[selected].T, color="tab:red")

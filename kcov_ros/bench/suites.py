@@ -46,8 +46,6 @@ def markdown(results: dict[str, Result], bench: Bench | None = None) -> str:
     parts = [_LEGEND]
     for name, result in results.items():
         parts += [Table(**table).markdown() for table in result["tables"]]
-        if "figures" in result:
-            parts.append(f"### {name}\n\n```json\n{json.dumps(result['figures'], indent=1)}\n```")
         if bench and (bench.out / f"{name}.png").exists():
             parts.append(f"![{name}]({name}.png)")
     return "\n\n".join(parts)
@@ -60,7 +58,7 @@ def _cached(name: str, bench: Bench, fresh: bool) -> Result:
         _cached("ppo", bench, fresh=False)
     bench.monitor.report(stage=name, evaluations=0, detail="")
     began_s = cpu_s()
-    result = {"format": _FORMAT, "inputs": _digest(name, bench)} | _run(name, bench)
+    result: Result = {"format": _FORMAT, "inputs": _digest(name, bench)} | _run(name, bench)
     result["cpu_s"] = round(cpu_s() - began_s, 1)
     for table in result["tables"]:
         write_atomically(bench.out / f"{table['name']}.csv", Table(**table).csv())
@@ -71,8 +69,7 @@ def _cached(name: str, bench: Bench, fresh: bool) -> Result:
 def _run(name: str, bench: Bench) -> Result:
     module = importlib.import_module(f"kcov_ros.bench.{'appendix' if name in _APPENDIX else name}")
     if name == "localization":
-        figures = module.run(bench.out, bench.quick, bench.data, bench.monitor)
-        return {"tables": [], "figures": figures}
+        return module.run(bench.out, bench.quick, bench.data, bench.monitor)
     if name == "campus":
         tables = module.run(bench, with_ppo=can_train())
     else:

@@ -105,20 +105,23 @@ class Bench:
         return lattice_instance(targets, settings.radius_m, spacing_m(settings), settings.k)
 
     @property
+    def seeds(self) -> list[int]:
+        return [(self.settings.seed + run) % 2**31 for run in range(self.runs)]
+
+    @property
     def backends(self) -> list[str]:
         """The chosen one, and the control."""
         return list(dict.fromkeys([self.settings.backend, "uniform"]))
 
     def repeat(self, instance: Instance, solver: str, runs: int = 0, **changes: Any) -> Trials:
-        runs = runs or self.runs
+        seeds = self.seeds[: runs or None]
         solutions, began_s = [], cpu_s()
-        for run in range(runs):
-            seed = (self.settings.seed + run) % 2**31
+        for run, seed in enumerate(seeds, 1):
             settings = self.settings.changed(changes | {"solver": solver, "seed": seed})
-            self.monitor.report(detail=f"{solver}, run {run + 1} of {runs}")
+            self.monitor.report(detail=f"{solver}, run {run} of {len(seeds)}")
             solutions.append(solve_raw(instance, settings, self.quiet_monitor()))
             require_whole_run(solver, solutions[-1].details)
-        return Trials(instance, solutions, (cpu_s() - began_s) / runs)
+        return Trials(instance, solutions, (cpu_s() - began_s) / len(seeds))
 
     def quiet_monitor(self) -> Monitor:
         """Passes on only the words of a run's progress, such as a job's state."""

@@ -46,7 +46,7 @@ class BackendSettings(Settings):
         32, "Most independent windows in one IBM job.", within=(1, 300)
     )
     ibm_decoupling: str = setting(
-        "off", "Dynamical decoupling on IBM devices.", choices=("off", "XX", "XpXm", "XY4")
+        "none", "Dynamical decoupling on IBM devices.", choices=("none", "xx", "xpxm", "xy4")
     )
     ibm_twirling: bool = setting(False, "Pauli twirling of gates and measurements on IBM devices.")
     ibm_jobs: str = setting(

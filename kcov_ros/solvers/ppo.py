@@ -31,11 +31,11 @@ def solve(
     played = _best_episode(policy, instance, settings, monitor)
     # A policy trained for seconds takes far too many, and nobody should have to fly those.
     selected = prune(instance, played)
-    note = (
-        f"No --policy was given, so ppo trained on this instance for {policy.steps:,} steps. It "
-        f"chose {len(played)} waypoints, of which {len(played) - len(selected)} spare ones were "
-        "removed."
-    )
+    note = f"No --policy was given, so ppo trained on this instance for {policy.steps:,} steps. "
+    if len(played):
+        note += f"It chose {len(played)} waypoints, less {len(played) - len(selected)} spare ones."
+    else:
+        note += "It chose nothing, so this is the greedy answer. Raise --time-limit."
     return Solution(selected, details={"training_steps": policy.steps, "notes": [note]})
 
 

@@ -47,7 +47,7 @@ class _Search:
     def sample(self, *points: Floats) -> list[Bits]:
         if self._monitor.expired():
             raise SamplingStoppedError("time limit")
-        circuits = [QaoaCircuit(self.ising, *np.split(angles, 2)) for angles in points]
+        circuits = [QaoaCircuit(self.ising, *angles.reshape(2, -1)) for angles in points]
         return self._backend.sample(circuits, self._settings.paper_shots, self.rng, self._monitor)
 
     def evaluate(self, *points: Floats) -> list[float]:

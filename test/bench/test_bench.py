@@ -48,6 +48,7 @@ def test_qaoa_flies_half_the_square_grids_route_on_the_campus(capsys, tmp_path, 
     plans = {(row["Solver"], row["Back end"]): row for row in rows(tmp_path / "missions.csv")}
     qaoa, square = plans["qaoa, area rule", "builtin"], plans["square-grid", ""]
     assert ours(qaoa["Route m"]) <= 0.5 * ours(square["Route m"])
+    assert ours(qaoa["Worst run: shorter by %"]) >= 50
     assert ours(qaoa["Area heard %"]) == 100
 
 

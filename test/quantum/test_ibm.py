@@ -133,7 +133,7 @@ def test_local_mode_undoes_layout_and_bit_order_for_each_circuit_of_a_job(device
 
 
 def test_decoupling_and_twirling_reach_the_job(jobs):
-    backend = opened(ibm_local=True, ibm_decoupling="XY4", ibm_twirling=True)
+    backend = opened(ibm_local=True, ibm_decoupling="xy4", ibm_twirling=True)
     assert sample(backend)[0].mean(axis=0).round().tolist() == PATTERN
     (item,) = jobs[0].inputs.items
     assert item.samplex is not None

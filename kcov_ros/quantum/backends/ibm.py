@@ -26,6 +26,7 @@ from kcov_ros.quantum.circuit import QaoaCircuit
 from kcov_ros.settings.backend import BackendSettings
 
 _MAX_EXECUTIONS = 10_000_000  # circuits times shots in one job: IBM's limit
+_SEQUENCES = {"xx": "XX", "xpxm": "XpXm", "xy4": "XY4"}
 _POLL_S = 2.0
 _NAP_S = 0.05
 _CANCEL_S = 5.0
@@ -39,6 +40,8 @@ class IbmBackend(Backend):
             raise BadInputError("Local mode keeps no jobs to pick up. Leave out --pick-up.")
         monitor.report(detail="connecting to IBM Quantum")
         connect = partial(ibm_service.connect, settings.backend[4:], settings.ibm_local)
+        if settings.fallback_backend:  # a network that swallows packets must leave it some time
+            monitor = monitor.within(monitor.remaining_s() / 2)
         try:
             self._service, self._device = interruptibly(connect, monitor)
         except SamplingStoppedError:
@@ -143,8 +146,7 @@ class IbmBackend(Backend):
             "twirling": dict.fromkeys(("enable_gates", "enable_measure"), settings.ibm_twirling),
             "environment": {"job_tags": ["kcov_ros"]},
         }
-        if settings.ibm_decoupling != "off":
-            sequence = settings.ibm_decoupling
+        if sequence := _SEQUENCES.get(settings.ibm_decoupling):
             options["dynamical_decoupling"] = {"enable": True, "sequence_type": sequence}
         if settings.ibm_local:
             options["simulator"] = {"seed_simulator": seed}
