@@ -105,11 +105,11 @@ class Itinerary:
     def advance(
         self, now_s: float, step_s: float, here: Stop, fix: Fix, *, hold: bool
     ) -> Dwell | Miss | None:
-        self._rejoin(step_s)
         lagging = apart_m(here, moved(self._leg.point, self._shift_m)) > _LEASH_M
         self.lagging_s = self.lagging_s + step_s if lagging else 0.0
         redirected = self._wanted is not None
         self._leg.advance(step_s, brake=hold or lagging or redirected)
+        self._rejoin(step_s)
         self._waited_s = self._waited_s + step_s if self._leg.at_rest else 0.0
         if redirected:
             self._find_route()

@@ -324,21 +324,26 @@ class Mission:
         if not self._airborne and not self._arming:
             self._end(REFUSED, KcovError.code, loss.reason)
         elif loss.to_pilot:
-            self._end(TAKEN_OVER if self._airborne else REFUSED, KcovError.code, loss.reason)
+            self._end(TAKEN_OVER if self._may_have_flown else REFUSED, KcovError.code, loss.reason)
         else:
             self.abandon(loss.reason)
 
     def _watch(self, now: Situation) -> None:
         status, waited_s = now.telemetry.status, now.now_s - self._since_s
         unheard_s = now.now_s - now.telemetry.heard_s
-        self._airborne |= bool(now.here and now.here.alt_m > _AIRBORNE_M)
         if status and not status.armed and status.time_s > self._since_s:
             fate = "It is on the ground."
         elif self._cancelled or unheard_s > _UNHEARD_S or waited_s > _WATCH_S:
             fate = "It was left to PX4's failsafe, and was not seen to land."
         else:
             return
-        self._end(FAILED if self._airborne else REFUSED, KcovError.code, f"{self._trouble} {fate}")
+        outcome = FAILED if self._may_have_flown else REFUSED
+        self._end(outcome, KcovError.code, f"{self._trouble} {fate}")
+
+    @property
+    def _may_have_flown(self) -> bool:
+        """Once it was told to climb, it may have done so unseen."""
+        return self._airborne or self._itinerary is not None
 
     def _hovers_left(self, now: Situation) -> list[Stop]:
         measured = now.progress.measured | self.course.inherited
