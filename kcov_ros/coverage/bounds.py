@@ -46,9 +46,11 @@ def component_bounds(
     column_step = _PRIMAL_WEIGHT / sizes
     row_step = 1 / _PRIMAL_WEIGHT / np.maximum(instance.supply, 1)
     batch = int(np.clip(_ENTRIES_PER_CALL / (instance.covers.nnz + 1), 1, 50))
-    for _ in range(0, iterations, batch):
+    for _ in range(0, iterations + 1, batch):
         earned = np.bincount(row_labels, (prices * instance.demand)[heard], count)
-        values = np.maximum(values, earned - np.bincount(labels, np.maximum(load - 1, 0), count))
+        scale = _best_scale(load, earned.sum())
+        overload = np.bincount(labels, np.maximum(scale * load - 1, 0), count)
+        values = np.maximum(values, scale * earned - overload)
         feasible = np.all(depth >= instance.demand - _SETTLED)
         settled = feasible and shares.sum() <= np.ceil(values - _ROUNDING).sum() + _SETTLED
         if settled or monitor.expired():
@@ -56,6 +58,12 @@ def component_bounds(
         monitor.report()
         _iterate(matrix, shares, prices, load, depth, column_step, row_step, batch)
     return np.ceil(values - _ROUNDING).astype(np.int64)
+
+
+def _best_scale(load: Floats, earned: float) -> float:
+    """The factor on all prices that proves most: where overloads start to cost what it earns."""
+    heaviest = -np.sort(-load[load > 0])
+    return 1 / heaviest[np.searchsorted(np.cumsum(heaviest)[:-1], earned)] if len(heaviest) else 1.0
 
 
 @kernel

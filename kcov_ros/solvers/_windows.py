@@ -23,13 +23,14 @@ REFUSED = 2**62  # the cost of a sample that breaks one of a window's two rules
 _FREED_SHARE = 0.36  # of a window's qubits, for waypoints; the others are for candidates
 _N_QUBITS, _N_ROWS, _ALLOWED, _NOW, _FOCUS = range(5)
 
+# These constants and the circuit's angles were fitted on randomly drawn towns.
 # A target's shortfall as -slope·d + curve·d², where d is its change of depth. The three values
 # are for a target that is short, that has nothing to spare, and that has one to spare.
-_SLOPES = (1.0, 0.55, 0.0)
-_CURVES = (0.25, 0.35, 0.06)
+_SLOPES = (1.0, 0.5, 0.0)
+_CURVES = (0.17, 0.28, 0.05)
 # The two rules, in deviations for each qubit of the shortfall's part of the QUBO.
-_FOCUS_SLOPE, _FOCUS_CURVE = 2.0, 1.5
-_COUNT_SLOPE, _COUNT_CURVE = 0.25, 0.65
+_FOCUS_SLOPE, _FOCUS_CURVE = 1.4, 1.05
+_COUNT_SLOPE, _COUNT_CURVE = 0.15, 0.6
 
 
 class Window(NamedTuple):

@@ -22,7 +22,7 @@ from kcov_ros.solvers import _walk, _windows
 from kcov_ros.solvers._regions import Patchwork, Region
 from kcov_ros.solvers.contract import Solution
 
-_GAMMA_MAX, _BETA_MAX = 6.0, 0.6
+_GAMMA_MAX, _BETA_MAX = 6.3, 0.6
 _PATIENCE = 10  # windows without a better cover, for each waypoint and second of the time limit
 _LEAST_PATIENCE = 300
 _FIRST_WINDOWS = 8  # for each waypoint of a region; every later visit doubles it
