@@ -49,7 +49,13 @@ def write_measurements(rows: Iterable[Measurement], path: Path) -> None:
 
 
 def read_measurements(path: Path, encoding: str = "", warn: Warn = ignore) -> list[Measurement]:
-    return [_measurement(row) for row in read_table(path, _COLUMNS, _REQUIRED, encoding, warn).rows]
+    rows = [_measurement(row) for row in read_table(path, _COLUMNS, _REQUIRED, encoding, warn).rows]
+    if unnamed := sum(not row.emitter and row.rss_db is not None for row in rows):
+        warn(
+            f"{path} has {unnamed} rows with a strength and no emitter. They count as hovers "
+            "that heard nothing; if they did hear one, name it."
+        )
+    return rows
 
 
 def _measurement(row: Row) -> Measurement:

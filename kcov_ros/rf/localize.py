@@ -1,7 +1,7 @@
 """From measurements to each emitter's position and 95 % region."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
@@ -45,16 +45,22 @@ def localize(
         for done, name in enumerate(names):
             monitor.raise_if_cancelled()
             monitor.report(stage="locating", fraction=done / len(names))
-            estimates.append(locate(name, evidence.heard(name), settings, prior))
+            estimates.append(_locate(name, evidence.heard(name), settings, prior))
     return estimates
 
 
-def locate(name: str, heard: Heard, settings: LocalizeSettings, prior: Prior | None) -> Estimate:
+def _locate(name: str, heard: Heard, settings: LocalizeSettings, prior: Prior | None) -> Estimate:
     belief = believe(heard, settings, prior)
     if belief is None:
         reason = "Heard at places too far apart for one emitter. Check their positions."
         return Estimate(name, reason=reason)
-    return belief.estimate(name)
+    estimate = belief.estimate(name)
+    if prior and belief.frame is not prior.frame:
+        return replace(
+            estimate,
+            reason=f"The plan is of another place, and was not used. {estimate.reason}".strip(),
+        )
+    return estimate
 
 
 @dataclass(frozen=True)

@@ -36,7 +36,7 @@ _OUTLIER_CHANCE, _OUTLIER_VARIANCE, _OUTLIER_FROM = 0.02, 25.0, 3.0
 _NODES = ((np.arange(6) + 0.5) / 6)[:, None, None, None].astype(np.float32)
 
 
-def loss_db(places_m: Floats, cells_m: Floats) -> np.ndarray:
+def _loss_db(places_m: Floats, cells_m: Floats) -> np.ndarray:
     """Path loss for an exponent of 1: a row for each place, a column for each cell."""
     return 5 * np.log10(squared_distances(places_m, cells_m).astype(np.float32))
 
@@ -71,7 +71,7 @@ class Strength:
         self._white_rss = (self._whiteners @ rss_db).astype(np.float32)[:, None, :]
 
     def log_likelihood(self, cells_m: Floats) -> Floats:
-        loss = loss_db(self.places_m, cells_m)
+        loss = _loss_db(self.places_m, cells_m)
         white_loss = self._whiteners @ (loss - loss.mean(axis=0))
         # The misfit is a parabola in the exponent: floor + curvature * (exponent - best)².
         curvature = np.einsum("mpc,mpc->mc", white_loss, white_loss) + 1e-6
@@ -95,7 +95,7 @@ class Strength:
         if len(rss_db) < 6:
             return np.zeros(len(rss_db), bool)
         exponents = np.geomspace(*self._exponents, 4, dtype=np.float32)[:, None, None]
-        power = rss_db.astype(np.float32) + exponents * loss_db(self.places_m, cells_m).T
+        power = rss_db.astype(np.float32) + exponents * _loss_db(self.places_m, cells_m).T
         power = power.reshape(-1, len(rss_db))
         errors = np.abs(power - np.sort(power, axis=1)[:, len(rss_db) // 2, None])
         error = errors[np.minimum(errors, 2 * _SHADOWING_DB).sum(axis=1).argmin()]

@@ -68,3 +68,10 @@ def test_as_spreadsheets_save_it(tmp_path, text, encoding):
 def test_a_fault_is_named(tmp_path, old, new, cause):
     with pytest.raises(BadInputError, match=cause):
         read(tmp_path, TEXT.replace(old, new))
+
+
+def test_a_strength_with_no_emitter_is_not_taken_for_silence_unseen(tmp_path):
+    (tmp_path / "m.csv").write_text(TEXT.replace("anon-3fa2c1d09b7e", ""), "utf-8")
+    warnings = []
+    read_measurements(tmp_path / "m.csv", warn=warnings.append)
+    assert "1 rows with a strength and no emitter" in warnings[0]

@@ -188,3 +188,10 @@ def test_regions_hold_the_truth_as_often_as_they_claim():
         rows = strengths(truth, exponent=rng.uniform(2, 4), noise_db=rng.uniform(4, 8), seed=seed)
         hits.append(holds(one(rows, plan), truth))
     assert 90 <= sum(hits) <= 99
+
+
+def test_a_plan_of_another_place_is_set_aside_and_named():
+    elsewhere = replace(plan_of(shapely.box(0, 0, 50, 50)), origin=GeoPoint(58.0, 24.9))
+    estimate = one(strengths(TRUTH), elsewhere)
+    assert estimate.position == one(strengths(TRUTH)).position
+    assert "another place" in estimate.reason
