@@ -58,12 +58,11 @@ def _figure(run: Run) -> Figure:
     axes.set(xlim=(west_south[0], east_north[0]), ylim=(west_south[1], east_north[1]))
     axes.set(xticks=[], yticks=[], facecolor="#fbfbf9")
     axes.spines[:].set_color("#cfd5dc")
-    order = iter(range(1, 1000))
-    handles = [
-        [_draw(axes, group, frame, next(order)) for group in layer.groups] for layer in layers
-    ]
+    handles: dict[str, Artist] = {}
+    for order, layer in enumerate(layers):
+        handles = {group.key: _draw(axes, group, frame, order) for group in layer.groups} | handles
     axes.legend(
-        handles=[handle for own in reversed(handles) for handle in own],
+        handles=list(handles.values()),
         loc="upper left",
         bbox_to_anchor=(1.005, 1.01),
         frameon=False,
@@ -96,7 +95,7 @@ def _draw(axes: Axes, group: Group, frame: LocalFrame, order: int) -> Artist:
     """Returns what stands for the group in the legend."""
     style = group.style
     shapes = [frame.shape_to_enu(item.shape_lonlat) for item in group.items]
-    common: dict[str, Any] = {"zorder": order, "label": group.key}
+    common: dict[str, Any] = {"zorder": order + 1, "label": group.key}
     if style.radius:
         return _draw_points(axes, group, shapes, common)
     common |= {

@@ -14,6 +14,7 @@ from kcov_ros.formats.plan_file import regions_by_role
 from kcov_ros.planning.layers import depth_layers, hdop_samples
 from kcov_ros.planning.plan import Plan, Stop
 from kcov_ros.report.run import Run
+from kcov_ros.rf.estimate import Estimate
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Item:
 
 @dataclass(frozen=True)
 class Group:
-    """Items of one look: a line of the legend."""
+    """Items of one look. `key` names them in the legend."""
 
     key: str
     style: Style
@@ -56,6 +57,11 @@ class Layer:
     is_backdrop: bool = False
     frames_view: bool = False
 
+    @property
+    def legend(self) -> dict[str, Style]:
+        """Of groups that share a key, the topmost stands for all."""
+        return {group.key: group.style for group in self.groups}
+
 
 _REGIONS = {
     "area": ("Flight area", Style("#2b8a3e", width=2, dashed=True)),
@@ -69,7 +75,8 @@ _FROM_K = ("#ffe49c", "#fbbf45", "#e08e0b")
 _HDOP_CLASSES = ((2, "#1a9850"), (5, "#a6d96a"), (10, "#fdae61"), (math.inf, "#d73027"))
 _MOST_HDOP_SAMPLES = 20_000
 _TRACK_TOLERANCE_DEG = 2e-6  # 0.2 m
-_FOUND = "#d6002a"
+_EMITTER_COLOURS = ("#d6002a", "#7b2cbf", "#0b7285", "#d6339a", "#5c7a00")
+_WIDE_REGION_M = 200
 
 
 def layers_of(run: Run, with_hdop: bool = True) -> list[Layer]:
@@ -77,13 +84,14 @@ def layers_of(run: Run, with_hdop: bool = True) -> list[Layer]:
     plan = run.plan
     layers = [
         Layer("Coverage depth", list(_depth(plan)), is_backdrop=True),
+        Layer("95 % regions", list(_regions95(run))),
         *_regions(plan),
         Layer("Still to search", list(_unsearched(run))),
         Layer("HDOP", list(_hdop(plan)) if with_hdop else [], shown=False),
         Layer("Flown track", list(_track(run)), frames_view=True),
         Layer("Routes", list(_routes(run)), frames_view=True),
         Layer("Waypoints", list(_waypoints(run))),
-        Layer("Emitters", list(_emitters(run))),
+        Layer("Emitters", list(_emitters(run)), frames_view=True),
         Layer("Simulated phones", list(_phones(run))),
     ]
     return [kept for layer in layers if (kept := _tidied(layer, plan.origin.lon)).groups]
@@ -202,17 +210,30 @@ def _track(run: Run) -> Iterator[Group]:
     yield Group("Flown track", Style("#20c997", width=5), items)
 
 
+def _located(run: Run) -> Iterator[tuple[Estimate, str, str]]:
+    """Each with its colour and its note. The widest comes first, to lie lowest."""
+    located = [found for found in run.emitters or () if found.position]
+    coloured = zip(sorted(located, key=_radius_m), itertools.cycle(_EMITTER_COLOURS))
+    for found, colour in reversed(list(coloured)):
+        yield found, colour, f"{found.id}: 95 % within {_radius_m(found):.0f} m"
+
+
+def _radius_m(found: Estimate) -> float:
+    return found.radius95_m or 0.0
+
+
+def _regions95(run: Run) -> Iterator[Group]:
+    for found, colour, note in _located(run):
+        is_wide = _radius_m(found) > _WIDE_REGION_M  # filled as the others, it would tint the map
+        style = Style(colour, colour, 1.3, 0.04 if is_wide else 0.22, dashed=is_wide)
+        yield Group("95 % region", style, [Item(found.region_lonlat, note)])
+
+
 def _emitters(run: Run) -> Iterator[Group]:
-    regions, points = [], []
-    for found in run.emitters or ():
-        if found.position and found.region_lonlat is not None:
-            note = f"{found.id}: 95 % within {found.radius95_m:.0f} m"
-            regions.append(Item(found.region_lonlat, note))
-            points.append(
-                Item(shapely.Point(found.position.lon, found.position.lat), note, found.id)
-            )
-    yield Group("95 % region", Style(_FOUND, _FOUND, 1.2, 0.2), regions)
-    yield Group("Located emitter", Style("#ffffff", _FOUND, 1.5, radius=6), points)
+    for found, colour, note in _located(run):
+        assert found.position
+        item = Item(shapely.Point(found.position.lon, found.position.lat), note, found.id)
+        yield Group("Located emitter", Style("#ffffff", colour, 1.5, radius=7), [item])
 
 
 def _phones(run: Run) -> Iterator[Group]:

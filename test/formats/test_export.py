@@ -187,6 +187,8 @@ def test_what_cannot_be_exported_writes_nothing(export, tmp_path):
     airborne = replace(PLAN.sorties[2], stops=PLAN.sorties[2].stops[1:])
     plan = replace(PLAN, sorties=(PLAN.sorties[0], airborne))
     assert "made in flight" in export("m.plan", plan=plan, code=3)
+    moved = replace(PLAN, site=replace(PLAN.site, no_fly=PLAN.site.area))
+    assert "enters a no-fly zone" in export("m.plan", plan=moved, code=3)
     assert "give --format" in export("m.doc", code=2)
     assert "3 sorties" in export("m.plan", "--sortie", "3", code=2)
     assert "is the input file" in export("plan.geojson", "--format", "kml", code=2)

@@ -8,6 +8,7 @@ import pytest
 import shapely
 from helpers.drawn_plan import ORIGIN, drawn_plan
 
+from kcov_ros.cli.main import main
 from kcov_ros.errors import BadInputError
 from kcov_ros.formats.plan_file import read_plan, regions_by_role, write_plan
 from kcov_ros.formats.site import read_site
@@ -96,9 +97,12 @@ def test_an_edited_plan_is_not_flown(path, role, edit, cause):
         read_plan(path)
 
 
-def test_a_plan_from_the_first_release_still_opens():
+def test_a_plan_from_the_first_release_still_opens(tmp_path):
     """Never write this file again: it stands for the plans that users have kept."""
-    plan = read_plan(Path(__file__).parent / "data" / "plan_format_1.geojson")
+    kept = Path(__file__).parent / "data" / "plan_format_1.geojson"
+    assert main(["export", str(kept), "-o", str(tmp_path / "a.plan")]) == 0
+    assert main(["report", str(kept), "-o", str(tmp_path / "a.html")]) == 0
+    plan = read_plan(kept)
     assert plan.id == "58f90a9b07f9f0f8"
     assert [stop.alt_m for stop in plan.waypoints] == [80, 84.5, 91.25, 80, 70, 70]
     assert [sortie.vehicle for sortie in plan.sorties] == [0, 0, 1]

@@ -38,6 +38,7 @@ LAYERS = [
     "Targets",
     "No-fly zones",
     "Flight area",
+    "95 % regions",
     "Coverage depth",
 ]
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from kcov_ros.errors import CannotBeMetError
 from kcov_ros.formats.text import Warn
 from kcov_ros.geo.frame import Floats, LocalFrame
 from kcov_ros.geo.local import polygons_of
@@ -14,6 +15,7 @@ from kcov_ros.planning.plan import Plan, Sortie
 PX4_MOST_VERTICES = 64  # DM_KEY_FENCE_POINTS_MAX
 _ROUND_ROUTE_M = 50.0  # where the site has no flight area
 _LEAST_ROOM_M = 1.0
+_ROUNDING_M = 0.1
 _FEW_VERTICES = 12
 _TOLERANCES_M = (16.0, 8.0, 4.0, 2.0, 1.0, 0.5, 0.25)
 
@@ -38,6 +40,11 @@ def fence_for(plan: Plan, sortie: Sortie, warn: Warn) -> Fence | None:
     corridor = route.buffer(_LEAST_ROOM_M, quad_segs=4)
     zones = local(plan.site.no_fly)
     area = local(plan.site.area) or route.convex_hull.buffer(_ROUND_ROUTE_M, quad_segs=1)
+    if not area.buffer(_ROUNDING_M).covers(route) or zones.buffer(-_ROUNDING_M).intersects(route):
+        raise CannotBeMetError(
+            "The route enters a no-fly zone or leaves the flight area, so these were changed "
+            "after planning. Plan again; this file can serve as the targets file."
+        )
     if not area.covers(corridor) or zones.intersects(corridor):
         warn(
             f"The route runs within {_LEAST_ROOM_M:g} m of the site's edge, so the fence gives way "
