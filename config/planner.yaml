@@ -175,8 +175,8 @@
     ibm_max_shots: 200000
     # Most independent windows in one IBM job. (1 to 300)
     ibm_circuits_per_job: 32
-    # Dynamical decoupling on IBM devices. (off, XX, XpXm, XY4)
-    ibm_decoupling: "off"
+    # Dynamical decoupling on IBM devices. (none, xx, xpxm, xy4)
+    ibm_decoupling: "none"
     # Pauli twirling of gates and measurements on IBM devices.
     ibm_twirling: false
     # Ids of an earlier run's IBM jobs, in order, with commas. Their results are used again.

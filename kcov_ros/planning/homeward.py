@@ -18,7 +18,6 @@ from kcov_ros.geo.local import LocalSite
 from kcov_ros.planning.fleet import site_airspace, vehicle_airspace
 from kcov_ros.planning.plan import Plan, Stop
 from kcov_ros.routing.legs import Legs
-from kcov_ros.settings.plan import PlanSettings
 
 _THERE_M = 1.0  # nearer than this, a stop would only be a twitch
 _SAME_M = 0.01
@@ -29,7 +28,7 @@ class Homeward:
     to clear the ground."""
 
     def __init__(self, plan: Plan, vehicle: int = 0) -> None:
-        site, settings = LocalSite.of(plan.site, plan.origin), PlanSettings.pick(plan.settings)
+        site, settings = LocalSite.of(plan.site, plan.origin), plan.mission_settings
         self._frame = site.frame
         self._routes = [sortie.stops for sortie in plan.sorties if sortie.vehicle == vehicle]
         if not self._routes:

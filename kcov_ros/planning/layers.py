@@ -44,7 +44,7 @@ def hdop_samples(plan: Plan, count: int = 4000) -> Floats:
 
 
 def _heard(plan: Plan) -> tuple[LocalSite, Discs, PlanSettings]:
-    site, settings = LocalSite.of(plan.site, plan.origin), PlanSettings.pick(plan.settings)
+    site, settings = LocalSite.of(plan.site, plan.origin), plan.mission_settings
     stops = [*plan.waypoints, *plan.measured]
     discs = plan.summary.get("discs") or [(s.lon, s.lat, settings.radius_m) for s in stops]
     table = np.array(discs, float).reshape(-1, 3)

@@ -10,6 +10,8 @@ from kcov_ros.geo.frame import GeoPoint
 from kcov_ros.geo.site import Region, Site
 from kcov_ros.settings.base import Value
 from kcov_ros.settings.motion import Motion
+from kcov_ros.settings.plan import PlanSettings
+from kcov_ros.settings.solver import SolverSettings
 
 TRANSIT = -1
 
@@ -105,6 +107,12 @@ class Plan:
     def pads(self) -> tuple[GeoPoint, ...]:
         """Where each vehicle launches, those with no sortie included."""
         return tuple(GeoPoint(lat, lon) for lat, lon in self.summary.get("pads", ()))
+
+    @property
+    def mission_settings(self) -> PlanSettings:
+        """Without the solver's, whose choices a plan made by another release need not share."""
+        solvers = {spec.name for spec in SolverSettings.specs()}
+        return PlanSettings.pick({k: v for k, v in self.settings.items() if k not in solvers})
 
     @property
     def motion(self) -> Motion:
