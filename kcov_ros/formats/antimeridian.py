@@ -5,6 +5,8 @@ import shapely
 from shapely.affinity import translate
 from shapely.geometry.base import BaseGeometry
 
+from kcov_ros.geo.local import polygons_of
+
 
 def wrapped(lon: float) -> float:
     return lon if abs(lon) <= 180 else (lon + 180) % 360 - 180
@@ -49,6 +51,5 @@ def cut(shape: BaseGeometry) -> BaseGeometry:
 
 def polygons_in(shape: BaseGeometry) -> BaseGeometry:
     """The polygon or multipolygon in a result of clipping or repair, which may also hold lines."""
-    parts = shapely.get_parts(shapely.get_parts(shape))
-    polygons = [part for part in parts if part.geom_type == "Polygon" and not part.is_empty]
+    polygons = polygons_of(shape)
     return polygons[0] if len(polygons) == 1 else shapely.MultiPolygon(polygons)
