@@ -30,7 +30,7 @@ from kcov_ros.quantum.qubo import slack_qubo
 LAYERS, SHOTS = 2, 1024  # the paper's
 AER_SETTINGS = [
     {"precision": precision, "fusion_enable": qubits > 0, "fusion_max_qubit": max(qubits, 2)}
-    for precision, qubits in itertools.product(("single", "double"), (0, 2, 3, 4, 5))
+    for precision, qubits in itertools.product(("single", "double"), (0, 2, 3, 4, 5, 6))
 ]
 AER_ALL_SETTINGS_QUBITS = 22  # above this, only the two that were fastest one size below
 OUT_OF_CACHE_QUBITS = 24

@@ -7,6 +7,8 @@ from kcov_ros.coverage.instance import Incidence, Indices, Instance
 from kcov_ros.geo.frame import Floats
 from kcov_ros.progress import Monitor
 
+TIME_SHARE = 0.1  # the most of a solver's time that its bound should take
+
 _ENTRIES_PER_CALL = 5e7  # so that a deadline or a cancel is seen soon
 _ROUNDING = 1e-6
 _PRIMAL_WEIGHT = 10.0  # prices are far smaller than shares, so they take smaller steps

@@ -87,7 +87,7 @@ class Instance:
         pattern = (np.ones(rows.nnz, np.bool_), rows.indices, rows.indptr)
         columns = sparse.csr_array(pattern, shape=rows.shape).tocsc()
         arrays = (rows.indptr, rows.indices, columns.indptr, columns.indices, self.demand)
-        return Incidence(*(np.require(array, np.int32, "CW") for array in arrays))
+        return Incidence(*(np.require(array, np.int32, ("C", "W")) for array in arrays))
 
     def flags(self, selected: ArrayLike) -> Flags:
         """For each candidate, whether it is among the `selected`."""

@@ -65,7 +65,7 @@ def describe_layers(
 
 
 @kernel
-def _turn(angle: float) -> complex:
+def _turn(angle: float) -> np.complex64:
     near = np.float32(angle - 2 * math.pi * math.floor(angle / (2 * math.pi) + 0.5))
     return np.complex64(complex(math.cos(near), math.sin(near)))
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from kcov_ros.coverage.bounds import component_bounds, components
+from kcov_ros.coverage.bounds import TIME_SHARE, component_bounds, components
 from kcov_ros.coverage.instance import Flags, Indices, Instance
 from kcov_ros.coverage.reduce import drop_dominated_targets, reduce
 from kcov_ros.progress import Monitor
@@ -13,7 +13,6 @@ from kcov_ros.solvers._record import Record
 from kcov_ros.solvers.greedy import first_cover
 
 _REDUCE_SHARE = 0.2  # of the time, at most
-_BOUND_SHARE = 0.12
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +50,7 @@ class Patchwork:
         self._visits = np.zeros(instance.n_candidates, np.int64)
         self._labels = components(instance)
         self._bounds = component_bounds(
-            instance, self._labels, monitor.within(_BOUND_SHARE * allowed_s)
+            instance, self._labels, monitor.within(TIME_SHARE * allowed_s)
         )
         self.record.prove(len(self._reduced.forced) + int(self._bounds.sum()))
         matrix = instance.incidence

@@ -71,7 +71,7 @@ def _fill(matrix: Incidence, walk: Walk) -> None:
 
 
 @kernel
-def random_short(walk: Walk, first: int) -> int:
+def random_short(walk: Walk, first: int) -> np.int64:
     """A random one of the short targets, from this place in their list on."""
     state = walk.counts[RANDOM] * 6364136223846793005 + 1442695040888963407
     walk.counts[RANDOM] = state

@@ -39,7 +39,7 @@ class Window(NamedTuple):
     counts: Indices  # at the indices named above; _NOW and _FOCUS are masks
     columns: Indices
     bit_of: Indices  # for each candidate; zero but while the window is being opened
-    relief: Indices  # likewise
+    relief: Indices  # likewise; how much less a waypoint would be missed
     ages: Indices  # when each freed waypoint last changed
     masks: Indices  # for each target that the fixed waypoints leave short, the qubits that hear it
     needs: Indices
@@ -50,12 +50,15 @@ class Window(NamedTuple):
 def empty_window(instance: Instance, qubits: int) -> Window:
     qubits = min(qubits, instance.n_candidates)
     return Window(
-        np.zeros(5, np.int64),
-        np.zeros(qubits, np.int64),
-        *np.zeros((2, instance.n_candidates), np.int64),
-        np.zeros(qubits, np.int64),
-        *np.zeros((3, instance.n_targets), np.int64),
-        np.zeros((qubits + 1, qubits)),
+        counts=np.zeros(5, np.int64),
+        columns=np.zeros(qubits, np.int64),
+        bit_of=np.zeros(instance.n_candidates, np.int64),
+        relief=np.zeros(instance.n_candidates, np.int64),
+        ages=np.zeros(qubits, np.int64),
+        masks=np.zeros(instance.n_targets, np.int64),
+        needs=np.zeros(instance.n_targets, np.int64),
+        weights=np.zeros(instance.n_targets, np.int64),
+        form=np.zeros((qubits + 1, qubits)),
     )
 
 
@@ -129,6 +132,7 @@ def _admit_waypoints(
 
 @kernel
 def _open(matrix: Incidence, walk: Walk, window: Window) -> int:
+    """Fill the window round a random short target, its focus. Returns the number of qubits."""
     counts, room, now = window.counts, len(window.columns), walk.counts[STEP]
     is_whole = room == len(walk.chosen)
     freed = min(walk.counts[N_CHOSEN], room if is_whole else int(_FREED_SHARE * room + 0.5))

@@ -13,14 +13,12 @@ from kcov_ros.solvers.contract import Solution
 def solve(
     instance: Instance, settings: SolverSettings, monitor: Monitor, start: Indices | None
 ) -> Solution:
-    return Solution(first_cover(instance, start))
+    return Solution(prune(instance, first_cover(instance, start)))
 
 
 def first_cover(instance: Instance, start: Indices | None = None) -> Indices:
-    """`start` as it is if it is a cover, so that no caller's plan changes; else a greedy one."""
-    if start is not None and instance.is_cover(start):
-        return np.unique(start)
-    return prune(instance, repair(instance, [] if start is None else start))
+    """The cover that a search begins from: the caller's, or else the greedy one."""
+    return prune(instance, repair(instance, [])) if start is None else start
 
 
 def repair(instance: Instance, selected: ArrayLike) -> Indices:

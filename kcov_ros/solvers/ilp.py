@@ -2,6 +2,7 @@
 
 from contextlib import closing
 
+from kcov_ros.coverage.bounds import TIME_SHARE, lower_bound
 from kcov_ros.coverage.instance import Indices, Instance
 from kcov_ros.progress import Monitor
 from kcov_ros.settings.solver import SolverSettings
@@ -20,6 +21,9 @@ def solve(
 ) -> Solution:
     record = Record(monitor)
     record.offer(first_cover(instance, start))
+    record.prove(lower_bound(instance, monitor.within(TIME_SHARE * monitor.remaining_s())))
+    if record.should_stop(0):
+        return record.solution(nodes=0)
     task = problem(instance, record.best, random_seed=settings.seed)
     latest = News(False, None, 0, 0)
 

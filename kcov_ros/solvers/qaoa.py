@@ -4,10 +4,9 @@ Classical code picks each window and judges its samples, and a window that can b
 also be enumerated. So this shows no quantum advantage. `--backend uniform` is the control.
 """
 
-import itertools
-import math
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -55,7 +54,7 @@ def solve_on(
             search.step()
     except SamplingStoppedError as error:
         stopped = str(error)
-    details = {
+    details: dict[str, Any] = {
         "start_count": start_count,
         "final_count": len(record.best),
         "windows": search.windows,
@@ -131,21 +130,21 @@ class _Search:
     windows: int = 0
     moves: int = 0
     most_qubits: int = 0
-
-    def __post_init__(self) -> None:
-        self._lanes: list[Lane] = []
+    _lanes: list[Lane] = field(default_factory=list)
 
     @property
     def room(self) -> int:
         return min(self.settings.window_qubits, self.backend.max_qubits)
 
     def step(self) -> None:
-        count = min(self.backend.batch_size, (self.settings.max_windows or math.inf) - self.windows)
+        count = min(
+            self.backend.batch_size, (self.settings.max_windows or sys.maxsize) - self.windows
+        )
         if not count:
             raise SamplingStoppedError("max_windows reached")
         while len(self._lanes) < count:
             self._lanes.append(Lane(self._cut(), self.settings, self.rng, self.room))
-        lanes = list(itertools.islice(self._lanes, int(count)))
+        lanes = self._lanes[:count]
         circuits = [lane.circuit() for lane in lanes]
         samples = self.backend.sample(circuits, self.settings.window_shots, self.rng, self.monitor)
         before = len(self.patchwork.record.best)

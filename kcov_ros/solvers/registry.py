@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from kcov_ros.coverage.bounds import lower_bound
+from kcov_ros.coverage.bounds import TIME_SHARE, lower_bound
 from kcov_ros.coverage.instance import Indices, Instance
 from kcov_ros.coverage.rectangles import rectangle
 from kcov_ros.errors import BadInputError, CannotBeMetError
@@ -15,8 +15,7 @@ from kcov_ros.settings.solver import SOLVERS, SolverSettings
 from kcov_ros.solvers.contract import Solution, Solver
 from kcov_ros.solvers.greedy import repair
 
-_BOUND_SHARE = 0.1  # of the time, for the bound of a solver that proves none
-_BOUND_THEMSELVES = ("qaoa", "auto", "local")
+_BOUND_THEMSELVES = ("qaoa", "auto", "ilp", "local")  # so as to stop when they meet it
 
 
 def solve(
@@ -36,7 +35,7 @@ def solve(
     require_cover(instance)
     bound = int(instance.demand.max(initial=0))
     if settings.solver not in _BOUND_THEMSELVES:
-        bound = lower_bound(instance, monitor.within(_BOUND_SHARE * monitor.remaining_s()))
+        bound = lower_bound(instance, monitor.within(TIME_SHARE * monitor.remaining_s()))
         monitor.report(lower_bound=bound)
     lead_s = time.monotonic() - began_s
     raw = solve_raw(instance, settings, monitor, start)
