@@ -94,10 +94,9 @@ class GroundStation:
         return Vehicle(self, self._namespace if namespace is None else _absolute(namespace))
 
     def publish_site(self, site: Site) -> None:
-        for topic, message in zip(
-            ("mission_area", "target_regions"), site_to_msgs(site), strict=True
-        ):
-            self._publish(topic, message, "planner")
+        area, targets = site_to_msgs(site)
+        self._publish("mission_area", area, "planner")
+        self._publish("target_regions", targets, "planner")
 
     def publish_plan(self, plan: Plan) -> None:
         """Hand the executors a plan from a file, with no planner."""
@@ -254,7 +253,7 @@ class Vehicle:
         self.status()
         # An executor that has only just started needs a moment; if not, its refusal says why.
         self._station.wait_until(lambda: self._can_start(plan_id), self._station.timeout_s)
-        self.result, self.started = None, True
+        self.result, self.started, self._heard_s = None, True, time.monotonic()
         self._was_idle = self.latest.state == "idle"  # if not, the flight is another goal's
         goal = ExecuteMission.Goal(plan_id=plan_id, hold_s=float(hold_s), restart=restart)
         sent = self._mission.send_goal_async(goal)
@@ -267,8 +266,8 @@ class Vehicle:
         self._wait_for(lambda: False)
         if self.result is None:
             raise KcovError(
-                f"The executor sent nothing for {self._station.timeout_s:g} s. The vehicle may "
-                "still be flying: watch it, and try `kcov send status`."
+                f"Nothing was heard of the flight for {self._station.timeout_s:g} s. The vehicle "
+                "may still be flying: watch it, and try `kcov send status`."
             )
         return self.result
 
@@ -324,7 +323,9 @@ class Vehicle:
 
     def _hear(self, status: msg.MissionStatus, info: dict[str, Any]) -> None:
         self._received_ns = info["received_timestamp"]  # it may have waited in the queue
-        self.latest, self._heard_s = status, time.monotonic()
+        self.latest = status
+        if status.state != "idle":  # a restarted executor is idle, and never sends the result
+            self._heard_s = time.monotonic()
         self.on_status(status)
 
     def _finish(self, future: Future) -> None:

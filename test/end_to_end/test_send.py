@@ -11,7 +11,9 @@ from helpers.ros import Graph
 
 from kcov_ros.cli.main import main
 from kcov_ros.flight.journal import read_journal
+from kcov_ros.formats.site import read_site
 from kcov_ros.msg import MissionArea, MissionStatus, TargetRegions
+from kcov_ros.nodes.client import GroundStation
 from kcov_ros.nodes.simulation import layout
 
 NEAR, FAR, NEW = (30, 20, 70, 50), (170, 20, 210, 50), (30, 220, 70, 250)
@@ -34,6 +36,10 @@ def send(capsys):
         return answer
 
     return run
+
+
+def press_ctrl_c(_):
+    raise KeyboardInterrupt
 
 
 def start_nodes(graph, folder, namespace="", **given):
@@ -91,6 +97,10 @@ def test_a_flight_outlives_its_ground_station_and_is_replanned_in_the_air(graph,
 def test_a_namespaced_flight_is_aborted_and_then_finished_from_python(graph, send, tmp_path):
     start_nodes(graph, tmp_path, "team_a", solver="greedy", altitude_m=40.0, range_m=80.0)
     site, there = write_site(tmp_path / "site.geojson", [NEAR, FAR]), ["--namespace", "team_a"]
+    with GroundStation("team_a", timeout_s=90) as station, pytest.raises(KeyboardInterrupt):
+        slow = {"solver": "qaoa", "k": 20, "allow_partial": True}
+        station.plan(read_site(site), slow, on_progress=press_ctrl_c)
+    graph.wait_until(lambda: "Cancelled" in graph.processes[0].output(), "the planner to give up")
     assert "no target regions" in send("plan", *there, expect=2)["error"]
     assert "No flight" in send("abort", *there, expect=3)["error"]
     assert "No mission" in send("pause", *there, expect=3)["error"]

@@ -198,7 +198,7 @@ def test_bad_input_is_refused_before_any_node_starts(site, tmp_path, words, caus
 @contextlib.contextmanager
 def in_flight(site, out, *words):
     """A simulation that has measured a waypoint, and has minutes to go."""
-    command = [*KCOV, "sim", site, "-o", out, *QUICK, "--dwell", "300", "--speedup", "100", *words]
+    command = [*KCOV, "sim", site, "-o", out, *QUICK, "--dwell", "300", "--speedup", "50", *words]
     environment = os.environ | {"ROS_DOMAIN_ID": "215", "ROS_AUTOMATIC_DISCOVERY_RANGE": "OFF"}
     with subprocess.Popen(
         command, stderr=subprocess.PIPE, text=True, env=environment, start_new_session=True

@@ -58,7 +58,7 @@ def features(path, role):
 
 def simulate(*words):
     """The exit status, the JSON object and stderr."""
-    command = [*KCOV, "sim", "--json", "--speedup", "100", *map(str, words)]
+    command = [*KCOV, "sim", "--json", "--speedup", "50", *map(str, words)]
     done = subprocess.run(command, capture_output=True, text=True, timeout=280)
     print(done.stderr)
     assert "Traceback" not in done.stderr

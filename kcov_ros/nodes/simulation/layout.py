@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import kcov_ros
-from kcov_ros.errors import KcovError
+from kcov_ros.errors import BadInputError, KcovError
 from kcov_ros.formats.config import read_config
 from kcov_ros.nodes.simulation.isolation import LOOPBACK, Domain
 from kcov_ros.nodes.simulation.processes import NodeSpec
@@ -38,8 +38,13 @@ def config_file(executable: str) -> Path:
 
 def in_force(executable: str, given: Mapping[str, Value]) -> dict[str, Value]:
     """Every setting of a node: `given` over its config file over the defaults."""
-    group = NODES[executable]
-    configured = read_config(config_file(executable), [spec.name for spec in group.specs()])
+    group, file = NODES[executable], config_file(executable)
+    specs = {spec.name: spec for spec in group.specs()}
+    texts = read_config(file, specs)
+    try:
+        configured = {name: specs[name].checked(text) for name, text in texts.items()}
+    except BadInputError as error:
+        raise BadInputError(f"{file}: {error}") from None
     return group.pick({**configured, **given}).as_dict()
 
 

@@ -157,9 +157,9 @@ class _Run:
         for name, process in self._vital.items():
             if process.alive:
                 continue
-            del self._vital[name]
             if name == "sim_vehicle" or not self.has_plan:
                 raise KcovError(process.why_it_ended())
+            del self._vital[name]
             self._observer.warn(process.why_it_ended())  # a flight goes on without the others
             return
 
