@@ -20,7 +20,6 @@ from kcov_ros.geo.site import Region
 from kcov_ros.planning.homeward import Homeward
 from kcov_ros.planning.plan import Plan, Stop
 from kcov_ros.routing import timing
-from kcov_ros.settings.plan import PlanSettings
 
 SAME_PLACE_M = 0.3
 _ROUNDING_M = 0.25
@@ -45,7 +44,7 @@ class Course:
 
     def __init__(self, plan: Plan, vehicle: int, ceiling_m: float) -> None:
         self.plan_id, self.vehicle = plan.id, vehicle
-        self.settings = PlanSettings.pick(plan.settings)
+        self.settings = plan.mission_settings
         self.inherited = frozenset(map(_rounded, plan.measured))
         self._sorties = [
             tuple(map(_rounded, sortie.stops))
@@ -130,6 +129,10 @@ class Course:
                 f"The plan flies at {height_m:g} m, over the ceiling of {ceiling_m:g} m. Plan "
                 "lower, or raise the executor's ceiling_m where the law allows."
             )
+        if across_m(stops[0], stops[-1]) > SAME_PLACE_M:
+            # A plan made in flight starts where the vehicle was, perhaps inside a new zone.
+            first = (n for n, stop in enumerate(stops) if stop.is_hover or self.allows(stop))
+            stops = stops[next(first, 0) :]
         if trespass := self._trespass(stops, _ROUNDING_M):
             raise CannotBeMetError(f"The plan's route {trespass}. Plan again.")
 

@@ -99,11 +99,16 @@ class Answer:
 
 @dataclass(frozen=True)
 class Telemetry:
-    """The latest of each report. `heard_s` is the time of the last position, valid or not."""
+    """The latest of each report.
+
+    `heard_s` is the time of the last position, valid or not. `sent_s` is its time on PX4's clock,
+    which serves only to pace a simulation.
+    """
 
     status: Status | None = None
     fix: Fix | None = None
     heard_s: float = -math.inf
+    sent_s: float = -math.inf
     charge: Charge | None = None
     landed: bool | None = None
     answer: Answer | None = None

@@ -18,6 +18,7 @@ from kcov_ros.settings.executor import ExecutorSettings
 _PERIOD_S = 1 / 30
 _HUNG_S = 1.5
 _HUNG_CHECKS = 15
+_TELEMETRY_LAG_S = 0.95
 _TELEMETRY_WAIT_S = 1.0  # in real time
 
 
@@ -38,7 +39,7 @@ class Loop:
         self._stepped_s = -math.inf
         self._streamed_s: float | None = None
         self._watched_s, self._stale_checks = -math.inf, 0
-        self._waits_for_telemetry = False
+        self._least_delay_s, self._given_up_on_s = math.inf, -math.inf
         self._sim_fault = settings.sim_fault
 
     def start(self, clock_moved: threading.Event | None = None) -> None:
@@ -113,16 +114,25 @@ class Loop:
         self._clock_moved.clear()
         if 0 <= self._now_s() - self._stepped_s < 0.9 * _PERIOD_S:
             return False
-        # In a fast simulation a thread that is late by milliseconds would look like a lost link.
-        deadline_s = time.monotonic() + _TELEMETRY_WAIT_S * self._waits_for_telemetry
-        while (late := self._telemetry_is_late()) and time.monotonic() < deadline_s:
-            time.sleep(0.002)
-        self._waits_for_telemetry = not late
+        self._await_telemetry()
         return True
 
+    def _await_telemetry(self) -> None:
+        """In a fast simulation, reports that queue for milliseconds are seconds old."""
+        if self._link.telemetry.sent_s == self._given_up_on_s:
+            return
+        deadline_s = time.monotonic() + _TELEMETRY_WAIT_S
+        while self._telemetry_is_late():
+            if time.monotonic() > deadline_s:
+                self._least_delay_s, self._given_up_on_s = math.inf, self._link.telemetry.sent_s
+                return
+            time.sleep(0.002)
+
     def _telemetry_is_late(self) -> bool:
-        """A lost packet is no reason to wait, since a simulator waits for us in turn."""
-        return self._now_s() - self._link.telemetry.heard_s > self._settings.link_timeout_s / 2
+        """A few lost packets are no reason to wait, since the simulator waits for us in turn."""
+        delay_s = self._now_s() - self._link.telemetry.sent_s  # includes the clocks' offset
+        self._least_delay_s = min(self._least_delay_s, delay_s)
+        return delay_s - self._least_delay_s > _TELEMETRY_LAG_S
 
     def _give_up(self, reason: str) -> None:
         if self.mission:

@@ -167,17 +167,17 @@ class MavsdkLink:
         numbers = [*(fields[name] for name in ("x", "y", "z", "vx", "vy", "vz")), *fields["q"]]
         finite = all(number is not None and math.isfinite(number) for number in numbers)
         usable = finite and self._gps_healthy and fields["frame_id"] == _LOCAL_NED
+        times = {"heard_s": now_s, "sent_s": fields["time_usec"] / 1e6}
         if not (usable and self._origin and self._origin_is_current):
-            self._update(heard_s=now_s)
+            self._update(**times)
             return
         x, y, z, vx, vy, vz, *attitude = numbers
         in_body = fields["child_frame_id"] == _BODY_FRD
         velocity = _rotated((vx, vy, vz), attitude) if in_body else (vx, vy, vz)
         north, east, _ = _rotated((1.0, 0.0, 0.0), attitude)
         place = self._origin.to_global((x, y, z))
-        self._update(
-            heard_s=now_s, fix=Fix(now_s, *place, velocity, math.atan2(east, north), self._resets)
-        )
+        fix = Fix(now_s, *place, velocity, math.atan2(east, north), self._resets)
+        self._update(fix=fix, **times)
         self._frame_is_known = True
 
     def _on_system(self, now_s: float, fields: _Fields) -> None:

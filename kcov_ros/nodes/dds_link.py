@@ -142,14 +142,15 @@ class DdsLink:
         local_m, velocity = (message.x, message.y, message.z), (message.vx, message.vy, message.vz)
         valid = message.xy_valid and message.z_valid and message.xy_global and message.z_global
         finite = math.isfinite(sum((*origin, *local_m, *velocity)))
+        times = {"heard_s": now_s, "sent_s": message.timestamp / 1e6}
         if not (valid and finite) or message.dead_reckoning:
-            self._update(heard_s=now_s)
+            self._update(**times)
             return
         frame = (origin, message.xy_reset_counter, message.z_reset_counter)
         self._resets += frame != self._frame
         self._frame = frame
         fix = Fix(now_s, *origin.to_global(local_m), velocity, message.heading, self._resets)
-        self._update(heard_s=now_s, fix=fix)
+        self._update(fix=fix, **times)
 
     def _on_battery(self, message: Any) -> None:
         if message.connected and 0 <= message.remaining <= 1:

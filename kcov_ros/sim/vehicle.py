@@ -34,6 +34,8 @@ class Vehicle:
         self.px4 = Px4(index + 1, self._log)
         fault = settings.fault if index == 0 else ""
         self.faults = Faults(fault, self.px4, settings.wind_m_s, settings.phone_seed)
+        # A lagging executor skips steps, and so thin a stream would not survive packet loss.
+        self._lag_s = 0.0 if fault == "packet-loss" else _LAG_S
         self._face = open_face(self.px4, self.faults.packet_passes)
         self._rates = Rates()
         self._streamed_s = self._readied_s = -math.inf
@@ -46,7 +48,7 @@ class Vehicle:
     @property
     def awaits_setpoint(self) -> bool:
         """Whether an executor that was streaming has fallen behind the clock."""
-        return _LAG_S < self.px4.now_s - self._streamed_s < math.inf
+        return self._lag_s < self.px4.now_s - self._streamed_s < math.inf
 
     @property
     def is_idle(self) -> bool:

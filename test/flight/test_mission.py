@@ -6,6 +6,7 @@ from concurrent.futures import Future
 
 import numpy as np
 import pytest
+import shapely
 from helpers.flights import (
     AREA_M,
     HOVERS_M,
@@ -298,6 +299,17 @@ def test_a_changeover_keeps_the_rows_and_flies_the_new_plans_zones(make_rig):
     assert rig.finish().outcome == "completed"
     assert waypoints_measured(rig) == [0, 3] and len(rig.truth.of("armed")) == 1
     assert_kept_to_the_area(rig)
+
+
+def test_a_changeover_leaves_a_new_zone_that_was_drawn_round_the_vehicle(make_rig):
+    rig = make_rig(small_plan(((43, 0),)))
+    rig.start(hold_s=60)
+    rig.until_state("waiting")
+    changed_s = rig.px4.now_s
+    rig.change(follow_on(rig, ((80, 0),), walled=True))
+    assert rig.finish().outcome == "completed" and waypoints_measured(rig) == [0, 3]
+    later = rig.truth.track[rig.truth.track[:, 0] > changed_s + 5]
+    assert shapely.LineString(later[:, 1:3]).distance(WALL_M) > 3
 
 
 def test_it_waits_in_the_air_for_a_follow_on_plan(make_rig):

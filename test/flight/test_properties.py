@@ -34,7 +34,7 @@ class Chaos:
         self.setpoints, self.times = [], collections.deque()
         self.acts = [getattr(self, name) for name in dir(self) if name.startswith("do_")]
         for _ in range(rng.randint(1, 5)):
-            self.later(rng.choice([6, 15, 50]) * rng.random(), rng.choice(self.acts))
+            self.later(rng.choice([6, 25, 40, 60]) * rng.random(), rng.choice(self.acts))
 
     def later(self, delay_s, act):
         timed = [*self.times, (self.rig.px4.now_s + delay_s, act)]
