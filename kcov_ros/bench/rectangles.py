@@ -15,9 +15,10 @@ def run(bench: Bench) -> list[Table]:
         "Eight rectangles",
         [
             *("Case", "Candidates", "Qubits", "Optimum", "Solver", "Back end", "Coverage %"),
-            *("Feasible %", "Best", "Optimal runs", "CPU s"),
+            *("Feasible %", "Best", "Optimal runs", "Windows", "CPU s"),
         ],
-        note="The paper's figures are from ibm_yonsei, and its times are the device's.",
+        note="The paper's figures are from ibm_yonsei, and its times are the device's. "
+        "Windows is the mean that qaoa ran before its cover met the lower bound.",
     )
     series: dict[str, dict[str, Trials]] = defaultdict(dict)
     for size in list(RECTANGLES)[: 2 if bench.quick else None]:
@@ -26,7 +27,7 @@ def run(bench: Bench) -> list[Table]:
         for name, changes in QAOA_METHODS.items():
             for backend in bench.backends:
                 facts = case, instance.n_candidates, qubits(instance), optimum, name
-                ours = ["too wide", "", "", "", ""]
+                ours = ["too wide", "", "", "", "", ""]
                 if name == "qaoa" or bench.fits(instance, backend):
                     trials = bench.repeat(instance, backend=backend, **changes)
                     series[f"{name}, {backend}"][case] = trials
@@ -35,7 +36,8 @@ def run(bench: Bench) -> list[Table]:
                         trials.feasible_rate,
                         str(trials.best or "none"),
                         trials.optimal_runs(optimum),
-                        f"{trials.cpu_s:.2f}",
+                        trials.windows,
+                        f"{trials.cpu_s:.3f}",
                     ]
                 if name == "qaoa-paper" and backend == bench.settings.backend:
                     ours[0], ours[-1] = beside(ours[0], "> 95"), beside(ours[-1], RECTANGLES[size])

@@ -61,6 +61,11 @@ class Trials:
     def feasible_rate(self) -> str:
         return f"{100 * len(self.covers) / len(self.solutions):.0f}"
 
+    @property
+    def windows(self) -> str:
+        counts = [solution.details.get("windows") for solution in self.solutions]
+        return "" if None in counts else f"{np.mean(np.array(counts)):.1f}"
+
     def optimal_runs(self, optimum: int) -> str:
         return f"{sum(len(s.selected) == optimum for s in self.covers)}/{len(self.solutions)}"
 

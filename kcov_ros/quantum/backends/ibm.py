@@ -38,7 +38,7 @@ class IbmBackend(Backend):
         self._earlier_ids = settings.ibm_jobs.replace(",", " ").split()
         if self._earlier_ids and settings.ibm_local:
             raise BadInputError("Local mode keeps no jobs to pick up. Leave out --pick-up.")
-        monitor.report(detail="connecting to IBM Quantum")
+        monitor.report(detail="local mode" if settings.ibm_local else "connecting to IBM Quantum")
         connect = partial(ibm_service.connect, settings.backend[4:], settings.ibm_local)
         if settings.fallback_backend:  # a network that swallows packets must leave it some time
             monitor = monitor.within(monitor.remaining_s() / 2)
@@ -49,6 +49,8 @@ class IbmBackend(Backend):
                 "IBM Quantum did not answer within the time limit. Check the network, or raise "
                 "--time-limit."
             ) from None
+        finally:
+            monitor.report(detail="")
         self.name = f"ibm:{short_name(self._device.name)}"
         self.max_qubits = self._device.num_qubits
         if settings.ibm_local:
