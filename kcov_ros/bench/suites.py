@@ -52,8 +52,8 @@ def markdown(results: dict[str, Result], bench: Bench | None = None) -> str:
 
 
 def _cached(name: str, bench: Bench, fresh: bool) -> Result:
-    if not fresh and (result := _kept(name, bench)):
-        return result | {"cached": True}
+    if not fresh and (kept := _kept(name, bench)):
+        return kept | {"cached": True}
     if name == "campus" and can_train():
         _cached("ppo", bench, fresh=False)
     bench.monitor.report(stage=name, evaluations=0, detail="")

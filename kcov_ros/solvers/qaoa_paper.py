@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
@@ -81,7 +82,7 @@ def solve(
         search.angles, search.shots = angles, search.sample(angles)[0]
     except SamplingStoppedError as error:
         stopped = str(error)
-    details = backend.details() | {
+    details: dict[str, Any] = backend.details() | {
         "qubits": qubits,
         "penalty": search.qubo.penalty,
         "energy_history": search.history,
