@@ -13,7 +13,7 @@ def test_the_real_emitters_are_in_their_regions(shared_data):
     assert near["in_region"]
     assert far["in_region"]
     assert near["error_m"] < near["team_that_flew_m"]
-    assert far["radius95_m"] > 145  # no hover came nearer than that
+    assert far["radius95_m"] > 145  # every hover was about that far off, or farther
 
 
 def test_the_bound_of_a_ring_is_the_textbook_one():
