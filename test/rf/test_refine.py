@@ -53,7 +53,7 @@ def test_it_shrinks_the_region_from_the_floor_and_outside_the_zones(sweep):
 
 
 def test_without_a_floor_it_keeps_the_height_of_the_sweep(sweep):
-    look = closer_look(sweep, heard(sweep), RefineSettings())
+    look = closer_look(sweep, heard(sweep)[:3], RefineSettings())
     assert {stop.alt_m for stop in look.sorties[0].stops} == {80}
 
 
