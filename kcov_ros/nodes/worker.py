@@ -98,9 +98,11 @@ class Worker:
             self._pipe.close()
             self._launch()
         while not self._is_warm and not (job.is_cancelled or self._is_closing):
+            job.progress = Progress(detail="loading the solvers; the first time, compiling them")
             self._is_warm = self._pipe.poll(_POLL_S) and self._pipe.recv()
         if job.is_cancelled or self._is_closing:
             return CancelledError("Cancelled.")
+        job.progress = Progress()
         self._pipe.send((job.request, job.header))
         give_up_s = None
         while give_up_s is None or time.monotonic() < give_up_s:

@@ -201,11 +201,11 @@ class _Sharing:
         rough_s = self.timetable.estimates(vehicle)
         legs = [leg for trip in trips if trip.hovers for leg in itertools.pairwise(trip.points)]
         exact_s = np.array([self.timetable.seconds(vehicle, *leg) for leg in legs])
-        flown = tuple(np.array(legs).T)
+        starts, ends = np.array(legs).T
         known = np.isfinite(exact_s)
         if known.any():
-            rough_s = rough_s * max(1.0, exact_s[known].sum() / rough_s[flown][known].sum())
-        rough_s[flown] = exact_s
+            rough_s = rough_s * max(1.0, exact_s[known].sum() / rough_s[starts, ends][known].sum())
+        rough_s[starts, ends] = exact_s
         np.fill_diagonal(rough_s, 0)
         return np.ceil(rough_s.clip(max=1e8) * _TICKS_PER_S).astype(np.int64)
 
