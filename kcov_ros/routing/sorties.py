@@ -5,7 +5,7 @@ import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -149,7 +149,7 @@ class _Sharing:
 
         hovers = [hover for trip in trips for hover in trip.hovers]
         trips = trips[: len(trips) - without]
-        ticks = [self._ticks(trip.vehicle, trips) for trip in self.first_trips]
+        ticks: list[Any] = [self._ticks(trip.vehicle, trips) for trip in self.first_trips]
         kinds = [
             pyvrp.VehicleType(
                 start_depot=trip.start,
