@@ -3,7 +3,7 @@
 python benchmarks/setpoint_gap.py [--seconds 60]
 
 Over MAVLink the gap is also taken outside the executor, from the kernel's time of each packet.
-Needs the `test` extra.
+Needs what `make test` installs.
 """
 
 import argparse

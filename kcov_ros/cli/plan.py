@@ -22,6 +22,7 @@ kcov plan buildings.kml -o plan.geojson --no-fly masts.kml --start 47.3977,8.545
 kcov plan town.gpkg -o plan.geojson --solver auto --vehicles 2 --endurance 1500 --max-hdop 5
 kcov plan wider.kml -o next.geojson --measured run/measurements.csv
 """
+_OVERHEAD_S = 0.4  # the limit is for the whole command, with Python's start and the writing
 
 
 def add_site_arguments(parser: argparse.ArgumentParser) -> None:
@@ -59,7 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> Output:
     given = given_settings(args)
     settings = PlanSettings.pick(given)
-    monitor = Monitor(ProgressPrinter()).within(settings.time_limit_s)  # loading counts too
+    monitor = Monitor(ProgressPrinter()).within(settings.time_limit_s - _OVERHEAD_S)
     _check_outputs(args)
     site = site_from_args(args, given)
 

@@ -76,7 +76,7 @@ def solve_raw(
 
 def warm_up() -> None:
     """Compile the solvers' loops, or load them from the cache, so that no later solve has to."""
-    for name in ("local", "qaoa"):  # between them they run every loop that the others need
+    for name in ("anneal", "local", "qaoa"):  # these run every loop that the others need
         solve(rectangle(4, 4), SolverSettings(solver=name, time_limit_s=3600))
 
 
