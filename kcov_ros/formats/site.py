@@ -117,15 +117,15 @@ def _zones(
     allowed = next((file.regions[AREA] for file in files.values() if file.regions[AREA]), ())
     if area is not None:
         allowed = contents(area).regions[AREA] or _stand_in(contents(area), AREA, area, warn)
+    barred = [zone for file in files.values() for zone in file.regions[NO_FLY]]
     if no_fly is not None and not contents(no_fly).regions[NO_FLY]:
-        raise _nothing_in(contents(no_fly), NO_FLY, no_fly)
+        barred += _stand_in(contents(no_fly), NO_FLY, no_fly, warn)
     for role, file in files.items():
         for other in (AREA,) if role == TARGET else (TARGET, AREA):
             if file.regions[other] not in ((), allowed):
                 warn(f"What {paths[role]} marks as {TITLES[other]} is not used.")
-    zones = dict.fromkeys(zone for file in files.values() for zone in file.regions[NO_FLY])
     start = start or next((file.start for file in files.values() if file.start), None)
-    return Site((), allowed, tuple(zones), start)
+    return Site((), allowed, tuple(dict.fromkeys(barred)), start)
 
 
 def _read_files(paths: dict[str, Path], settings: ReadSettings, warn: Warn) -> dict[str, Contents]:
@@ -184,7 +184,7 @@ def _all(contents: Contents) -> list[Region]:
 
 
 def _stand_in(contents: Contents, role: str, path: Path, warn: Warn) -> tuple[Region, ...]:
-    """A fence given as targets is to be searched, and a search area given as --area flown in."""
+    """A fence given as targets is searched; targets given for another role serve in that role."""
     other = AREA if role == TARGET else TARGET
     if not contents.regions[other]:
         raise _nothing_in(contents, role, path)

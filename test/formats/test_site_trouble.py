@@ -119,6 +119,12 @@ def test_zones_add_up_over_files_and_a_file_may_be_given_twice(write):
         read(more, no_fly=more)
 
 
+def test_the_targets_given_as_zones_too_are_heard_from_outside(write):
+    buildings = write("a.kml", kml(placemark(BOX, "A")))
+    site = read(buildings, no_fly=buildings)[0]
+    assert names(site.targets) == names(site.no_fly) == ["A"]
+
+
 def test_zones_are_read_without_targets(write):
     area, zones = (
         write("a.kml", kml(placemark(WIDE, "A"))),
