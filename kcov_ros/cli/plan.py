@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from kcov_ros.cli.flags import add_flags, given_settings
 from kcov_ros.cli.output import Output, ProgressPrinter, warn
 from kcov_ros.errors import BadInputError
+from kcov_ros.formats.atomic import refuse_overwriting
 from kcov_ros.progress import Monitor
 from kcov_ros.settings.plan import PlanSettings
 from kcov_ros.settings.reading import ReadSettings
@@ -89,8 +90,8 @@ def _check_outputs(args: argparse.Namespace) -> None:
     if args.plot and args.plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise BadInputError(f"Cannot draw {args.plot}. End its name in .png, .svg or .pdf.")
     for output in filter(None, (args.output, args.plot)):
-        if output.resolve() in [path.resolve() for path in inputs]:
-            raise BadInputError(f"{output} is also an input, and would be lost. Name another file.")
+        for source in inputs:
+            refuse_overwriting(source, output)
         if output.is_dir() or not output.parent.is_dir():
             raise BadInputError(f"Cannot write {output}. Name a file in a folder that exists.")
 

@@ -76,7 +76,9 @@ class Worker:
         self._pipe, theirs = Pipe()
         self._is_warm = False
         code = f"from {__name__} import serve; serve({theirs.fileno()})"
-        self._process = subprocess.Popen([sys.executable, "-c", code], pass_fds=[theirs.fileno()])
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-c", code], pass_fds=[theirs.fileno()]
+        )
         theirs.close()
 
     def _serve(self) -> None:

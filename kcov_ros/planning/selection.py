@@ -76,8 +76,8 @@ class Selector:
             bound = 0
         if self._spread:
             notes.append(
-                f"The HDOP limit cost {len(self._selected) - len(solution.selected)} more "
-                "waypoints. The lower bound is that of coverage alone."
+                f"Coverage alone took {len(solution.selected)} waypoints, and the lower bound is "
+                "for that. The HDOP limit was met by more rounds, each completed greedily."
             )
         if not len(self._selected) and not len(problem.measured):
             raise CannotBeMetError(

@@ -2,6 +2,7 @@
 
 import errno
 import os
+from pathlib import Path
 
 import pytest
 from helpers.flight_rig import course_of
@@ -32,6 +33,19 @@ def path(tmp_path):
     journal.flush()
     journal.close()
     return journal.path
+
+
+def test_a_stored_journal_of_format_1_opens_whole():
+    contents = read_journal(Path(__file__).parent / "data" / "journal_format_1.jsonl")
+    assert contents.plans == ["0123456789abcdef", "fedcba9876543210"]
+    assert (contents.vehicle, contents.ground_amsl_m) == (0, 488.5)
+    assert contents.measured == [Stop(47, 8, 80, 0), Stop(47.002, 8, 30, 2)]
+    assert contents.missed == {Stop(47.001, 8, 80, 1): "wind"}
+    assert contents.rows == [
+        Measurement(1, 47, 8, 80, "anon-1", -70.5),
+        Measurement(2, 47, 8, 80, "anon-1", -71, 96.5, 0),
+        Measurement(9, 47.002, 8, 30, "", None, None, 2),
+    ]
 
 
 def test_a_journal_cut_at_any_byte_keeps_its_whole_lines_and_can_be_continued(path):

@@ -1,6 +1,7 @@
 """The planner node, as a process on real DDS."""
 
 import math
+import re
 import time
 
 import psutil
@@ -120,6 +121,16 @@ def test_while_solving_it_gives_feedback_answers_refuses_a_second_goal_and_can_b
     graph.result(slow.cancel_goal_async())
     assert graph.goal_result(slow).error_code == Result.CANCELLED
     sites.assert_sound(good_plan(graph, targets=TARGETS))
+
+
+def test_a_quantum_jobs_id_shows_in_the_feedback(graph):
+    feedback = []
+    device = ["backend=ibm:fez", "ibm_local=true", "ibm_circuits_per_job=4", "window_qubits=6"]
+    slow = send(graph, feedback, targets=TOWN, settings=[*SLOW, *device, "ibm_max_jobs=100"])
+    job_id = re.compile(r"job \S{8,}.*: [a-z]+")
+    graph.wait_until(lambda: any(job_id.search(each.detail) for each in feedback), "a job's id")
+    graph.result(slow.cancel_goal_async())
+    assert graph.goal_result(slow).error_code == Result.CANCELLED
 
 
 def test_it_outlives_a_solver_that_crashes(graph):

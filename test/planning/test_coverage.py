@@ -9,6 +9,7 @@ from helpers.sites import assert_sound, metres, places, quick, region, samples, 
 from shapely import box
 
 from kcov_ros.errors import BadInputError, CancelledError, CannotBeMetError, KcovError
+from kcov_ros.formats.site import read_site
 from kcov_ros.geo.frame import GeoPoint
 from kcov_ros.geo.site import Region, Site
 from kcov_ros.planning import selection
@@ -118,6 +119,14 @@ def test_an_hdop_limit_is_met_on_99_percent_of_the_area(solver):
     median = np.median(true_hdop(plan, points_m))
     assert plan.summary["hdop_median"] == pytest.approx(median, rel=0.05)
     assert np.median(hdop_samples(plan)[:, 2]) == pytest.approx(median, rel=0.05)
+
+
+@pytest.mark.parametrize("name", ["songdo_core", "songdo", "leeds", "sinchon"])
+def test_real_campuses_are_covered_within_an_hdop_of_5(shared_data, name):
+    campus = read_site(shared_data / "sites" / f"{name}.geojson")
+    plan = make_plan(campus, quick(solver="qaoa", max_hdop=5, time_limit_s=2))
+    assert_sound(plan)
+    assert plan.summary["hdop_met_fraction"] >= 0.99
 
 
 def test_an_hdop_that_no_waypoints_give_is_refused():

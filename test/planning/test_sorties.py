@@ -3,6 +3,7 @@ from itertools import combinations, pairwise
 import numpy as np
 import pytest
 from helpers.sites import assert_sound, places, quick, route, site
+from scipy.spatial import KDTree
 from shapely import Point, box
 
 from kcov_ros.errors import CannotBeMetError
@@ -41,8 +42,6 @@ def test_each_sortie_fits_the_battery_less_its_reserve(endurance_s, vehicles):
 
 @pytest.mark.parametrize("vehicles", [2, 4])
 def test_vehicles_share_the_work_evenly_and_never_come_near_each_other(vehicles):
-    from scipy.spatial import KDTree
-
     alone_s = make_plan(FIELD, quick()).summary["duration_s"]
     plan = make_plan(FIELD, quick(vehicles=vehicles, time_limit_s=3))
     assert_sound(plan)
