@@ -57,7 +57,7 @@ def make_plan(
         selector = Selector(job.local, problem, settings, _leaving(monitor, routing_s))
         selection = selector.selection
 
-    monitor.report(stage="routing", fraction=0.0, best_count=len(selection.hovers))
+    monitor.report(stage="routing", fraction=0.0, detail="", best_count=len(selection.hovers))
     touring = _leaving(monitor, sharing_s)
     router = job.router(selection.hovers.centres_m)
     order, first_m = router.tour(touring.within(touring.remaining_s() / (4 if selector else 1)))

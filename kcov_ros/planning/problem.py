@@ -24,7 +24,7 @@ from kcov_ros.routing import timing
 from kcov_ros.routing.legs import Legs
 from kcov_ros.settings.plan import PlanSettings
 
-_MOST_ENTRIES = 200_000_000  # of the matrix; planning then takes about 8 GB
+_MOST_ENTRIES = 200_000_000  # of the matrix; planning then takes several GB
 _DRAWING_ERROR = 2e-4  # of the radius: `short_region` is too large by less than this
 
 

@@ -79,7 +79,6 @@ class Spread:
             share = monitor.within(monitor.remaining_s() / min(_ROUNDS - done + 1, _ROUND_SHARES))
             selected = solve(self.instance, share, selected)
             best = min(best, self._mended(selected, monitor), key=len)
-        monitor.report(detail="")
         return best
 
     def admits(self, selected: Indices) -> bool:

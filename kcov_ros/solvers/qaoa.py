@@ -64,9 +64,10 @@ def solve_on(
         "moves": search.moves,
         "whole_problem": patchwork.instance.n_candidates <= search.room,
     }
+    details |= backend.details()
     if not search.windows:
-        details["note"] = "No circuit ran: this is the greedy start."
-    return record.solution(backend.name, stopped, **details, **backend.details())
+        details["notes"] = [*details.get("notes", []), "No circuit ran: this is the greedy start."]
+    return record.solution(backend.name, stopped, **details)
 
 
 def window_circuits(instance: Instance, settings: SolverSettings, count: int) -> list[QaoaCircuit]:

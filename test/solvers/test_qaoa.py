@@ -105,7 +105,7 @@ def test_a_problem_that_fits_is_one_circuit():
 
 def test_it_says_when_no_circuit_ran():
     details = solve_raw(rectangle(2, 2), settings()).details
-    assert details["windows"] == 0 and "No circuit ran" in details["note"]
+    assert details["windows"] == 0 and "No circuit ran" in details["notes"][0]
     assert len(qaoa.window_circuits(rectangle(2, 2), settings(), 2)) == 2
 
 
