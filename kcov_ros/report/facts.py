@@ -81,9 +81,12 @@ def backend_line(plan: Plan) -> str:
     backend = str(plan.summary.get("backend") or "")
     if not backend or backend == "none":
         return "No quantum circuit was run for this plan."
+    details = plan.summary.get("solver_details")
+    if isinstance(details, dict) and details.get("windows") == 0:
+        return f"No circuit ran on the {backend} back end: the cover is the greedy start."
     if backend.startswith("uniform"):
         return "The uniform back end flips coins in place of running circuits. It is the control."
-    if backend.startswith("ibm"):
+    if backend.startswith("ibm") and "local mode" not in backend:
         return (
             f"Circuits were sent to the quantum device {backend}. No quantum advantage is claimed."
         )
