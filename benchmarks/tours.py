@@ -31,7 +31,7 @@ def point_sets(paths: list[Path]) -> Iterator[tuple[str, Floats]]:
     sites["a field of 9.5 km²"] = Site((Region(shapely.box(0, 0, 0.0278, 0.0278)),))
     for name, site in sites.items():
         plan = make_plan(site, PlanSettings(solver="greedy", shorten=False))
-        points_m = LocalFrame(plan.origin).to_enu([(s.lon, s.lat) for s in plan.waypoints])
+        points_m = LocalFrame(plan.origin).points_to_enu(plan.waypoints)
         yield name, np.random.default_rng(0).permutation(points_m)[:1000]
     yield "random points", np.random.default_rng(0).uniform(0, 3000, (1000, 2))
 

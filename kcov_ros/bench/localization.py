@@ -86,7 +86,7 @@ def real_flights(data: Path) -> Iterator[dict[str, Any]]:
         rows, frame = read_measurements(data / "rf" / f"{name}.csv"), LocalFrame(truth)
         (estimate,) = localize(rows, LocalizeSettings())
         assert estimate.position and estimate.radius95_m
-        places_m = frame.to_enu([(row.lon, row.lat) for row in rows])
+        places_m = frame.points_to_enu(rows)
         centroid_m = weighted_centroid(places_m, np.array([row.rss_db for row in rows]))
         yield {
             "flight": name,

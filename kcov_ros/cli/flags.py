@@ -10,7 +10,8 @@ from kcov_ros.settings.base import Settings, Spec, parse_assignments
 def add_flags(parser: argparse.ArgumentParser, *groups: type[Settings]) -> None:
     """Offer the groups' flags, with --config and --set for every setting. Call it once."""
     section = parser.add_argument_group("settings")
-    for spec in {spec.name: spec for spec in _main_ones_first(groups)}.values():
+    specs = [spec for group in groups for own in group.sections().values() for spec in own]
+    for spec in {spec.name: spec for spec in specs}.values():
         if spec.flag:
             section.add_argument(spec.flag, **_argument(spec))
     section.add_argument("--config", type=Path, metavar="YAML", help="read settings from a file")
@@ -36,17 +37,6 @@ def given_settings(args: argparse.Namespace) -> dict[str, Any]:
     values |= {name: getattr(args, name) for name in specs if hasattr(args, name)}
     Settings.refuse_unknown(values, specs)
     return {name: specs[name].checked(value) for name, value in values.items()}
-
-
-def _main_ones_first(groups: tuple[type[Settings], ...]) -> list[Spec]:
-    """A group's own settings come before those that it inherits."""
-    return [
-        spec
-        for group in groups
-        for owner in group.__mro__
-        for spec in group.specs()
-        if spec.name in vars(owner).get("__annotations__", {})
-    ]
 
 
 def _argument(spec: Spec) -> dict[str, Any]:

@@ -143,7 +143,7 @@ class Course:
             )
 
     def _trespass(self, stops: Sequence[Stop], tolerance_m: float) -> str:
-        corners_m = self.frame.to_enu([(stop.lon, stop.lat) for stop in stops])
+        corners_m = self.frame.points_to_enu(stops)
         moves = np.ptp(corners_m, axis=0).any()
         line = shapely.LineString(corners_m) if moves else shapely.Point(corners_m[0])
         area, no_fly = self._area, self._no_fly

@@ -1,6 +1,8 @@
 """Positions on WGS84, and the flat frame in which plans are made."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 import pyproj
@@ -38,6 +40,16 @@ class GeoPoint:
         return cls(lat, lon)
 
 
+class Placed(Protocol):
+    """Anything with a position, such as a stop or a measurement."""
+
+    @property
+    def lat(self) -> float: ...
+
+    @property
+    def lon(self) -> float: ...
+
+
 class LocalFrame:
     """East and north in metres from an origin: the ROS frame `map`.
 
@@ -62,6 +74,9 @@ class LocalFrame:
 
     def point_to_enu(self, point: GeoPoint) -> Floats:
         return np.array(self._projection(point.lon, point.lat))
+
+    def points_to_enu(self, points: Iterable[Placed]) -> Floats:
+        return self.to_enu([(point.lon, point.lat) for point in points])
 
     def point_to_geo(self, enu_m: ArrayLike) -> GeoPoint:
         lon, lat = self.to_lonlat(enu_m)[0]

@@ -58,7 +58,7 @@ def plan_markers(plan: Plan, header: Header) -> MarkerArray:
 
 
 def _points(frame: LocalFrame, stops: Sequence[Stop]) -> list[Point]:
-    enu_m = frame.to_enu([(stop.lon, stop.lat) for stop in stops]).tolist()
+    enu_m = frame.points_to_enu(stops).tolist()
     return [Point(x=x, y=y, z=float(s.alt_m)) for (x, y), s in zip(enu_m, stops, strict=True)]
 
 

@@ -39,7 +39,7 @@ class Hearing:
 
     def from_measured(self, measured: tuple[Stop, ...]) -> Discs:
         """Hovers already flown, each place once. They may have been at other heights."""
-        points_m = self._site.frame.to_enu([(stop.lon, stop.lat) for stop in measured])
+        points_m = self._site.frame.points_to_enu(measured)
         alt_m = np.array([stop.alt_m for stop in measured])
         if terrain := self._fleet.terrain:
             known = terrain.knows(points_m)

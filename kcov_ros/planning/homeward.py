@@ -40,10 +40,6 @@ class Homeward:
         airspace = site_airspace(site, settings, pads_m)
         self._airspace = vehicle_airspace(airspace, pads_m, vehicle, settings)
 
-    def allows(self, lat: float, lon: float) -> bool:
-        """Whether the vehicle may be there, and can get there."""
-        return bool(self._airspace.holds(self._frame.to_enu([lon, lat]))[0])
-
     def path(self, here: Stop, to: Stop | None = None) -> list[Stop]:
         """The stops after `here`. The last is `to`, by default the stop above the vehicle's pad."""
         to = to or self._routes[-1][-1]
@@ -64,7 +60,7 @@ class Homeward:
         return [*stops, to]
 
     def _enu_m(self, stops: Sequence[Stop]) -> Floats:
-        across_m = self._frame.to_enu([(stop.lon, stop.lat) for stop in stops])
+        across_m = self._frame.points_to_enu(stops)
         return np.column_stack([across_m, [stop.alt_m for stop in stops]])
 
     def _flat_path(self, from_m: Floats, to_m: Floats) -> Floats:

@@ -90,7 +90,7 @@ def plan_through(
         raise BadInputError("There are no hovers to fly through.")
     settings = replace(settings, vehicles=1)
     job = _Job.of(site, settings, origin, underway)
-    hovers_m = verify.positions_m(job.local, hovers)
+    hovers_m = job.local.frame.points_to_enu(hovers)
     heights_m = np.array([hover.alt_m for hover in hovers])
     job = replace(job, fleet=replace(job.fleet, heights_m=heights_m.max(keepdims=True)))
     monitor = Monitor().within(settings.time_limit_s)
@@ -161,7 +161,7 @@ class _Job:
         if selection is None:
             hovers = self.hearing.from_measured(self.underway.measured + stops)
         else:
-            hovers = self.hearing.from_candidates(verify.positions_m(local, stops)) + self.measured
+            hovers = self.hearing.from_candidates(local.frame.points_to_enu(stops)) + self.measured
         uncovered = verify.uncovered_part(local, hovers, settings.k)
         if selection and not verify.meets_rule(local, hovers, uncovered, settings):
             if selection.must_cover:

@@ -20,7 +20,7 @@ from kcov_ros.settings.plan import PlanSettings
 from kcov_ros.solvers import registry
 from kcov_ros.solvers.contract import Solution
 
-_FIRST_SOLVE_SHARE = {"max_hdop": 0.2, "max_waypoints": 0.5}  # of the time, where more follows
+_SHARE_BEFORE_HDOP, _SHARE_BEFORE_BUDGET = 0.2, 0.5  # of the time, for the first solve
 _EXCHANGES_WITH_HDOP = 20  # each that breaks the limit adds rows for the next
 
 
@@ -53,10 +53,11 @@ class Selector:
     ) -> None:
         self._problem, self._settings = problem, settings
         self._spread = Spread.of(site, problem, settings) if settings.max_hdop else None
-        share = min(
-            (part for name, part in _FIRST_SOLVE_SHARE.items() if getattr(settings, name)),
-            default=1.0,
-        )
+        share = 1.0
+        if settings.max_hdop:
+            share = _SHARE_BEFORE_HDOP
+        elif settings.max_waypoints:
+            share = _SHARE_BEFORE_BUDGET
         with one_backend():  # so that a cap on paid jobs spans all the rounds
             first = monitor.within(share * monitor.remaining_s())
             solution = registry.solve(problem.instance, settings, first)

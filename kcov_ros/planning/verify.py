@@ -1,7 +1,5 @@
 """Check a finished plan against its site, from the stops as they will be flown."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
@@ -9,18 +7,13 @@ from shapely.geometry.base import BaseGeometry
 from kcov_ros.coverage.area import is_covered, short_region
 from kcov_ros.coverage.discs import Discs
 from kcov_ros.errors import KcovError
-from kcov_ros.geo.frame import Floats
 from kcov_ros.geo.lattice import lattice_near
 from kcov_ros.geo.local import LocalSite
-from kcov_ros.planning.plan import Sortie, Stop
+from kcov_ros.planning.plan import Sortie
 from kcov_ros.planning.problem import spacing_m
 from kcov_ros.settings.plan import PlanSettings
 
 _ROUNDING_M = 0.01
-
-
-def positions_m(site: LocalSite, stops: Sequence[Stop]) -> Floats:
-    return site.frame.to_enu([(stop.lon, stop.lat) for stop in stops])
 
 
 def uncovered_part(site: LocalSite, hovers: Discs, k: int) -> BaseGeometry:
@@ -44,9 +37,10 @@ def check_routes(
 ) -> None:
     """The first sortie of a vehicle `aloft` starts wherever it is, with what battery it has."""
     area = None if site.area is None else site.area.buffer(_ROUNDING_M)
+    zones = site.no_fly.buffer(-_ROUNDING_M)
     aloft = set(aloft)
     for index, sortie in enumerate(sorties):
-        route_m = positions_m(site, sortie.stops)
+        route_m = site.frame.points_to_enu(sortie.stops)
         if sortie.vehicle in aloft:
             aloft.remove(sortie.vehicle)
             points = shapely.points(route_m)
@@ -60,7 +54,7 @@ def check_routes(
         )
         if area is not None and not area.covers(route):
             raise failure(f"sortie {index} leaves the area")
-        if site.no_fly.buffer(-_ROUNDING_M).intersects(route) or (
+        if zones.intersects(route) or (
             site.no_fly.distance(route) < settings.clearance_m - _ROUNDING_M
         ):
             raise failure(f"sortie {index} comes too near a no-fly zone")

@@ -140,7 +140,7 @@ def emitter_rows(run: Run) -> Iterator[Row]:
 def stop_rows(plan: Plan, sortie: Sortie, measured: set[int] | None) -> Iterator[Row]:
     """With the leg that leads to each stop, and the time of arrival from take-off."""
     stops, motion = sortie.stops, plan.motion
-    enu_m = LocalFrame(plan.origin).to_enu([(stop.lon, stop.lat) for stop in stops])
+    enu_m = LocalFrame(plan.origin).points_to_enu(stops)
     legs_m = np.hypot(*np.diff(enu_m, axis=0, prepend=enu_m[:1]).T)
     up_m = np.diff([stop.alt_m for stop in stops], prepend=stops[0].alt_m)
     time_s = takeoff_s(stops[0].alt_m, motion) if math.dist(*enu_m[[0, -1]]) < 0.1 else 0.0

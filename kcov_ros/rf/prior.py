@@ -89,4 +89,4 @@ def _ground_samples(plan: Plan, frame: LocalFrame) -> tuple[KDTree, Floats] | No
     heights_m = np.array(
         [s.alt_m - each.stops[-1].alt_m for each in plan.sorties for s in each.stops if s.is_hover]
     )
-    return KDTree(frame.to_enu([(hover.lon, hover.lat) for hover in hovers])), heights_m
+    return KDTree(frame.points_to_enu(hovers)), heights_m

@@ -97,6 +97,16 @@ class Settings:
         return [dataclasses.replace(f.metadata["spec"], name=f.name) for f in fields]
 
     @classmethod
+    def sections(cls) -> dict[type["Settings"], list[Spec]]:
+        """The settings by the class that declares them, this group's own first."""
+        specs = cls.specs()
+        sections = {
+            owner: [spec for spec in specs if spec.name in vars(owner).get("__annotations__", {})]
+            for owner in cls.__mro__
+        }
+        return {owner: own for owner, own in sections.items() if own}
+
+    @classmethod
     def pick(cls, values: Mapping[str, Any]) -> Self:
         """Build from those of `values` that belong to this group."""
         return cls(**{spec.name: values[spec.name] for spec in cls.specs() if spec.name in values})

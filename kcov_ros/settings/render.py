@@ -44,16 +44,6 @@ def rendered() -> dict[str, str]:
     return files | {"docs/settings.md": _manual()}
 
 
-def _sections(group: type[Settings]) -> dict[type[Settings], list[Spec]]:
-    """The settings by the class that declares them."""
-    declared = {owner: vars(owner).get("__annotations__", {}) for owner in group.__mro__}
-    sections = {
-        owner: [spec for spec in group.specs() if spec.name in names]
-        for owner, names in declared.items()
-    }
-    return {owner: specs for owner, specs in sections.items() if specs}
-
-
 def _limits(spec: Spec) -> str:
     if spec.choices:
         return ", ".join(filter(None, spec.choices))
@@ -72,7 +62,7 @@ def _config(node: str, group: type[Settings]) -> str:
         f"/**/{node}:",
         "  ros__parameters:",
     ]
-    for specs in _sections(group).values():
+    for specs in group.sections().values():
         for spec in specs:
             comment = f"{spec.help} ({_limits(spec)})" if _limits(spec) else spec.help
             lines += textwrap.wrap(
@@ -86,7 +76,7 @@ def _config(node: str, group: type[Settings]) -> str:
 def _manual() -> str:
     sections: dict[type[Settings], list[Spec]] = {}
     for group in _USERS.values():
-        sections |= _sections(group)
+        sections |= group.sections()
     lines = [_INTRODUCTION]
     for owner, specs in sections.items():
         users = ", ".join(name for name, group in _USERS.items() if issubclass(group, owner))

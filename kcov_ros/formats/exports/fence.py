@@ -36,7 +36,7 @@ def fence_for(plan: Plan, sortie: Sortie, warn: Warn) -> Fence | None:
         shapes = [frame.shape_to_enu(region.shape_lonlat) for region in regions]
         return shapely.union_all(shapely.make_valid(shapes))
 
-    route = shapely.LineString(frame.to_enu([(stop.lon, stop.lat) for stop in sortie.stops]))
+    route = shapely.LineString(frame.points_to_enu(sortie.stops))
     corridor = route.buffer(_LEAST_ROOM_M, quad_segs=4)
     zones = local(plan.site.no_fly)
     area = local(plan.site.area) or route.convex_hull.buffer(_ROUND_ROUTE_M, quad_segs=1)
