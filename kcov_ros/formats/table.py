@@ -98,11 +98,10 @@ class Row:
 
 @dataclass(frozen=True)
 class Table:
-    """`columns` are those that the file has. `preamble` is the text above its header."""
+    """`columns` are those that the file has."""
 
     columns: tuple[str, ...]
     rows: list[Row]
-    preamble: str
 
 
 def read_table(
@@ -138,12 +137,12 @@ def find_table(text: str, source: str, columns: Columns, required: Collection[st
     for name in filter(None, names):
         if names.count(name) > 1:
             raise BadInputError(f"{source} has two columns for {name}. Remove or rename one.")
-    *above, body = text.split("\n", index)
+    body = text.split("\n", index)[-1]
     records = list(_records(body, delimiter, names, source, index))
     marks = {decimal_mark_of(cell) for _, cells in records[:1000] for cell in cells.values()} - {""}
     mark = marks.pop() if len(marks) == 1 else ""
     rows = [Row(source, line, cells, mark) for line, cells in records]
-    return Table(tuple(filter(None, names)), rows, "\n".join(above))
+    return Table(tuple(filter(None, names)), rows)
 
 
 def as_text_cell(text: str) -> str:
