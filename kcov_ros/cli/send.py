@@ -138,8 +138,6 @@ def _plan(station: "GroundStation", args: argparse.Namespace) -> Output:
             f"{args.output} is also an input, and would be lost. Name another file."
         )
     if site := _site(args, given):
-        if args.action == "replan":
-            _warn_of_dropped_zones(station, site)
         station.publish_site(site)
     plan = station.plan(
         site,
@@ -155,20 +153,6 @@ def _plan(station: "GroundStation", args: argparse.Namespace) -> Output:
     step = f"start --plan-id {plan.id}" if args.action == "plan" else "change-plan"
     lines.append(f"Plan {plan.id} is published. To fly it: kcov send {step}")
     return Output({"id": plan.id, **plan.summary}, "\n".join(lines))
-
-
-def _warn_of_dropped_zones(station: "GroundStation", site: "Site") -> None:
-    """The files replace the whole site, and a forgotten --no-fly is easily missed."""
-    import shapely
-
-    before = station.last_plan()
-    kept = shapely.union_all([zone.shape_lonlat for zone in site.no_fly])
-    for zone in before.site.no_fly if before else ():
-        if zone.shape_lonlat.difference(kept).area > 0.01 * zone.shape_lonlat.area:
-            warn(
-                f"The no-fly zone {zone.name!r} of the last plan is not in these files, so the "
-                "new plan may cross it."
-            )
 
 
 def _areas(station: "GroundStation", args: argparse.Namespace) -> Output:

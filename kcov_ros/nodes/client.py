@@ -34,11 +34,13 @@ from kcov_ros.nodes.runtime import LATCHED
 from kcov_ros.planning.plan import Plan
 from kcov_ros.progress import Progress
 from kcov_ros.settings.base import Value
+from kcov_ros.settings.nodes import NODES
 
 _ERRORS = {kind.code: kind for kind in (BadInputError, CannotBeMetError, CancelledError)}
 _POLL_S = 0.05
 _DELIVERY_S = 5.0
-_DISCOVERY_S = 2.0
+_DISCOVERY_S = 3.5  # Fast DDS repeats a lost announcement after 3 s
+_UNNAMED = "_NODE_NAME_UNKNOWN_"  # a node's name is discovered after its subscriptions
 
 
 class GroundStation:
@@ -140,17 +142,16 @@ class GroundStation:
             raise _ERRORS.get(result.error_code, KcovError)(result.error_message)
         return plan_from_msg(result.plan)
 
-    def last_plan(self) -> Plan | None:
-        """The plan that the planner has latched, if any."""
-        message = self._latched(msg.CoveragePlan, "plan", "planner", _DISCOVERY_S)
-        return None if message is None else plan_from_msg(message)
-
     def emitters(self) -> list[msg.EmitterEstimate]:
         """The localizer's latest estimates."""
-        message = self._latched(msg.EmitterEstimates, "emitters", "localizer", self.timeout_s)
-        if message is None:
-            raise KcovError(f"The localizer sent nothing for {self.timeout_s:g} s. See its log.")
-        return list(message.emitters)
+        name = self._name("emitters")
+        heard: list[msg.EmitterEstimates] = []
+        listener = self.node.create_subscription(msg.EmitterEstimates, name, heard.append, LATCHED)
+        try:
+            self._expect(lambda: heard, f"No localizer has published {name}")
+        finally:
+            self.node.destroy_subscription(listener)
+        return list(heard[-1].emitters)
 
     def call(self, client: Client, request: Any) -> Any:
         """The answer of a service, through a client made with `node.create_client`."""
@@ -169,23 +170,19 @@ class GroundStation:
     def _name(self, name: str) -> str:
         return f"{self._namespace}/{name}"
 
-    def _latched(self, kind: type, topic: str, sender: str, patience_s: float) -> Any:
-        name = self._name(topic)
-        heard: list[Any] = []
-        listener = self.node.create_subscription(kind, name, heard.append, LATCHED)
-        try:
-            self._expect(listener.get_publisher_count, f"No {sender} publishes {name}")
-            self.wait_until(lambda: heard, patience_s)
-        finally:
-            self.node.destroy_subscription(listener)
-        return heard[-1] if heard else None
-
     def _publish(self, topic: str, message: Any, listener: str) -> None:
         name = self._name(topic)
         if name not in self._publishers:
             self._publishers[name] = self.node.create_publisher(type(message), name, LATCHED)
         publisher = self._publishers[name]
-        self._expect(publisher.get_subscription_count, f"No {listener} listens to {name}")
+        # Nodes are discovered one by one, and the first to be found may not be the one meant.
+        bystanders = {*NODES, _UNNAMED} - {listener}
+
+        def is_heard() -> bool:
+            found = {each.node_name for each in self.node.get_subscriptions_info_by_topic(name)}
+            return bool(found - bystanders and publisher.get_subscription_count())
+
+        self._expect(is_heard, f"No {listener} listens to {name}")
         publisher.publish(message)
         publisher.wait_for_all_acked(Duration(seconds=self.timeout_s))
 

@@ -15,7 +15,7 @@ from kcov_ros.errors import BadInputError
 from kcov_ros.nodes.simulation.layout import config_file, shared
 from kcov_ros.nodes.simulation.processes import NodeSpec
 from kcov_ros.settings.base import Value
-from kcov_ros.settings.render import NODES
+from kcov_ros.settings.nodes import NODES
 
 _SPECS = {spec.name: spec for group in NODES.values() for spec in group.specs()}
 _OWN_ARGUMENTS = ("namespace", "rviz", "fly", "domain", "planner", "use_sim_time")

@@ -47,11 +47,15 @@ class PlanRequest:
         settings = PlannerSettings.pick(values)
         origin = self._origin(settings)
         site = self._site(settings, origin)
-        if not self.goal.refine:
-            return make_plan(site, settings, monitor, origin=origin, underway=self.underway)
-        assert self.before is not None and self.evidence is not None
-        before = replace(self.before, site=site)  # zones may have changed since
-        return closer_look(before, self.evidence, settings, self.underway, monitor)
+        if self.goal.refine:
+            assert self.before is not None and self.evidence is not None
+            before = replace(self.before, site=site)  # zones may have changed since
+            plan = closer_look(before, self.evidence, settings, self.underway, monitor)
+        else:
+            plan = make_plan(site, settings, monitor, origin=origin, underway=self.underway)
+        notes = _dropped_zones(self.before.site, site) if self.before else []
+        self.warnings.extend(notes)
+        return replace(plan, summary=plan.summary | {"notes": notes + plan.summary["notes"]})
 
     def _areas(self) -> list[msg.MissionArea]:
         return [self.goal.area, *filter(None, [self.area])]
@@ -130,6 +134,23 @@ def underway_from(statuses: Sequence[msg.MissionStatus], plans: Sequence[Plan]) 
     first = max((stop.waypoint for stop in numbered), default=-1) + 1
     in_order = tuple(sorted(measured, key=lambda stop: stop.waypoint))
     return Underway(in_order, aloft, first, plans[-1].pads if aloft else ())
+
+
+def _dropped_zones(before: Site, site: Site) -> list[str]:
+    """New zones replace all the old ones, and one that was forgotten is easily missed."""
+    kept = shapely.union_all([zone.shape_lonlat for zone in site.no_fly])
+    dropped = [
+        repr(zone.name or "unnamed")
+        for zone in before.no_fly
+        if zone.shape_lonlat.difference(kept).area > 0.01 * zone.shape_lonlat.area
+    ]
+    if not dropped:
+        return []
+    more = f" and {len(dropped) - 3} more" if len(dropped) > 3 else ""
+    return [
+        f"This plan may cross no-fly zones of the last one, which it was not given: "
+        f"{', '.join(dropped[:3])}{more}."
+    ]
 
 
 def _start(area: msg.MissionArea, frame: LocalFrame | None) -> GeoPoint | None:

@@ -5,20 +5,10 @@ import textwrap
 from pathlib import Path
 
 from kcov_ros.settings.base import Settings, Spec
-from kcov_ros.settings.executor import ExecutorSettings
-from kcov_ros.settings.localize import LocalizerSettings
+from kcov_ros.settings.nodes import NODES
 from kcov_ros.settings.paper import TrainSettings
-from kcov_ros.settings.planner import PlannerSettings
-from kcov_ros.settings.receiver import JoinSettings, ReceiverSettings
-from kcov_ros.settings.sim import SimSettings
+from kcov_ros.settings.receiver import JoinSettings
 
-NODES: dict[str, type[Settings]] = {
-    "planner": PlannerSettings,
-    "executor": ExecutorSettings,
-    "localizer": LocalizerSettings,
-    "receiver": ReceiverSettings,
-    "sim_vehicle": SimSettings,
-}
 _COMMANDS: dict[str, type[Settings]] = {"kcov localize": JoinSettings, "kcov train": TrainSettings}
 _USERS = {f"`{name}`": group for name, group in (NODES | _COMMANDS).items()}
 _INTRODUCTION = """\

@@ -6,14 +6,20 @@ import sys
 
 import numpy as np
 import pytest
+import rclpy
+from helpers.flights import small_plan
 from helpers.missions import KCOV, QUICK, ROOT, east_north_m, features, rows, write_site
-from helpers.ros import Graph
+from helpers.ros import PATIENCE_S, Graph
+from rcl_interfaces.srv import SetParameters
+from rclpy.parameter import Parameter
 
 from kcov_ros.cli.main import main
+from kcov_ros.errors import KcovError
 from kcov_ros.flight.journal import read_journal
 from kcov_ros.formats.site import read_site
-from kcov_ros.msg import MissionArea, MissionStatus, TargetRegions
+from kcov_ros.msg import CoveragePlan, MissionArea, MissionStatus, TargetRegions
 from kcov_ros.nodes.client import GroundStation
+from kcov_ros.nodes.runtime import LATCHED
 from kcov_ros.nodes.simulation import layout
 
 NEAR, FAR, NEW = (30, 20, 70, 50), (170, 20, 210, 50), (30, 220, 70, 250)
@@ -30,8 +36,7 @@ def graph(tmp_path):
 def send(capsys):
     def run(*words, expect=0, timeout=90):
         code = main(["send", "--timeout", str(timeout), *map(str, words), "--json"])
-        out, run.log = capsys.readouterr()
-        answer = json.loads(out)
+        answer = json.loads(capsys.readouterr().out)
         assert code == expect, answer
         return answer
 
@@ -50,6 +55,19 @@ def start_nodes(graph, folder, namespace="", **given):
         graph.start(spec.executable, spec.parameters, namespace=namespace, config=config)
 
 
+def speed_control(graph, namespace=""):
+    """A new `kcov send` may take seconds to discover the executor: minutes of a fast flight."""
+    client = graph.node.create_client(SetParameters, f"{namespace}/sim_vehicle/set_parameters")
+    graph.wait_until(client.service_is_ready, "the simulator")
+
+    def set_speedup(speedup):
+        request = SetParameters.Request()
+        request.parameters = [Parameter("speedup", value=speedup).to_parameter_msg()]
+        assert graph.result(client.call_async(request)).results[0].successful
+
+    return set_speedup
+
+
 def test_a_flight_outlives_its_ground_station_and_is_replanned_in_the_air(graph, send, tmp_path):
     start_nodes(graph, tmp_path, sim_battery_s=86_400.0)
     statuses = graph.collect(MissionStatus, "mission_status")
@@ -57,9 +75,12 @@ def test_a_flight_outlives_its_ground_station_and_is_replanned_in_the_air(graph,
     first = send("plan", site, *QUICK, "--dwell", 30)
     assert send("status")["armed"] is False
 
+    set_speedup = speed_control(graph)
     watcher = graph.run(*KCOV, "send", "start", "--plan-id", first["id"], "--timeout", 90)
     graph.wait_until(lambda: statuses and statuses[-1].waypoints_measured, "a measured waypoint")
+    set_speedup(2.0)
     send("pause")
+    set_speedup(40.0)
     watcher.popen.send_signal(signal.SIGINT)
     assert watcher.popen.wait() == 130
     assert "The flight goes on" in watcher.output()
@@ -67,7 +88,7 @@ def test_a_flight_outlives_its_ground_station_and_is_replanned_in_the_air(graph,
 
     wider = write_site(tmp_path / "wider.geojson", [NEAR, FAR, NEW], [CRANE])
     second = send("replan", wider, "-o", tmp_path / "second.geojson")
-    assert "of the last plan is not in these files" in send.log
+    assert "may cross no-fly zones of the last one" in second["notes"][0]
     paused = send("status")
     assert (paused["state"], paused["armed"], paused["plan_id"]) == ("paused", True, first["id"])
     assert 0 < paused["measured"] < first["waypoints"]
@@ -104,14 +125,19 @@ def test_a_namespaced_flight_is_aborted_and_then_finished_from_python(graph, sen
     assert "no target regions" in send("plan", *there, expect=2)["error"]
     assert "No flight" in send("abort", *there, expect=3)["error"]
     assert "No mission" in send("pause", *there, expect=3)["error"]
-    lost = send("pause", expect=1, timeout=3)["error"]
-    assert "/pause" in lost and "/team_a/executor" in lost
+    with GroundStation(timeout_s=0.1) as lost:
+        assert lost.wait_until(lambda: "executor" in lost.node.get_node_names(), PATIENCE_S)
+        with pytest.raises(KcovError, match=r"No node offers /pause .*/team_a/executor"):
+            lost.vehicle().pause()
 
     assert send("areas", site, *there)["targets"] == 2
     plan = send("plan", *there, "-o", tmp_path / "plan.geojson")
     assert send("load", tmp_path / "plan.geojson", *there)["id"] == plan["id"]
+    set_speedup = speed_control(graph, "/team_a")
+    set_speedup(2.0)
     assert send("start", "--detach", *there)["armed"] is True
     send("abort", *there)
+    set_speedup(40.0)
     ended = send("status", "--watch", *there)
     assert ended["outcome"] in ("returned", "refused") and ended["landed"]
     assert ended["measured"] < plan["waypoints"]
@@ -134,6 +160,16 @@ def test_a_namespaced_flight_is_aborted_and_then_finished_from_python(graph, sen
 def test_a_time_out_names_what_is_missing_and_where(graph, send, action, missing):
     error = send(action, expect=1, timeout=0.2)["error"]
     assert missing in error and f"ROS domain {graph.domain.id}" in error
+
+
+def test_a_plan_that_only_other_nodes_would_hear_is_not_reported_as_loaded(graph):
+    localizer = rclpy.create_node("localizer", context=graph.context)
+    localizer.create_subscription(CoveragePlan, "plan", print, LATCHED)
+    with GroundStation(timeout_s=0.5) as station:
+        assert station.wait_until(lambda: station.node.count_subscribers("/plan"), PATIENCE_S)
+        with pytest.raises(KcovError, match="No executor listens to /plan"):
+            station.publish_plan(small_plan())
+    localizer.destroy_node()
 
 
 def test_areas_from_any_readable_file_reach_a_listener(graph, tmp_path):

@@ -188,8 +188,13 @@ def test_messages_of_any_qos_trigger_plans_and_a_replan_follows_the_vehicle(tmp_
         status = msg.MissionStatus(plan_id=first.id, armed=True, position=done[-1:], measured=done)
         statuses = graph.publish(status, "/a/mission_status")
         graph.node.create_timer(0.1, lambda: statuses.publish(status))
-        graph.spin(0.5)
-        rest = good_plan(graph, name=name, replan=True)
+
+        def replanned():  # refused until the planner has heard the status
+            result = ask(graph, name=name, replan=True)
+            return "no mission_status" not in result.error_message and result
+
+        rest = plan_from_msg(graph.wait_until(replanned, "a new plan").plan)
+        assert not any("no-fly" in note for note in rest.summary["notes"])
         assert rest.measured == tuple(first.waypoints[:3])
         assert rest.sorties[0].stops[0].point == first.waypoints[2].point
         assert rest.sorties[0].stops[-1] == first.sorties[0].stops[-1]

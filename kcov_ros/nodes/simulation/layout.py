@@ -10,7 +10,7 @@ from kcov_ros.nodes.simulation.isolation import LOOPBACK, Domain
 from kcov_ros.nodes.simulation.processes import NodeSpec
 from kcov_ros.settings.base import Value
 from kcov_ros.settings.executor import EXECUTOR_FAULTS
-from kcov_ros.settings.render import NODES
+from kcov_ros.settings.nodes import NODES
 
 # What joins the simulated nodes to each other. No user's value may lead them elsewhere.
 _WIRING = frozenset(

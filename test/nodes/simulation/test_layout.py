@@ -12,7 +12,7 @@ import yaml
 import kcov_ros
 from kcov_ros.nodes.simulation import layout
 from kcov_ros.nodes.simulation.isolation import Domain
-from kcov_ros.settings.render import NODES
+from kcov_ros.settings.nodes import NODES
 
 ROOT = Path(__file__).parents[3]
 HELPER = ROOT / "kcov_ros/nodes/launching.py"
