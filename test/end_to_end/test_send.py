@@ -118,9 +118,9 @@ def test_a_flight_outlives_its_ground_station_and_is_replanned_in_the_air(graph,
 def test_a_namespaced_flight_is_aborted_and_then_finished_from_python(graph, send, tmp_path):
     start_nodes(graph, tmp_path, "team_a", solver="greedy", altitude_m=40.0, range_m=80.0)
     site, there = write_site(tmp_path / "site.geojson", [NEAR, FAR]), ["--namespace", "team_a"]
+    town = read_site(write_site(tmp_path / "town.geojson", [(0, 0, 1500, 1500)]))
     with GroundStation("team_a", timeout_s=90) as station, pytest.raises(KeyboardInterrupt):
-        slow = {"solver": "qaoa", "k": 20, "allow_partial": True}
-        station.plan(read_site(site), slow, on_progress=press_ctrl_c)
+        station.plan(town, {"solver": "qaoa", "time_limit_s": 600}, on_progress=press_ctrl_c)
     graph.wait_until(lambda: "Cancelled" in graph.processes[0].output(), "the planner to give up")
     assert "no target regions" in send("plan", *there, expect=2)["error"]
     assert "No flight" in send("abort", *there, expect=3)["error"]
