@@ -50,6 +50,9 @@
     fading_db: 2.0
     # Each phone loses a random amount up to this. (0 to 100)
     wall_loss_db: 0.0
+    # The vehicle's antenna is an upright half-wave dipole that loses this much straight down; 0
+    # hears all ways alike. (0 to 60)
+    antenna_null_db: 0.0
     # Each phone is at a random height up to this. (0 to 500)
     phone_height_m: 1.5
     # Mean packets a second from a phone. (0.0001 to 1000)

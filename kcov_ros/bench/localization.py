@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -40,13 +40,25 @@ _PLANS: dict[str, dict[str, Any]] = {
     "triangle-grid": {"solver": "triangle-grid"},
     "square-grid": {"solver": "square-grid"},
 }
-# The plan, whether there are ranges, and the floor of the closer look if there is one.
-_CASES: tuple[tuple[str, bool, float | None], ...] = (
-    *((plan, False, None) for plan in _PLANS),
-    ("fewest", False, 20.0),
-    ("--max-hdop 5", False, 20.0),
-    ("fewest", False, 0.0),
-    *((plan, True, None) for plan in _PLANS),
+
+
+class _Case(NamedTuple):
+    plan: str
+    ranges: bool = False
+    floor_m: float | None = None  # of the closer look, if there is one
+    antenna_null_db: float = 0.0
+    knows_plan: bool = True
+
+
+_CASES = (
+    *map(_Case, _PLANS),
+    _Case("fewest", floor_m=20.0),
+    _Case("--max-hdop 5", floor_m=20.0),
+    _Case("fewest", floor_m=0.0),
+    _Case("fewest", knows_plan=False),
+    _Case("fewest", antenna_null_db=20.0),
+    _Case("fewest", floor_m=20.0, antenna_null_db=20.0),
+    *(_Case(plan, ranges=True) for plan in _PLANS),
 )
 _PHONES, _PHONES_PER_RADIO, _CROWD = 1000, 20, 200
 
@@ -100,33 +112,43 @@ def real_flights(data: Path) -> Iterator[dict[str, Any]]:
 
 def simulate(plans: list[dict[str, Plan]], phones: int, monitor: Monitor) -> list[dict[str, Any]]:
     """Every case meets the same phones under the same radios."""
-    outcomes: dict[tuple, list[Outcome]] = defaultdict(list)
+    outcomes: dict[_Case, list[Outcome]] = defaultdict(list)
     each = min(phones, _PHONES_PER_RADIO)
     radios = phones // each
     for seed in range(radios):
         monitor.raise_if_cancelled()
         monitor.report(stage="localization", fraction=seed / radios)
         radio = harsh_radio(each, seed)
-        sweeps = {name: Sweep(plan, radio) for name, plan in plans[seed % len(plans)].items()}
+        sweeps = {
+            (name, null_db): Sweep(
+                plans[seed % len(plans)][name], replace(radio, antenna_null_db=null_db)
+            )
+            for name, null_db in {(case.plan, case.antenna_null_db) for case in _CASES}
+        }
         for case in _CASES:
-            plan, ranges, floor_m = case
-            sweep = sweeps[plan]
-            outcomes[case] += sweep.alone(ranges) if floor_m is None else sweep.refined(floor_m)
-    return [_row(*case, outcomes[case], phones) for case in _CASES]
+            sweep = sweeps[case.plan, case.antenna_null_db]
+            if case.floor_m is None:
+                outcomes[case] += sweep.alone(case.ranges, case.knows_plan)
+            else:
+                outcomes[case] += sweep.refined(case.floor_m)
+    return [_row(case, outcomes[case], phones) for case in _CASES]
 
 
-def _row(
-    plan: str, ranges: bool, floor_m: float | None, outcomes: list[Outcome], phones: int
-) -> dict[str, Any]:
+def _row(case: _Case, outcomes: list[Outcome], phones: int) -> dict[str, Any]:
     error_m, inside, radius_m, centroid_m, bound_m, flight_s = np.array(outcomes).T
-    if floor_m is not None:
-        plan += f" --refine-floor {floor_m:g}" if floor_m else " --refine"
+    plan, signal = case.plan, "strength and ranges" if case.ranges else "strength"
+    if case.floor_m is not None:
+        plan += f" --refine-floor {case.floor_m:g}" if case.floor_m else " --refine"
+    if not case.knows_plan:
+        plan += ", located without it"
+    if case.antenna_null_db:
+        signal += " by a whip"
 
     def quantile(values: np.ndarray, share: float = 0.5) -> float:
         return round(float(np.quantile(values, share)), 1)
 
     return {
-        "signal": "strength and ranges" if ranges else "strength",
+        "signal": signal,
         "plan": plan,
         "mean_flight_s": round(flight_s.mean()),
         "heard": f"{len(outcomes)}/{phones}",

@@ -41,9 +41,9 @@ class Sweep:
         self._phones = {phone.id: phone for phone in self._scene.phones}
         self._rows = fly(plan, self._scene)
 
-    def alone(self, ranges: bool) -> list[Outcome]:
+    def alone(self, ranges: bool, knows_plan: bool = True) -> list[Outcome]:
         rows = self._rows if ranges else _strengths(self._rows, self._phones)
-        return list(self._judge(rows, self._plan.sorties[0].duration_s))
+        return list(self._judge(rows, self._plan.sorties[0].duration_s, knows_plan))
 
     def refined(self, floor_m: float) -> list[Outcome]:
         """Missions of one to three phones. The closer look begins above the pad, as it lands."""
@@ -66,9 +66,11 @@ class Sweep:
             outcomes += self._judge(rows, flight_s)
         return outcomes
 
-    def _judge(self, rows: list[Measurement], flight_s: float) -> Iterator[Outcome]:
+    def _judge(
+        self, rows: list[Measurement], flight_s: float, knows_plan: bool = True
+    ) -> Iterator[Outcome]:
         evidence, frame = Evidence.of(rows), self._frame
-        for estimate in localize(evidence, LocalizeSettings(), self._plan):
+        for estimate in localize(evidence, LocalizeSettings(), self._plan if knows_plan else None):
             assert estimate.position and estimate.radius95_m
             phone, heard = self._phones[estimate.id], evidence.heard(estimate.id)
             truth_m = frame.point_to_enu(GeoPoint(phone.lat, phone.lon))

@@ -17,7 +17,7 @@ from kcov_ros.rf.hearing import Hearing
 from kcov_ros.rf.measurement import Measurement
 from kcov_ros.rf.places import log_sum
 from kcov_ros.rf.posterior import Posterior, first_squares
-from kcov_ros.rf.prior import Prior
+from kcov_ros.rf.prior import Prior, near_flight
 from kcov_ros.rf.ranging import Ranging
 from kcov_ros.rf.strength import Strength
 from kcov_ros.settings.localize import LocalizeSettings
@@ -113,7 +113,8 @@ def believe(heard: Heard, settings: LocalizeSettings, prior: Prior | None) -> Be
         ground_m = prior.ground_m(centres_m) if prior else np.zeros(len(centres_m))
         return np.column_stack([centres_m, ground_m + height_m])
 
-    hearing = _hearing(heard, places_m, frame, reach_m)
+    hovers_m = _in_frame(heard.hover_places, frame)
+    hearing = _hearing(heard, places_m, hovers_m, reach_m)
     strength, ranging = None, None
     if (known := np.isfinite(heard.rss_db)).sum() > 1:
         trials_m = lifted(squares[0][squares[1] == squares[1].min()], heights_m[0])
@@ -139,16 +140,19 @@ def believe(heard: Heard, settings: LocalizeSettings, prior: Prior | None) -> Be
             by_height += [ranging.log_likelihood(lifted(centres_m, up), blur_m) for up in heights_m]
         return logs + log_sum(by_height)
 
-    return Belief(frame, Posterior.explore(squares, log_mass), places_m, strength, ranging)
+    posterior = Posterior.explore(squares, log_mass)
+    if prior is None:  # the region must hold the emitter even if the team looked elsewhere
+        flown_m = np.concatenate([places_m, hovers_m])
+        posterior = replace(posterior, hunch=near_flight(flown_m, posterior.centres_m))
+    return Belief(frame, posterior, places_m, strength, ranging)
 
 
 def _in_frame(places: Floats, frame: LocalFrame) -> Floats:
     return np.column_stack([frame.to_enu(places[:, :2]), places[:, 2]])
 
 
-def _hearing(heard: Heard, places_m: Floats, frame: LocalFrame, reach_m: float) -> Hearing:
+def _hearing(heard: Heard, places_m: Floats, hovers_m: Floats, reach_m: float) -> Hearing:
     """Silence far from every place that heard it is no news, and is left out."""
-    hovers_m = _in_frame(heard.hover_places, frame)
     near = np.flatnonzero(cdist(hovers_m, places_m).min(axis=1) < 2 * reach_m)
     near = near[:: 1 + len(near) // _MAX_HOVERS]
     return Hearing(

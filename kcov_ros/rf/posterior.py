@@ -42,9 +42,12 @@ def first_squares(places_m: Floats, reach_m: float) -> Squares:
 
 @dataclass(frozen=True)
 class Posterior:
+    """`hunch` weights the squares for the best position, and never for the region."""
+
     centres_m: Floats
     sides_m: Floats
     mass: Floats
+    hunch: Floats | float = 1.0
 
     @classmethod
     def explore(cls, squares: Squares, log_mass: Callable[[Floats, Floats], Floats]) -> "Posterior":
@@ -65,14 +68,15 @@ class Posterior:
 
     def summary(self) -> tuple[Floats, float, BaseGeometry]:
         """The best position, the radius about it that holds the 95 % region, and that region."""
-        middle_m = self._geometric_median()
-        away_m = np.linalg.norm(self.centres_m - middle_m, axis=1)
+        away_m = np.linalg.norm(self.centres_m - self._geometric_median(self.mass), axis=1)
         circle = self._first(np.argsort(away_m), _CIRCLE_LEVEL)
         density = self.mass[circle] / self.sides_m[circle] ** 2
         inside = self._first(circle[np.argsort(-density)], _LEVEL)
         region = _outline(self.centres_m[inside], self.sides_m[inside])
+        middle_m = self._geometric_median(self.mass * self.hunch)
         if not shapely.contains_xy(region, *middle_m):  # as between two candidates
-            middle_m = self.centres_m[inside[away_m[inside].argmin()]]
+            within_m = self.centres_m[inside]
+            middle_m = within_m[np.linalg.norm(within_m - middle_m, axis=1).argmin()]
         radius_m = np.linalg.norm(shapely.get_coordinates(region) - middle_m, axis=1).max()
         return middle_m, float(radius_m), region
 
@@ -85,12 +89,12 @@ class Posterior:
     def _first(self, order: np.ndarray, level: float) -> np.ndarray:
         return order[: self.mass[order].cumsum().searchsorted(level) + 1]
 
-    def _geometric_median(self) -> Floats:
+    def _geometric_median(self, mass: Floats) -> Floats:
         """The point with the shortest expected walk to the emitter, by Weiszfeld's iteration."""
         points = self.centres_m @ [1, 1j]
-        middle = self.mass @ points
+        middle = mass @ points / mass.sum()
         for _ in range(20):
-            pull = self.mass / (np.abs(points - middle) + self.sides_m / 4)
+            pull = mass / (np.abs(points - middle) + self.sides_m / 4)
             middle = pull @ points / pull.sum()
         return np.array([middle.real, middle.imag])
 

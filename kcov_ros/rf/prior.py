@@ -1,4 +1,4 @@
-"""Where emitters are likely to be before anything is heard: mostly in a plan's targets."""
+"""Where emitters are likely to be before anything is heard: mostly where the search is."""
 
 import numpy as np
 import shapely
@@ -11,10 +11,23 @@ from kcov_ros.planning.plan import Plan
 _MAX_PIXELS = 1500
 _MAP_ERROR_M = 2.0
 _LEAST_PRIORITY = 0.01  # of the highest: a target that was given none may still hold someone
+_LEAST_VIEW_M = 20.0
+_BEARINGS = np.array([f(np.linspace(0, 2 * np.pi, 24, endpoint=False)) for f in (np.cos, np.sin)])
+
+
+def near_flight(places_m: Floats, centres_m: Floats) -> Floats:
+    """With no plan, the flight itself shows where the team expected to find someone.
+
+    The weight of each centre is 1 within the hull of the places flown, and a half one flying
+    height outside it. Farther out, each doubling of the distance is as likely as the last.
+    """
+    extents_m = (places_m[:, :2] @ _BEARINGS).max(axis=0)
+    beyond_m = (centres_m @ _BEARINGS - extents_m).max(axis=1, initial=0)
+    return 1 / (1 + (beyond_m / max(float(np.median(places_m[:, 2])), _LEAST_VIEW_M)) ** 2)
 
 
 class Prior:
-    """Positions are in `frame`, that of the plan."""
+    """A plan's targets. Positions are in `frame`, that of the plan."""
 
     _latest: "tuple[Plan, float, Prior] | None" = None
 

@@ -35,6 +35,12 @@ class RadioSettings(Settings):
     wall_loss_db: float = setting(
         0.0, "Each phone loses a random amount up to this.", within=(0, 100)
     )
+    antenna_null_db: float = setting(
+        0.0,
+        "The vehicle's antenna is an upright half-wave dipole that loses this much straight down; "
+        "0 hears all ways alike.",
+        within=(0, 60),
+    )
     phone_height_m: float = setting(
         1.5, "Each phone is at a random height up to this.", within=(0, 500)
     )

@@ -98,13 +98,15 @@ class RadioScene:
 
     def _signals(self, senders: np.ndarray, place_m: Floats) -> tuple[Floats, Floats]:
         settings, rng = self._settings, self._rng
-        distance_m = np.maximum(np.linalg.norm(self._phones_m[senders] - place_m, axis=1), 1.0)
+        away_m = self._phones_m[senders] - place_m
+        distance_m = np.maximum(np.linalg.norm(away_m, axis=1), 1.0)
         blocked_from = NormalDist().inv_cdf(1 - max(settings.blocked_fraction, 1e-12))
         depth = self._blockage.at(senders, place_m) - blocked_from
         rss_db = (
             _SENSITIVITY_DBM
             + settings.link_margin_db
             + 10 * settings.path_loss_exponent * np.log10(self._range_m / distance_m)
+            + _dipole_db(away_m[:, 2] / distance_m, settings.antenna_null_db)
             - self._wall_db[senders]
             - _BLOCKED_LOSS_DB * (depth > 0)
             + settings.shadowing_db * self._shadow.at(senders, place_m)
@@ -115,6 +117,13 @@ class RadioScene:
         detour_m = _BLOCKED_DETOUR_M * (depth > 0) * (0.5 + depth)
         range_m = distance_m + self._offset_m[senders] + detour_m
         return rss_db, range_m + settings.ranging_m * error / np.sqrt(2)
+
+
+def _dipole_db(sine: Floats, null_db: float) -> Floats:
+    """The gain at an elevation, over that at the horizon. Scattering fills the null."""
+    pattern = np.cos(np.pi / 2 * sine) ** 2 / np.maximum(1 - sine**2, 1e-9)
+    filling = 10 ** (-null_db / 10)
+    return 10 * np.log10(filling + (1 - filling) * pattern)
 
 
 def _scatter(

@@ -151,6 +151,23 @@ def test_a_plan_draws_the_region_into_its_targets():
     assert estimate.radius95_m < one(rows).radius95_m / 3
 
 
+def test_with_no_plan_the_area_flown_is_the_likeliest():
+    """Under a prior that is flat for kilometres, noise draws the position out of the search."""
+    rng, errors_m = np.random.default_rng(0), []
+    for seed in range(30):
+        truth = rng.uniform(-60, 60, 2)
+        rows = strengths(truth, GRID[::3], noise_db=7, seed=seed)
+        errors_m.append(error_m(one(rows), truth))
+    assert np.mean(errors_m) < 50
+
+
+def test_with_no_plan_an_emitter_outside_the_area_flown_is_still_in_its_region():
+    truth = (280, 40)
+    assert (
+        sum(holds(one(strengths(truth, noise_db=6, seed=seed)), truth) for seed in range(30)) > 26
+    )
+
+
 def test_clear_evidence_overrules_the_targets():
     assert error_m(one(ranges(GRID), plan_of(shapely.box(-80, 40, -40, 80))), TRUTH) < 3
 

@@ -42,6 +42,19 @@ def test_strength_and_range_follow_the_distance():
     assert high.range_m - low.range_m == pytest.approx(90, abs=0.05)
 
 
+def test_a_whip_is_deaf_straight_down_and_not_towards_the_horizon():
+    def loss_db(east_m):
+        clean = {"phones": 1, "fading_db": 0, "phone_height_m": 0, "link_margin_db": 90}
+        even, whip = (
+            listen(RadioScene(SHED, RadioSettings(antenna_null_db=null_db, **clean)), east_m)[0]
+            for null_db in (0, 20)
+        )
+        return even.rss_db - whip.rss_db
+
+    # A half-wave dipole is 4 dB down at 45 degrees.
+    assert [loss_db(0), loss_db(80), loss_db(4000)] == pytest.approx([20, 4, 0], abs=0.15)
+
+
 def test_shadowing_stays_with_the_place_and_fades_with_distance():
     settings = RadioSettings(phones=500, fading_db=0, link_margin_db=60, shadowing_length_m=30)
     scene = RadioScene(SHED, settings)
