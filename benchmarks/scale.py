@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import shapely
+from table_rows import header, row
 
 from kcov_ros.geo.frame import GeoPoint, LocalFrame
 
@@ -38,15 +39,6 @@ def plan(folder: Path, site: Path, options: str) -> tuple[dict[str, Any], float,
         usage = os.wait4(process.pid, 0)[2]
     assert "error" not in summary, summary
     return summary, time.monotonic() - began_s, usage.ru_maxrss / 1024
-
-
-def row(*cells: object) -> None:
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
-def header(*titles: str) -> None:
-    row(*titles)
-    print("|---" * len(titles) + "|")
 
 
 def growth(folder: Path, sites: list[Path]) -> None:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 from numba import njit
+from table_rows import header, row
 
 from kcov_ros.coverage.instance import Instance
 from kcov_ros.coverage.rectangles import rectangle
@@ -55,15 +56,6 @@ def run(instance: Instance, solver: str, seconds: float) -> Solution:
 
 def cell(solution: Solution) -> str:
     return f"{len(solution.selected)} ({solution.seconds:.1f} s)"
-
-
-def header(*titles: str) -> None:
-    row(*titles)
-    print("|---" * len(titles) + "|")
-
-
-def row(*cells: object) -> None:
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
 def rectangles(args: argparse.Namespace) -> None:

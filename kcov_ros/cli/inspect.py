@@ -49,8 +49,8 @@ def _facts(contents: "Contents") -> dict[str, Any]:
     import pyproj
     import shapely
 
-    from kcov_ros.formats.antimeridian import wrapped
     from kcov_ros.formats.site import geodesic_area_m2
+    from kcov_ros.geo.longitude import wrapped
 
     regions = [region for own in contents.regions.values() for region in own]
     shapes = [region.shape_lonlat for region in regions]

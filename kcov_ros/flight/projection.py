@@ -5,6 +5,7 @@ It is azimuthal equidistant on a sphere, and differs from a WGS84 frame by metre
 
 import math
 
+from kcov_ros.geo.longitude import wrapped
 from kcov_ros.planning.plan import Stop
 
 Vector = tuple[float, float, float]  # north, east, down
@@ -36,7 +37,7 @@ def unproject(
     polar = math.cos(arc) * math.sin(phi0) + north * math.cos(phi0)
     outward = math.cos(arc) * math.cos(phi0) - north * math.sin(phi0)
     lon = origin_lon + math.degrees(math.atan2(east, outward))
-    return math.degrees(math.atan2(polar, math.hypot(outward, east))), (lon + 180) % 360 - 180
+    return math.degrees(math.atan2(polar, math.hypot(outward, east))), wrapped(lon)
 
 
 def offset_m(start: Stop, end: Stop) -> Vector:

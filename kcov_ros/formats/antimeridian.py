@@ -1,4 +1,4 @@
-"""Longitudes: continuous inside kcov_ros, and from -180 to 180 in files."""
+"""Shapes' longitudes: continuous inside kcov_ros, and from -180 to 180 in files."""
 
 import numpy as np
 import shapely
@@ -6,15 +6,7 @@ from shapely.affinity import translate
 from shapely.geometry.base import BaseGeometry
 
 from kcov_ros.geo.local import polygons_of
-
-
-def wrapped(lon: float) -> float:
-    return lon if abs(lon) <= 180 else (lon + 180) % 360 - 180
-
-
-def near(lon: float, reference_lon: float) -> float:
-    """The same meridian, within 180° of the reference."""
-    return lon - 360 * round((lon - reference_lon) / 360)
+from kcov_ros.geo.longitude import all_wrapped
 
 
 def moved_near(shape: BaseGeometry, reference_lon: float) -> BaseGeometry:
@@ -31,7 +23,7 @@ def continuous(shape: BaseGeometry, reference_lon: float) -> BaseGeometry:
         return shape
 
     def moved(lonlat: np.ndarray) -> np.ndarray:
-        lonlat[:, 0] -= 360 * np.round((lonlat[:, 0] - reference_lon) / 360)
+        lonlat[:, 0] = all_wrapped(lonlat[:, 0], reference_lon)
         return lonlat
 
     return shapely.transform(shape, moved)

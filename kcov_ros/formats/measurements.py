@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 from pathlib import Path
 
-from kcov_ros.formats.antimeridian import wrapped
 from kcov_ros.formats.atomic import write_atomically
 from kcov_ros.formats.table import LAT_HEADINGS, LON_HEADINGS, Row, as_text_cell, read_table
 from kcov_ros.formats.text import Warn, ignore
+from kcov_ros.geo.longitude import wrapped
 from kcov_ros.rf.measurement import MAX_ALT_M, MAX_RANGE_M, MAX_RSS_DB, Measurement
 
 FORMAT = 1

@@ -18,6 +18,7 @@ from kcov_ros.formats.areas.roles import AREA, NO_FLY, START, TARGET, TITLES, so
 from kcov_ros.formats.areas.shapes import Shaper
 from kcov_ros.formats.text import Warn, ignore
 from kcov_ros.geo.frame import GeoPoint
+from kcov_ros.geo.longitude import wrapped
 from kcov_ros.geo.site import Region, Site
 from kcov_ros.settings.reading import ReadSettings
 
@@ -176,7 +177,7 @@ def _start(features: list[Feature], source: str, warn: Warn) -> GeoPoint | None:
     if len(places) != 1:
         return None
     lon, lat = places.pop()
-    return GeoPoint(lat, antimeridian.wrapped(lon))
+    return GeoPoint(lat, wrapped(lon))
 
 
 def _all(contents: Contents) -> list[Region]:
@@ -210,7 +211,7 @@ def _nothing_in(contents: Contents, role: str, path: Path) -> BadInputError:
 
 def _centre_lon(regions: Iterable[Region]) -> float:
     west, _, east, _ = next(iter(regions)).shape_lonlat.bounds
-    return antimeridian.wrapped((west + east) / 2)
+    return wrapped((west + east) / 2)
 
 
 def _near(regions: Iterable[Region], lon: float) -> tuple[Region, ...]:

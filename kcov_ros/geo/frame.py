@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from shapely.geometry.base import BaseGeometry
 
 from kcov_ros.errors import BadInputError
+from kcov_ros.geo.longitude import all_wrapped
 
 Floats = NDArray[np.float64]
 
@@ -90,7 +91,7 @@ class LocalFrame:
 
         def unwrapped(enu_m: Floats) -> Floats:
             lonlat = self.to_lonlat(enu_m)
-            lonlat[:, 0] -= 360 * np.round((lonlat[:, 0] - self.origin.lon) / 360)
+            lonlat[:, 0] = all_wrapped(lonlat[:, 0], self.origin.lon)
             return lonlat
 
         return shapely.transform(shape_enu, unwrapped)

@@ -10,6 +10,7 @@ from shapely.geometry.base import BaseGeometry
 
 from kcov_ros.errors import BadInputError
 from kcov_ros.geo.frame import Floats, GeoPoint, LocalFrame
+from kcov_ros.geo.longitude import all_wrapped, wrapped
 from kcov_ros.geo.site import Region, Site
 
 MOST_EXTENT_M = 100_000.0
@@ -110,8 +111,8 @@ def _check_coordinates(region: Region, label: str) -> None:
 
 def _centre(regions: Sequence[Region]) -> GeoPoint:
     lon, lat = shapely.get_coordinates([region.shape_lonlat for region in regions]).T
-    lon = lon[0] + (lon - lon[0] + 180) % 360 - 180
-    middle_lon = ((lon.min() + lon.max()) / 2 + 180) % 360 - 180
+    lon = all_wrapped(lon, lon[0])
+    middle_lon = wrapped((lon.min() + lon.max()) / 2)
     return GeoPoint(round(float(lat.min() + lat.max()) / 2, 7), round(float(middle_lon), 7))
 
 

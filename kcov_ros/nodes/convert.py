@@ -11,6 +11,7 @@ from kcov_ros import msg
 from kcov_ros.errors import BadInputError
 from kcov_ros.geo.frame import GeoPoint, LocalFrame
 from kcov_ros.geo.local import polygons_of
+from kcov_ros.geo.longitude import all_wrapped
 from kcov_ros.geo.site import Region, Site
 from kcov_ros.nodes.runtime import MAP_FRAME
 from kcov_ros.planning.plan import Plan, Sortie, Stop
@@ -143,7 +144,7 @@ def _json_object(text: str, field: str) -> dict:
 
 def _ring_to_msg(ring: shapely.LinearRing) -> msg.GeoRing:
     lonlat = shapely.get_coordinates(ring)[:-1]
-    lonlat[:, 0] -= 360 * np.round(lonlat[:, 0] / 360)
+    lonlat[:, 0] = all_wrapped(lonlat[:, 0])
     points = [msg.GeoPoint(latitude=lat, longitude=lon) for lon, lat in lonlat.tolist()]
     return msg.GeoRing(points=points)
 
@@ -170,5 +171,5 @@ def _rings_lonlat(message: msg.Region, frame: LocalFrame | None, label: str) -> 
                 f"{label} has a corner that is no place on Earth. Give degrees on WGS84, and "
                 "check that latitude and longitude are not swapped."
             )
-        ring[:, 0] -= 360 * np.round((ring[:, 0] - rings[0][0, 0]) / 360)  # across ±180
+        ring[:, 0] = all_wrapped(ring[:, 0], rings[0][0, 0])
     return rings

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from kcov_ros.formats.antimeridian import wrapped
 from kcov_ros.formats.exports.maps import stop_kinds
 from kcov_ros.geo.frame import LocalFrame
+from kcov_ros.geo.longitude import wrapped
 from kcov_ros.planning.plan import Plan, Sortie
 from kcov_ros.report.run import Run
 from kcov_ros.routing.timing import hover_s, leg_s, takeoff_s

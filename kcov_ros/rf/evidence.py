@@ -10,6 +10,7 @@ from statistics import median
 import numpy as np
 
 from kcov_ros.geo.frame import Floats
+from kcov_ros.geo.longitude import wrapped
 from kcov_ros.rf.measurement import HASHED_PREFIX, MAX_ALT_M, MAX_RANGE_M, MAX_RSS_DB, Measurement
 
 _EARTH_M = 6_371_000.0
@@ -54,7 +55,7 @@ class _Place:
 
     def add(self, row: Measurement, rng: random.Random) -> None:
         self.packets += 1
-        self.lon += ((row.lon - self.lon + 180) % 360 - 180) / self.packets
+        self.lon += wrapped(row.lon - self.lon) / self.packets
         self.lat += (row.lat - self.lat) / self.packets
         self.alt_m += (row.alt_m - self.alt_m) / self.packets
         for kept, value, limit in (

@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 from threadpoolctl import threadpool_limits
 
 from kcov_ros.geo.frame import Floats, GeoPoint, LocalFrame
+from kcov_ros.geo.longitude import wrapped
 from kcov_ros.planning.plan import Plan
 from kcov_ros.progress import Monitor
 from kcov_ros.rf.estimate import Estimate
@@ -97,7 +98,7 @@ class Belief:
 def believe(heard: Heard, settings: LocalizeSettings, prior: Prior | None) -> Belief | None:
     """None if the places that heard it are scattered beyond any reach."""
     lon, lat, _ = heard.places[np.argsort(heard.places[:, 1])[len(heard.places) // 2]]
-    middle = GeoPoint(lat, (lon + 180) % 360 - 180)
+    middle = GeoPoint(lat, wrapped(lon))
     if prior and np.linalg.norm(prior.frame.point_to_enu(middle)) > _PLAN_WITHIN_M:
         prior = None
     frame = prior.frame if prior else LocalFrame(middle)

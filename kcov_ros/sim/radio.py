@@ -8,6 +8,7 @@ import numpy as np
 import shapely
 
 from kcov_ros.geo.frame import Floats, GeoPoint, LocalFrame
+from kcov_ros.geo.longitude import wrapped
 from kcov_ros.geo.site import Region
 from kcov_ros.planning.plan import Plan
 from kcov_ros.rf.measurement import Sample
@@ -56,7 +57,7 @@ class RadioScene:
         self._rng = rng = np.random.default_rng(settings.phone_seed)
         count = settings.phones
         lon, lat = shapely.get_coordinates(targets[0].shape_lonlat)[0]
-        self._frame = LocalFrame(GeoPoint(lat, (lon + 180) % 360 - 180))
+        self._frame = LocalFrame(GeoPoint(lat, wrapped(lon)))
         ground_m = _scatter(targets, self._frame, count, rng)
         self._phones_m = np.c_[ground_m, rng.uniform(0, settings.phone_height_m, count)]
         self._wall_db = rng.uniform(0, settings.wall_loss_db, count)

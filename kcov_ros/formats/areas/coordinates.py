@@ -10,6 +10,7 @@ from kcov_ros.errors import BadInputError
 from kcov_ros.formats.areas.feature import Axes, Layer
 from kcov_ros.formats.text import Warn
 from kcov_ros.geo.frame import Floats
+from kcov_ros.geo.longitude import all_wrapped
 
 # No search is this wide, but a drawing in metres from its own corner is.
 _SUSPECT_SPAN_DEG = 10.0
@@ -52,7 +53,7 @@ def _holder(layer: Layer, test: Callable[[Floats], NDArray[np.bool_]]) -> str:
 
 def _span_deg(xy: Floats) -> float:
     """The larger side of the bounds, whichever axis is the longitude."""
-    return float(np.ptp((xy - xy[0] + 180) % 360 - 180, axis=0).max())
+    return float(np.ptp(all_wrapped(xy - xy[0]), axis=0).max())
 
 
 def _fits_degrees(lonlat: Floats) -> bool:

@@ -16,6 +16,7 @@ from kcov_ros.formats.areas.roles import NO_FLY, TARGET, some
 from kcov_ros.formats.numbers import parse_number
 from kcov_ros.formats.text import Warn
 from kcov_ros.geo.frame import Floats, GeoPoint, LocalFrame
+from kcov_ros.geo.longitude import wrapped
 from kcov_ros.geo.site import Region
 from kcov_ros.settings.reading import ReadSettings
 
@@ -233,7 +234,7 @@ def _with_sides_joined(features: Sequence[Feature]) -> list[Feature]:
 def _widened(lonlat: Floats, radius_m: float) -> BaseGeometry:
     """All within `radius_m` of a point or a line. The polygon is drawn outside the true circle."""
     lon, lat = lonlat[len(lonlat) // 2]
-    frame = LocalFrame(GeoPoint(lat, antimeridian.wrapped(lon)))
+    frame = LocalFrame(GeoPoint(lat, wrapped(lon)))
     enu_m = frame.to_enu(lonlat)
     # In one piece, a GPS track that wanders over itself takes GEOS minutes.
     starts = range(0, len(enu_m) - 1, _PIECE_SEGMENTS)

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from xml.etree.ElementTree import Element, SubElement
 
 from kcov_ros.formats import kml
-from kcov_ros.formats.antimeridian import wrapped
 from kcov_ros.formats.plan_file import regions_by_role
+from kcov_ros.geo.longitude import wrapped
 from kcov_ros.planning.plan import Plan, Sortie, Stop
 from kcov_ros.routing.timing import hover_s
 

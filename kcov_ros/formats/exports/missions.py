@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from kcov_ros.errors import CannotBeMetError
-from kcov_ros.formats.antimeridian import wrapped
 from kcov_ros.formats.exports.fence import Fence
+from kcov_ros.geo.longitude import wrapped
 from kcov_ros.planning.plan import Plan, Sortie, Stop
 from kcov_ros.routing.timing import hover_s
 
