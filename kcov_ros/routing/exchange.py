@@ -15,10 +15,9 @@ from kcov_ros.geo.frame import Floats
 from kcov_ros.progress import Monitor
 
 _NEIGHBOURS = 18  # two rings of the lattice
-_MOVES_PER_WAYPOINT = 2500, 8000  # least and most; between them it grows with the tour
+_MOVES_PER_WAYPOINT = 2500
 _MOVES_PER_CALL = 1000
-# Temperatures, as shares of the ground radius. Below _COLD a tour only settles, which is quick.
-_HOT, _COLD, _SETTLING_SHARE = 0.25, 0.03, 0.1
+_HOT, _COLD = 0.25, 0.005  # temperatures, as shares of the ground radius
 
 _Sparse = tuple[np.ndarray, np.ndarray]  # indptr and indices
 
@@ -48,8 +47,7 @@ def shorter_cover(
     scratch = chosen, np.empty(len(points_m), np.int64), np.empty_like(tour)
     rng = np.random.default_rng(seed)
 
-    moves = len(order) * np.clip(120 * len(order), *_MOVES_PER_WAYPOINT)
-    calls = math.ceil(moves / _MOVES_PER_CALL)
+    calls = math.ceil(len(order) * _MOVES_PER_WAYPOINT / _MOVES_PER_CALL)
     allowed_s = monitor.remaining_s()
     # Heat undoes a long tour faster than the time allowed can remake it, so it gets less.
     hot = _HOT * min(1.0, math.sqrt(40 / len(order)))
@@ -59,8 +57,7 @@ def shorter_cover(
         # The clock sets the pace only when it is well ahead, which keeps a seed repeatable.
         spent = 1 - monitor.remaining_s() / allowed_s if math.isfinite(allowed_s) else 0.0
         done = max(call / calls, 1.5 * spent - 0.5)
-        heat_m = radius_m * hot * min(1.0, _COLD / hot) ** done
-        heat_m *= min(1.0, max(0.0, 1 - done) / _SETTLING_SHARE)
+        heat_m = radius_m * hot * (_COLD / hot) ** done
         dice = rng.random((_MOVES_PER_CALL, 6))
         _anneal(rows, columns, surplus, points_m, near, tour, best, radius_m, heat_m, dice, scratch)
     return best[1:]
