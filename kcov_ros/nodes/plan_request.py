@@ -138,11 +138,18 @@ def underway_from(statuses: Sequence[msg.MissionStatus], plans: Sequence[Plan]) 
 
 def _dropped_zones(before: Site, site: Site) -> list[str]:
     """New zones replace all the old ones, and one that was forgotten is easily missed."""
-    kept = shapely.union_all([zone.shape_lonlat for zone in site.no_fly])
+    # Outlines from messages are not repaired, and may cross themselves.
+    old, new = (
+        shapely.make_valid(
+            [zone.shape_lonlat for zone in each.no_fly], method="structure", keep_collapsed=False
+        )
+        for each in (before, site)
+    )
+    tree = shapely.STRtree(new)
     dropped = [
         repr(zone.name or "unnamed")
-        for zone in before.no_fly
-        if zone.shape_lonlat.difference(kept).area > 0.01 * zone.shape_lonlat.area
+        for zone, shape in zip(before.no_fly, old, strict=True)
+        if (shape - shapely.union_all(new[tree.query(shape)])).area > 0.01 * shape.area
     ]
     if not dropped:
         return []

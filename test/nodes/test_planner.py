@@ -3,9 +3,11 @@
 import math
 import re
 import time
+from dataclasses import replace
 
 import psutil
 import pytest
+import shapely
 from geometry_msgs.msg import Point, Point32, Polygon
 from helpers import sites
 from helpers.ros import Graph
@@ -20,7 +22,11 @@ from visualization_msgs.msg import MarkerArray
 from kcov_ros import msg
 from kcov_ros.action import PlanCoverage
 from kcov_ros.nodes.convert import plan_from_msg, point_to_msg, site_to_msgs, stop_to_msg
+from kcov_ros.nodes.plan_request import PlanRequest
 from kcov_ros.nodes.runtime import LATCHED
+from kcov_ros.planning.pipeline import make_plan
+from kcov_ros.progress import Monitor
+from kcov_ros.settings.planner import PlannerSettings
 
 Result = PlanCoverage.Result
 AREA, TARGETS = site_to_msgs(sites.site(box(150, 0, 400, 120), no_fly=[box(50, -40, 90, 90)]))
@@ -207,6 +213,22 @@ def test_messages_of_any_qos_trigger_plans_and_a_replan_follows_the_vehicle(tmp_
             lambda: not worker.is_running() or worker.status() == psutil.STATUS_ZOMBIE,
             "the worker to end with its node",
         )
+
+
+def test_a_replan_names_the_zones_that_it_was_not_given():
+    crossed, shed = shapely.Polygon([(0, 40), (60, 90), (60, 40), (0, 90)]), box(20, 50, 40, 80)
+    both = sites.site(box(150, 0, 400, 120), no_fly=[crossed, shed])
+    both = replace(both, no_fly=(replace(both.no_fly[0], name="Crane"), both.no_fly[1]))
+    before = make_plan(both, sites.quick())
+
+    def first_note(*zones):
+        goal = PlanCoverage.Goal(replan=True, area=site_to_msgs(replace(both, no_fly=zones))[0])
+        request = PlanRequest(goal, PlannerSettings().as_dict(), area=goal.area, before=before)
+        return request.answer(Monitor()).summary["notes"][0]
+
+    assert "no-fly" not in first_note(*both.no_fly)
+    assert first_note(both.no_fly[1]).endswith("not given: 'Crane'.")
+    assert first_note().endswith("not given: 'Crane', 'unnamed'.")
 
 
 def test_files_by_parameter_are_planned_at_start_up(tmp_path):
