@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 from rcl_interfaces.srv import GetParameters
+from table_rows import header
 
 from kcov_ros.action import PlanCoverage
 from kcov_ros.formats.site import read_site
@@ -28,8 +29,7 @@ class Arrivals(list[float]):
 
 def main() -> None:
     targets = site_to_msgs(read_site(Path(sys.argv[1])))[1]
-    print("| Solver | Longest gap in feedback, s | Slowest answer, s | Cancel to result, s |")
-    print("|---" * 4 + "|")
+    header("Solver", "Longest gap in feedback, s", "Slowest answer, s", "Cancel to result, s")
     with tempfile.TemporaryDirectory() as folder, Graph(Path(folder)) as graph:
         graph.start("planner")
         parameters = graph.node.create_client(GetParameters, "planner/get_parameters")

@@ -6,6 +6,8 @@ python benchmarks/routes.py SITE_FILE ... [--solver auto] [--time-limit 20]
 import argparse
 from pathlib import Path
 
+from table_rows import header
+
 from kcov_ros.formats.site import read_site
 from kcov_ros.planning.pipeline import make_plan, warm_up
 from kcov_ros.settings.plan import PlanSettings
@@ -21,11 +23,17 @@ def main() -> None:
     args = parser.parse_args()
     settings = PlanSettings(solver=args.solver, time_limit_s=args.time_limit)
     warm_up()
-    print(
-        "| Site | Waypoints | Route, m | Shortened by | HDOP median, 95th "
-        f"| With HDOP ≤ {MAX_HDOP}: waypoints | Route, m | HDOP median, 95th | Area that meets it |"
+    header(
+        "Site",
+        "Waypoints",
+        "Route, m",
+        "Shortened by",
+        "HDOP median, 95th",
+        f"With HDOP ≤ {MAX_HDOP}: waypoints",
+        "Route, m",
+        "HDOP median, 95th",
+        "Area that meets it",
     )
-    print("|---" * 9 + "|")
     for path in args.sites:
         site = read_site(path)
         free = make_plan(site, settings).summary

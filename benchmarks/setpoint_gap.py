@@ -19,6 +19,7 @@ from pathlib import Path
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.serialization import serialize_message
+from table_rows import header
 
 from kcov_ros.msg import RfSample, RfSamples
 
@@ -99,8 +100,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=60, help="of flight, for each row")
     args = parser.parse_args()
-    print("| Link | Load | Longest gap, ms | On the wire: median, longest, ms | Peak memory, MB |")
-    print("|---" * 5 + "|", flush=True)
+    header("Link", "Load", "Longest gap, ms", "On the wire: median, longest, ms", "Peak memory, MB")
     sys.stdout = sys.stderr  # the nodes' logs
     cases = itertools.product(("mavsdk", "dds"), (False, True))
     return int(max(measure(link, loaded, args.seconds) for link, loaded in cases) >= LIMIT_S)

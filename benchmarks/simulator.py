@@ -18,6 +18,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from table_rows import header
 
 from kcov_ros.coverage.rectangles import rectangle
 from kcov_ros.progress import Monitor
@@ -100,9 +101,15 @@ def traffic_bytes(qubits: int) -> int:
 def speed(args: argparse.Namespace) -> None:
     limit, settings = bandwidth_bytes_s(), AER_SETTINGS
     print(f"Memory bandwidth: {limit / 1e9:.1f} GB/s on {statevector.thread_count()} cores.\n")
-    print(
-        "| Qubits | builtin, ms | Aer, ms | Aer's setting | Aer / builtin | QOKit, ms "
-        "| QOKit / builtin | Share of bandwidth |\n" + "|---" * 8 + "|"
+    header(
+        "Qubits",
+        "builtin, ms",
+        "Aer, ms",
+        "Aer's setting",
+        "Aer / builtin",
+        "QOKit, ms",
+        "QOKit / builtin",
+        "Share of bandwidth",
     )
     for qubits in args.qubits:
         circuit = paper_circuit(qubits)
@@ -124,9 +131,7 @@ def speed(args: argparse.Namespace) -> None:
 
 
 def memory(args: argparse.Namespace) -> None:
-    print(
-        "| Qubits | Peak of the process, GiB | Bytes an amplitude | Seconds |\n" + "|---" * 4 + "|"
-    )
+    header("Qubits", "Peak of the process, GiB", "Bytes an amplitude", "Seconds")
     for qubits in args.memory_qubits:
         subprocess.run([sys.executable, __file__, "--one", str(qubits)], check=True)
 
@@ -158,7 +163,7 @@ def qubo(args: argparse.Namespace) -> None:
         program.linear_constraint(dict.fromkeys(row.tolist(), 1), ">=", demand)
     ours_s = fastest_s(lambda: slack_qubo(instance))
     theirs_s = fastest_s(lambda: QuadraticProgramToQubo().convert(program))
-    print("| Variables | Ours, ms | qiskit-optimization, ms | Ratio |\n" + "|---" * 4 + "|")
+    header("Variables", "Ours, ms", "qiskit-optimization, ms", "Ratio")
     print(
         f"| {slack_qubo(instance).n_variables:,} | {ours_s * 1e3:.2f} | {theirs_s * 1e3:,.0f} "
         f"| {theirs_s / ours_s:,.0f} |"

@@ -13,6 +13,7 @@ import elkai
 import numpy as np
 import shapely
 from scipy.spatial.distance import cdist
+from table_rows import header
 
 from kcov_ros.formats.site import read_site
 from kcov_ros.geo.frame import Floats, LocalFrame
@@ -38,9 +39,7 @@ def point_sets(paths: list[Path]) -> Iterator[tuple[str, Floats]]:
 
 def main() -> None:
     warm_up()
-    print(
-        "| Points | Count | Ours, m | LKH, m | Longer by | Ours, s | LKH, s |\n" + "|---" * 7 + "|"
-    )
+    header("Points", "Count", "Ours, m", "LKH, m", "Longer by", "Ours, s", "LKH, s")
     for name, points_m in point_sets([Path(word) for word in sys.argv[1:]]):
         apart_m = cdist(points_m, points_m)
         began_s = time.monotonic()

@@ -11,6 +11,7 @@ from kcov_ros import msg
 from kcov_ros.action import PlanCoverage
 from kcov_ros.errors import BadInputError, CannotBeMetError
 from kcov_ros.formats import site as site_files
+from kcov_ros.formats.areas.roles import some
 from kcov_ros.geo.frame import GeoPoint, LocalFrame
 from kcov_ros.geo.site import Region, Site
 from kcov_ros.nodes.convert import point_from_msg, regions_from_msgs, stop_from_msg
@@ -153,10 +154,9 @@ def _dropped_zones(before: Site, site: Site) -> list[str]:
     ]
     if not dropped:
         return []
-    more = f" and {len(dropped) - 3} more" if len(dropped) > 3 else ""
     return [
-        f"This plan may cross no-fly zones of the last one, which it was not given: "
-        f"{', '.join(dropped[:3])}{more}."
+        "This plan may cross no-fly zones of the last one, which it was not given: "
+        f"{some(dropped)}."
     ]
 
 

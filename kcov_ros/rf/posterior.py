@@ -47,7 +47,7 @@ class Posterior:
     centres_m: Floats
     sides_m: Floats
     mass: Floats
-    hunch: Floats | float = 1.0
+    hunch: Floats | None = None
 
     @classmethod
     def explore(cls, squares: Squares, log_mass: Callable[[Floats, Floats], Floats]) -> "Posterior":
@@ -68,12 +68,14 @@ class Posterior:
 
     def summary(self) -> tuple[Floats, float, BaseGeometry]:
         """The best position, the radius about it that holds the 95 % region, and that region."""
-        away_m = np.linalg.norm(self.centres_m - self._geometric_median(self.mass), axis=1)
+        middle_m = self._geometric_median(self.mass)
+        away_m = np.linalg.norm(self.centres_m - middle_m, axis=1)
         circle = self._first(np.argsort(away_m), _CIRCLE_LEVEL)
         density = self.mass[circle] / self.sides_m[circle] ** 2
         inside = self._first(circle[np.argsort(-density)], _LEVEL)
         region = _outline(self.centres_m[inside], self.sides_m[inside])
-        middle_m = self._geometric_median(self.mass * self.hunch)
+        if self.hunch is not None:
+            middle_m = self._geometric_median(self.mass * self.hunch)
         if not shapely.contains_xy(region, *middle_m):  # as between two candidates
             within_m = self.centres_m[inside]
             middle_m = within_m[np.linalg.norm(within_m - middle_m, axis=1).argmin()]
