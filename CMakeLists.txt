@@ -9,7 +9,8 @@ find_package(geometry_msgs REQUIRED)
 find_package(std_msgs REQUIRED)
 include(cmake/drop_missing_includes.cmake)
 
-file(GLOB interfaces CONFIGURE_DEPENDS RELATIVE "${PROJECT_SOURCE_DIR}" msg/*.msg action/*.action)
+file(GLOB interfaces CONFIGURE_DEPENDS RELATIVE "${PROJECT_SOURCE_DIR}"
+  msg/*.msg srv/*.srv action/*.action)
 rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces}
   DEPENDENCIES action_msgs builtin_interfaces geometry_msgs std_msgs)
 
@@ -23,6 +24,7 @@ install(DIRECTORY kcov_ros/ DESTINATION "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}"
   PATTERN "__pycache__" EXCLUDE
   PATTERN "*.so" EXCLUDE
   PATTERN "msg" EXCLUDE
+  PATTERN "srv" EXCLUDE
   PATTERN "action" EXCLUDE)
 install(DIRECTORY config examples launch
  DESTINATION share/${PROJECT_NAME} PATTERN "__pycache__" EXCLUDE)

@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 BUILD_INPUTS := pyproject.toml setup.py requirements.txt constraints.txt CMakeLists.txt package.xml \
-	$(wildcard msg/* action/* scripts/* launch/*.py config/* examples/*.*)
+	$(wildcard msg/* srv/* action/* scripts/* launch/*.py config/* examples/*.*)
 
 # DDS multicasts to the local network unless it is told not to.
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST

@@ -68,7 +68,7 @@ class BuildInterfaces(build_ext):
         package = (
             ROOT if self.inplace or self.editable_mode else Path(self.build_lib)
         ) / "kcov_ros"
-        for name in ("msg", "action"):
+        for name in ("msg", "srv", "action"):
             shutil.rmtree(package / name, ignore_errors=True)
             ignored = shutil.ignore_patterns("*.c", "__pycache__")
             shutil.copytree(generated / name, package / name, ignore=ignored)

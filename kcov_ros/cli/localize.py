@@ -1,19 +1,16 @@
 """`kcov localize`."""
 
 import argparse
-from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from kcov_ros.cli.flags import add_flags, given_settings
+from kcov_ros.cli.localize_input import add_input_arguments, read_rows
 from kcov_ros.cli.output import Output, ProgressPrinter, warn
 from kcov_ros.errors import BadInputError
 from kcov_ros.progress import Monitor
 from kcov_ros.settings.localize import LocalizeSettings
 from kcov_ros.settings.receiver import JoinSettings
-
-if TYPE_CHECKING:
-    from kcov_ros.rf.measurement import Measurement
 
 EXAMPLES = """\
 kcov localize measurements.csv
@@ -42,9 +39,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="write a .geojson or .kml; may be repeated",
     )
     add("--plan", type=Path, help="take this plan's targets as the likely places")
-    add("--track", type=Path, help="the GPX or CSV track of a pcap or pcapng capture")
     add("--joined", type=Path, metavar="CSV", help="write the measurements that were used")
-    add("--encoding", default="", help="of text files that are not UTF-8 or UTF-16")
+    add_input_arguments(parser)
     add_flags(parser, LocalizeSettings, JoinSettings)
 
 
@@ -59,7 +55,7 @@ def run(args: argparse.Namespace) -> Output:
     settings = LocalizeSettings.pick(given)
     _resolve_paths(args)
     plan = read_plan(args.plan) if args.plan else None
-    rows = _read(args, JoinSettings.pick(given))
+    rows = read_rows(args, JoinSettings.pick(given))
     evidence = Evidence.of(rows, settings.max_emitters)
     if evidence.forgotten:
         warn(
@@ -92,31 +88,6 @@ def _resolve_paths(args: argparse.Namespace) -> None:
             raise BadInputError(f"{path} is also an input. Write to another file.")
     for path in args.output:
         check_suffix(path)
-
-
-def _read(args: argparse.Namespace, settings: JoinSettings) -> "list[Measurement]":
-    from kcov_ros.formats.address_lists import read_addresses
-    from kcov_ros.formats.capture import is_capture
-    from kcov_ros.formats.measurements import read_measurements
-    from kcov_ros.formats.recording import read_recording
-    from kcov_ros.rf.addresses import parse_address
-
-    if args.track:
-        if len(args.sources) > 1:
-            raise BadInputError("--track goes with one capture. Merge several with mergecap.")
-        return read_recording(args.sources[0], args.track, settings, args.encoding, warn)
-    if capture := next(filter(is_capture, args.sources), None):
-        raise BadInputError(f"{capture} is a capture, with no positions. Give --track too.")
-    ignored = read_addresses(settings).ignore
-    rows = [row for path in args.sources for row in read_measurements(path, args.encoding, warn)]
-    if not ignored:
-        return rows
-    # An ignored device still shows that the receiver was listening at that hover.
-    return [
-        replace(row, emitter="", rss_db=None, range_m=None) if theirs else row
-        for row in rows
-        if not (theirs := parse_address(row.emitter) in ignored) or row.waypoint is not None
-    ]
 
 
 def _text(emitters: list[dict[str, Any]], rows: int, args: argparse.Namespace) -> str:

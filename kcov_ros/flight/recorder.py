@@ -138,7 +138,9 @@ class Recorder:
             if not -_TRACK_GAP_S < batch.time_s - time_s < _OLDEST_SAMPLE_S:
                 self.restamped += 1  # its stamp is of another clock
                 time_s = batch.time_s
-            if self.ration.admits(sample, time_s) and (place := self._place_at(time_s)):
+            if sample.is_loss:
+                self.intake.lose(batch)
+            elif self.ration.admits(sample, time_s) and (place := self._place_at(time_s)):
                 times_s.append(min(time_s, batch.time_s))
                 rows.append(self._row(time_s, place, sample.emitter, sample.rss_db, sample.range_m))
         self._held += zip(times_s, journal.add_rows(rows), rows, strict=True)

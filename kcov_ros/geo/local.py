@@ -11,7 +11,7 @@ from shapely.geometry.base import BaseGeometry
 from kcov_ros.errors import BadInputError
 from kcov_ros.geo.frame import Floats, GeoPoint, LocalFrame
 from kcov_ros.geo.longitude import all_wrapped, wrapped
-from kcov_ros.geo.site import Region, Site
+from kcov_ros.geo.site import Region, Site, repaired
 
 MOST_EXTENT_M = 100_000.0
 _LEAST_AREA_M2 = 1e-4
@@ -121,8 +121,7 @@ def _project(frame: LocalFrame, role: str, regions: Sequence[Region]) -> list[Ba
     projected = frame.shape_to_enu([region.shape_lonlat for region in regions])
     for index, (region, shape) in enumerate(zip(regions, projected, strict=True)):
         if not shape.is_valid:
-            # By structure, a part that an outline circles twice stays inside.
-            shape = shapely.make_valid(shape, method="structure", keep_collapsed=False)
+            shape = repaired(shape)
         # Corners on one line in degrees enclose a sliver in metres, so both are tested.
         is_flat = region.shape_lonlat.convex_hull.area < _LEAST_AREA_M2 / 1e10
         if is_flat or shape.area < _LEAST_AREA_M2:

@@ -1,10 +1,20 @@
 """A search as its users describe it: where people may be, and where the vehicle may fly."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
+import shapely
 from shapely.geometry.base import BaseGeometry
 
 from kcov_ros.geo.frame import GeoPoint
+
+
+def repaired(shapes: Any) -> Any:
+    """A valid shape for each of `shapes`. A part that an outline circles twice stays inside.
+
+    Every repair goes through here, so that the planner, the executor and a fence agree.
+    """
+    return shapely.make_valid(shapes, method="structure", keep_collapsed=False)
 
 
 @dataclass(frozen=True)
@@ -19,6 +29,11 @@ class Region:
     name: str = ""
     priority: float = 1.0
 
+    def repaired(self) -> "Region":
+        """Itself, unless its outline crosses itself."""
+        shape = self.shape_lonlat
+        return self if shape.is_valid else replace(self, shape_lonlat=repaired(shape))
+
 
 @dataclass(frozen=True)
 class Site:
@@ -28,3 +43,8 @@ class Site:
     area: tuple[Region, ...] = ()
     no_fly: tuple[Region, ...] = ()
     start: GeoPoint | None = None
+
+    def repaired(self) -> "Site":
+        roles = (self.targets, self.area, self.no_fly)
+        targets, area, no_fly = (tuple(map(Region.repaired, regions)) for regions in roles)
+        return Site(targets, area, no_fly, self.start)

@@ -11,7 +11,7 @@ from kcov_ros.geo.site import Region
 from kcov_ros.nodes.convert import point_to_msg, regions_to_msgs
 from kcov_ros.nodes.runtime import MAP_FRAME
 from kcov_ros.rf.estimate import Estimate
-from kcov_ros.rf.measurement import Measurement, Sample
+from kcov_ros.rf.measurement import LOST, Measurement, Sample
 
 _IN_TRANSIT = -1
 
@@ -32,16 +32,16 @@ def samples_to_msg(samples: Iterable[Sample], now_s: float) -> msg.RfSamples:
 
 
 def samples_from_msg(message: msg.RfSamples) -> list[Sample]:
-    """A sample with no stamp takes the header's. One with no emitter says nothing: it is left."""
+    """A sample with no stamp takes the header's. One with no emitter can only mark a loss."""
     return [
         Sample(
             _seconds(sample.stamp) or _seconds(message.header.stamp),
             sample.emitter,
-            _or_none(sample.rss_db),
+            _or_none(sample.rss_db) if sample.emitter else LOST,
             _or_none(sample.range_m) or None,
         )
         for sample in message.samples
-        if sample.emitter
+        if sample.emitter or sample.rss_db == LOST
     ]
 
 

@@ -180,7 +180,7 @@ class _Job:
         start = self.underway.pads[0] if self.underway.pads else self.site.start
         return Plan(
             local.frame.origin,
-            replace(self.site, start=start or GeoPoint(*figures["pads"][0])),
+            replace(self.site.repaired(), start=start or GeoPoint(*figures["pads"][0])),
             sorties,
             PlanSettings.pick(settings.as_dict()).as_dict(),
             figures,

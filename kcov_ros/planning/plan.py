@@ -71,6 +71,7 @@ class Underway:
     aloft: Mapping[int, Aloft] = field(default_factory=dict)  # by vehicle
     first_waypoint: int = 0
     pads: tuple[GeoPoint, ...] = ()  # of the vehicles, which a new plan must not move
+    listened_s: Mapping[Stop, float] = field(default_factory=dict)  # at `measured`, where known
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,8 @@ class Plan:
     """`origin` is that of the frame `map`, and `site.start` is always set.
 
     `settings` and `summary` hold JSON values, under the names in docs/files.md. `measured` are
-    hovers of earlier plans on which this one's coverage relies.
+    hovers of earlier plans on which this one's coverage relies. `dwells_s` has, by waypoint
+    number, the listening times that are not the setting `dwell_s`.
     """
 
     origin: GeoPoint
@@ -88,6 +90,12 @@ class Plan:
     summary: dict[str, Any]
     uncovered: tuple[Region, ...] = ()
     measured: tuple[Stop, ...] = ()
+    dwells_s: Mapping[int, float] = field(default_factory=dict)
+
+    def dwell_s(self, stop: Stop) -> float:
+        """How long the vehicle listens at a waypoint."""
+        usual_s = self.settings.get("dwell_s", Motion.dwell_s)
+        return float(self.dwells_s.get(stop.waypoint, usual_s))
 
     @cached_property
     def id(self) -> str:

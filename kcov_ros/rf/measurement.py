@@ -8,6 +8,13 @@ MAX_RSS_DB = 1000.0
 MAX_RANGE_M = 1e9  # an unknown clock offset can be far longer than any path
 
 HASHED_PREFIX = "anon-"  # of an emitter whose address is stored as a salted hash
+BLE_SUFFIX = "-ble"  # of an emitter heard over Bluetooth LE
+LOST = float("-inf")  # the strength of a sample with no emitter that says frames were lost
+
+
+def radio_of(emitter: str) -> str:
+    """The kind of radio that heard an emitter. Strengths of two kinds share no scale."""
+    return "ble" if emitter.endswith(BLE_SUFFIX) else "wifi"
 
 
 @dataclass(frozen=True)
@@ -18,6 +25,11 @@ class Sample:
     emitter: str
     rss_db: float | None
     range_m: float | None = None
+
+    @property
+    def is_loss(self) -> bool:
+        """Whether it is no packet, but the receiver's word that it lost some about then."""
+        return not self.emitter and self.rss_db == LOST
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,3 @@
+# Where to look, likeliest first.
+std_msgs/Header header
+SearchPlace[] places
