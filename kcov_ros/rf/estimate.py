@@ -12,7 +12,8 @@ class Estimate:
     """`region_lonlat` holds the emitter with 95 % probability, and may have several parts.
 
     The circle of `radius95_m` about `position` holds that region. `reason` says why there is no
-    position, or why the one given is weak.
+    position, or why the one given is weak. `loudest` is where its strongest packet was heard, if
+    any had a strength.
     """
 
     id: str
@@ -20,3 +21,4 @@ class Estimate:
     radius95_m: float | None = None
     region_lonlat: BaseGeometry | None = None
     reason: str = ""
+    loudest: GeoPoint | None = None

@@ -9,7 +9,7 @@ from statistics import median
 
 import numpy as np
 
-from kcov_ros.geo.frame import Floats
+from kcov_ros.geo.frame import Floats, GeoPoint
 from kcov_ros.geo.longitude import wrapped
 from kcov_ros.rf.measurement import HASHED_PREFIX, MAX_ALT_M, MAX_RANGE_M, MAX_RSS_DB, Measurement
 
@@ -108,6 +108,7 @@ class _Emitter:
     passing: _Places = field(default_factory=_Places)
     hover_bits: int = 0
     packets: int = 0
+    loudest: tuple[float, float, float] | None = None  # strength, latitude, longitude
 
 
 class Evidence:
@@ -144,6 +145,9 @@ class Evidence:
             return
         emitter = self._emitter(row.emitter[:_MAX_NAME])
         emitter.packets += 1
+        if row.rss_db is not None and abs(row.rss_db) <= MAX_RSS_DB:
+            packet = row.rss_db, row.lat, wrapped(row.lon)
+            emitter.loudest = max(emitter.loudest or packet, packet)
         if hover is None:
             emitter.passing.add(_cell(row, _TRANSIT_CELL_M), row, self._rng)
         else:
@@ -172,6 +176,11 @@ class Evidence:
             hover_times_s=self._hover_table[:, 3],
             hover_heard=np.unpackbits(bits, bitorder="little")[:count].astype(bool),
         )
+
+    def loudest(self, name: str) -> GeoPoint | None:
+        """Where the strongest packet was heard, if any had a strength."""
+        packet = self._emitters[name].loudest
+        return GeoPoint(*packet[1:]) if packet else None
 
     def copy(self) -> "Evidence":
         """For another thread to read while this one goes on adding."""

@@ -46,7 +46,8 @@ def localize(
         for done, name in enumerate(names):
             monitor.raise_if_cancelled()
             monitor.report(stage="locating", fraction=done / len(names))
-            estimates.append(_locate(name, evidence.heard(name), settings, prior))
+            estimate = _locate(name, evidence.heard(name), settings, prior)
+            estimates.append(replace(estimate, loudest=evidence.loudest(name)))
     return estimates
 
 

@@ -39,6 +39,11 @@ def test_strengths_locate_it_whatever_the_exponent(exponent):
     assert estimate.reason == ""
 
 
+def test_the_loudest_place_is_that_of_the_strongest_packet():
+    assert one(strengths(TRUTH)).loudest == sites.point(30, -30)
+    assert one(ranges(GRID)).loudest is None
+
+
 def test_transmit_power_does_not_matter():
     rows = strengths(TRUTH)
     quiet, loud = one(rows), one([replace(r, rss_db=r.rss_db + 90) for r in rows])
