@@ -4,7 +4,8 @@
     # Simulated seconds per real second, as far as the machine keeps up. (0.1 to 200)
     speedup: 20.0
     # What goes wrong with the first vehicle. (pilot-takeover, low-battery, arm-denied, no-gps, ekf-
-    # reset, wind, packet-loss, link-loss, executor-hang, executor-kill, receiver-dead)
+    # reset, wind, packet-loss, link-loss, executor-hang, executor-kill, receiver-dead, gps-
+    # advisory, power-cycle)
     fault: ""
     # One namespace per vehicle, with commas between them; empty is a single vehicle.
     vehicle_namespaces: ""

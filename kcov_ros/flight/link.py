@@ -4,6 +4,7 @@ Times are those of arrival on the executor's own clock, so PX4's clock cannot ma
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum
 from typing import NamedTuple, Protocol
@@ -12,6 +13,9 @@ from kcov_ros.flight.projection import ZERO, Vector, project, unproject
 
 ARM_DISARM, SET_MODE = 400, 176
 OFFBOARD, HOLD, LAND, RETURN = "offboard", "hold", "land", "return"
+# The hardware id of SITL's system 1: eight letters of its serial number, "SIMULATIONID0000".
+SITL_UID = int.from_bytes(b"ONIDLATI", "little")
+SIMULATED_BUS = 4  # in the lowest three bits of a sensor's device id
 
 
 class Mode(NamedTuple):
@@ -102,7 +106,8 @@ class Telemetry:
     """The latest of each report.
 
     `heard_s` is the time of the last position, valid or not. `sent_s` is its time on PX4's clock,
-    which serves only to pace a simulation.
+    which serves only to pace a simulation. `simulated` is true once the firmware has shown that
+    it is SITL, or flies a simulated airframe on a real board.
     """
 
     status: Status | None = None
@@ -113,6 +118,7 @@ class Telemetry:
     landed: bool | None = None
     answer: Answer | None = None
     remark: str = ""
+    simulated: bool = False
 
     @property
     def armed(self) -> bool:
@@ -155,7 +161,7 @@ class Origin(NamedTuple):
 
 
 class Link(Protocol):
-    """No call blocks, and nothing is ever repeated: the stream ends when the calls do."""
+    """Only `parameters` blocks. No order is ever repeated: the stream ends when the calls do."""
 
     telemetry: Telemetry
 
@@ -165,6 +171,9 @@ class Link(Protocol):
     def stream(self, setpoint: Setpoint) -> None: ...
 
     def command(self, command: Command) -> None: ...
+
+    def parameters(self, names: Iterable[str]) -> dict[str, float] | None:
+        """Those of PX4's parameters that it answers for, or None if this link cannot read any."""
 
     def explain_silence(self) -> str:
         """What is not being heard, and what to check."""

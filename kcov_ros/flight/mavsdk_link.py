@@ -8,16 +8,19 @@ sent once, through MavlinkDirect.
 import dataclasses
 import json
 import math
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from mavsdk import ComponentType, Configuration, ConnectionResult, Mavsdk
 from mavsdk.logging import log_subscribe
 from mavsdk.plugins.mavlink_direct import MavlinkDirect, MavlinkDirectError, MavlinkMessage
+from mavsdk.plugins.param import Param, ParamError, ParamResult
 
 from kcov_ros.errors import BadInputError
 from kcov_ros.flight.link import (
     MODES,
+    SITL_UID,
     Answer,
     Charge,
     Command,
@@ -32,7 +35,7 @@ from kcov_ros.flight.projection import ZERO, Vector, added
 _Fields = dict[str, Any]
 
 _AUTOPILOT, _PX4 = 1, 12
-_ARMED_FLAG, _STATE_CRITICAL = 128, 5
+_ARMED_FLAG, _HIL_FLAG, _STATE_CRITICAL = 128, 32, 5
 _GPS_SENSOR = 32
 _ON_GROUND = 1
 _CHARGE_CRITICAL = range(3, 7)
@@ -42,7 +45,7 @@ _LOCAL_NED, _BODY_FRD = 1, 12
 _WITHOUT_YAW = 0b1100_0000_0000
 _ONLY_VELOCITY = _WITHOUT_YAW | 0b1_1100_0111
 _SET_INTERVAL, _REQUEST_MESSAGE = 511, 512
-_ORIGIN_ID = 49
+_ORIGIN_ID, _VERSION_ID = 49, 148
 _STREAMS = {"ODOMETRY": (331, 20), "SYS_STATUS": (1, 2), "EXTENDED_SYS_STATE": (245, 2)}  # id, Hz
 _QUIET_S = 2.0
 _MODE_NAMES = {mode.main << 16 | mode.sub << 24: name for name, mode in MODES.items()}
@@ -57,7 +60,9 @@ class MavsdkLink:
         self._direct: MavlinkDirect | None = None
         self._heard_s: dict[str, float] = {}
         self._asked_s = -math.inf
-        self._gps_healthy = False
+        self._gps_is_fused = self._is_sitl = self._is_hil = False
+        self._reading = threading.Lock()  # MAVSDK must outlive a read that is under way
+        self._closed = False
         self._origin: Origin | None = None
         self._counter: int | None = None
         self._resets = 0
@@ -77,6 +82,7 @@ class MavsdkLink:
         for system in [] if self._direct else self._sdk.get_systems():
             if system.has_autopilot() and self._system_id in (0, system.get_system_id()):
                 self._system, self._system_id = system, system.get_system_id()
+                self._parameters = Param(system)
                 self._direct = direct = MavlinkDirect(system)
                 for name in _HANDLED:
                     direct.subscribe_message(name, self._hear)
@@ -98,6 +104,10 @@ class MavsdkLink:
     def command(self, command: Command) -> None:
         self._command(command.number, *command.parameters)
 
+    def parameters(self, names: Iterable[str]) -> dict[str, float] | None:
+        values = {name: self._parameter(name) for name in names}
+        return {name: value for name, value in values.items() if value is not None}
+
     def explain_silence(self) -> str:
         if self.telemetry.status is None or self._is_quiet("HEARTBEAT"):
             whose = f" of system {self._system_id}" if self._system_id else ""
@@ -105,7 +115,22 @@ class MavsdkLink:
         return "PX4 sends no ODOMETRY. Give it a position fix, and set its MAV_n_MODE to Onboard."
 
     def close(self) -> None:
-        self._sdk.destroy()
+        self._closed = True
+        with self._reading:
+            self._sdk.destroy()
+
+    def _parameter(self, name: str) -> float | None:
+        """PX4 1.14 does not answer for a name that it lacks, so that takes a time-out."""
+        with self._reading:
+            if self._closed or self._direct is None:
+                return None
+            for read in (self._parameters.get_param_int, self._parameters.get_param_float):
+                try:
+                    return float(read(name))
+                except ParamError as error:
+                    if error.result != ParamResult.WRONG_TYPE:
+                        break
+        return None
 
     def _command(self, number: int, *parameters: float) -> None:
         fields = {f"param{index}": value for index, value in enumerate(parameters, start=1)}
@@ -139,12 +164,22 @@ class MavsdkLink:
             return
         mode = _MODE_NAMES.get(fields["custom_mode"], f"custom {fields['custom_mode']:#x}")
         armed = bool(fields["base_mode"] & _ARMED_FLAG)
-        self._update(status=Status(now_s, armed, mode, fields["system_status"] == _STATE_CRITICAL))
+        self._is_hil = bool(fields["base_mode"] & _HIL_FLAG)
+        self._update(
+            status=Status(now_s, armed, mode, fields["system_status"] == _STATE_CRITICAL),
+            simulated=self._is_hil or self._is_sitl,
+        )
+        if not armed or "AUTOPILOT_VERSION" not in self._heard_s:  # the cable may have been moved
+            self._command(_REQUEST_MESSAGE, _VERSION_ID)
         if not armed:
             for name, (message_id, rate_hz) in _STREAMS.items():
                 if self._is_quiet(name):
                     self._command(_SET_INTERVAL, message_id, 1e6 / rate_hz)
             self._command(_REQUEST_MESSAGE, _ORIGIN_ID)  # a reboot moves it, and resets no counter
+
+    def _on_version(self, now_s: float, fields: _Fields) -> None:
+        self._is_sitl = fields["uid"] == SITL_UID + self._system_id - 1
+        self._update(simulated=self._is_hil or self._is_sitl)
 
     def _on_origin(self, now_s: float, fields: _Fields) -> None:
         origin = Origin(
@@ -161,12 +196,12 @@ class MavsdkLink:
             self._resets += 1
             self._origin_is_current = self._frame_is_known = False
         self._counter = fields["reset_counter"]
-        if not self._origin_is_current and self._gps_healthy and now_s - self._asked_s > 0.15:
+        if not self._origin_is_current and self._gps_is_fused and now_s - self._asked_s > 0.15:
             self._asked_s = now_s
             self._command(_REQUEST_MESSAGE, _ORIGIN_ID)
         numbers = [*(fields[name] for name in ("x", "y", "z", "vx", "vy", "vz")), *fields["q"]]
         finite = all(number is not None and math.isfinite(number) for number in numbers)
-        usable = finite and self._gps_healthy and fields["frame_id"] == _LOCAL_NED
+        usable = finite and self._gps_is_fused and fields["frame_id"] == _LOCAL_NED
         times = {"heard_s": now_s, "sent_s": fields["time_usec"] / 1e6}
         if not (usable and self._origin and self._origin_is_current):
             self._update(**times)
@@ -181,7 +216,9 @@ class MavsdkLink:
         self._frame_is_known = True
 
     def _on_system(self, now_s: float, fields: _Fields) -> None:
-        self._gps_healthy = bool(fields["onboard_control_sensors_health"] & _GPS_SENSOR)
+        # PX4 calls the GPS "present" while its estimator fuses it. The health bit says only that
+        # no warning stands: it stays set when fusion stops, and clears on a jamming advisory.
+        self._gps_is_fused = bool(fields["onboard_control_sensors_present"] & _GPS_SENSOR)
         if 0 <= fields["battery_remaining"] <= 100:  # of several batteries, the lowest
             charge = self.telemetry.charge or Charge(now_s, 0.0)
             fraction = fields["battery_remaining"] / 100
@@ -210,6 +247,7 @@ class MavsdkLink:
 
 _HANDLED = {
     "HEARTBEAT": MavsdkLink._on_heartbeat,
+    "AUTOPILOT_VERSION": MavsdkLink._on_version,
     "GPS_GLOBAL_ORIGIN": MavsdkLink._on_origin,
     "ODOMETRY": MavsdkLink._on_odometry,
     "SYS_STATUS": MavsdkLink._on_system,

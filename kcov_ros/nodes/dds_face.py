@@ -8,7 +8,7 @@ from typing import Any
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy, qos_profile_sensor_data
 
-from kcov_ros.flight.link import MODES
+from kcov_ros.flight.link import MODES, SIMULATED_BUS
 from kcov_ros.flight.projection import ZERO, Vector
 from kcov_ros.nodes.dds_topics import Px4Topics
 from kcov_ros.sim.face import Incoming, Rates
@@ -23,6 +23,7 @@ _OUT = (
     "battery_status",
     "vehicle_land_detected",
     "vehicle_command_ack",
+    "vehicle_gps_position",
 )
 _STALE_S = 1.0
 
@@ -41,6 +42,7 @@ class DdsFace:
                 topics.kind(topic)(),
             )
             for topic in _OUT
+            if topics.is_built(topic)
         }
         handlers = {
             "offboard_control_mode": self._on_control_mode,
@@ -77,6 +79,8 @@ class DdsFace:
                 system_id=px4.system_id,
             )
         if self._rates.due("battery", px4.now_s, 1.0):
+            if "vehicle_gps_position" in self._out:
+                self._publish("vehicle_gps_position", device_id=SIMULATED_BUS)
             self._publish("vehicle_land_detected", landed=px4.landed)
             self._publish(
                 "battery_status",

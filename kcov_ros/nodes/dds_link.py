@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from rclpy.exceptions import InvalidTopicNameException
@@ -13,6 +13,7 @@ from kcov_ros.errors import BadInputError
 from kcov_ros.flight.link import (
     MODES,
     OFFBOARD,
+    SIMULATED_BUS,
     Answer,
     Charge,
     Command,
@@ -45,6 +46,7 @@ class DdsLink:
         self._node, self._now_s, self._wanted_id = node, now_s, settings.system_id
         self._topics = topics = Px4Topics(settings.px4_namespace, settings.px4_topics)
         self._system_id = self._resets = 0
+        self._is_hil = self._gps_is_simulated = False
         self._frame: tuple[Origin, int, int] | None = None
         handlers = {
             "vehicle_status": self._on_status,
@@ -53,6 +55,8 @@ class DdsLink:
             "vehicle_land_detected": self._on_landed,
             "vehicle_command_ack": self._on_answer,
         }
+        if topics.is_built("vehicle_gps_position"):
+            handlers["vehicle_gps_position"] = self._on_gps
         try:
             for topic, handler in handlers.items():  # PX4 publishes best-effort
                 kind, name = topics.kind(topic), topics.name(topic)
@@ -99,6 +103,10 @@ class DdsLink:
             **{f"param{index}": value for index, value in enumerate(values, start=1)},
         )
 
+    def parameters(self, names: Iterable[str]) -> dict[str, float] | None:
+        """PX4 bridges no parameters to DDS."""
+        return None
+
     def explain_silence(self) -> str:
         if self._wanted_id and self._system_id not in (0, self._wanted_id):
             return f"The vehicle is system {self._system_id}, but system_id is {self._wanted_id}."
@@ -135,7 +143,15 @@ class DdsLink:
         if self._wanted_id in (0, message.system_id):
             mode = _MODE_NAMES.get(message.nav_state, f"nav_state {message.nav_state}")
             armed = message.arming_state == _ARMED
-            self._update(status=Status(self._now_s(), armed, mode, message.failsafe))
+            self._is_hil = bool(message.hil_state)
+            self._update(
+                status=Status(self._now_s(), armed, mode, message.failsafe),
+                simulated=self._is_hil or self._gps_is_simulated,
+            )
+
+    def _on_gps(self, message: Any) -> None:
+        self._gps_is_simulated = message.device_id & 7 == SIMULATED_BUS
+        self._update(simulated=self._is_hil or self._gps_is_simulated)
 
     def _on_position(self, message: Any) -> None:
         now_s, origin = self._now_s(), Origin(message.ref_lat, message.ref_lon, message.ref_alt)

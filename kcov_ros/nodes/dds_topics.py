@@ -12,6 +12,7 @@ _TOPICS = {
     "battery_status": "out",
     "vehicle_land_detected": "out",
     "vehicle_command_ack": "out",
+    "vehicle_gps_position": "out",
     "offboard_control_mode": "in",
     "trajectory_setpoint": "in",
     "vehicle_command": "in",
@@ -27,14 +28,22 @@ class Px4Topics:
         self._overrides = parse_assignments(filter(str.strip, overrides.split(",")))
         Settings.refuse_unknown(self._overrides, _TOPICS)
 
+    def is_built(self, topic: str) -> bool:
+        """Whether px4_msgs has the topic's message. Some builds leave most of them out."""
+        return hasattr(self._messages, _message_name(topic))
+
     def kind(self, topic: str) -> type:
-        kind: type = getattr(self._messages, topic.title().replace("_", ""))
+        kind: type = getattr(self._messages, _message_name(topic))
         return kind
 
     def name(self, topic: str) -> str:
         version = getattr(self.kind(topic), "MESSAGE_VERSION", 0)
         versioned = f"{topic}_v{version}" if version else topic
         return f"{self._prefix}/{_TOPICS[topic]}/{self._overrides.get(topic, versioned)}"
+
+
+def _message_name(topic: str) -> str:
+    return "SensorGps" if topic == "vehicle_gps_position" else topic.title().replace("_", "")
 
 
 def _import_px4_msgs() -> ModuleType:

@@ -17,6 +17,8 @@ FAULTS = (
     "link-loss",
     *EXECUTOR_FAULTS,
     "receiver-dead",
+    "gps-advisory",
+    "power-cycle",
 )
 
 

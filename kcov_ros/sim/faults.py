@@ -1,4 +1,4 @@
-"""What goes wrong, and when. The executor's own two faults are brought about in the executor."""
+"""What goes wrong, and when. The executor and the crew bring about their own faults."""
 
 import math
 import random
@@ -68,11 +68,12 @@ class Faults:
                 px4.reset_estimate(_RESET_HEIGHT_ERROR_M, _RESET_ORIGIN_M)
         elif self._still_s >= self._mid_dwell_s and px4.now_s - self._left_hover_s > _AFTER_HOVER_S:
             self._struck_s = px4.now_s
-            if self._name in ("pilot-takeover", "link-loss", "receiver-dead"):
+            if self._name in ("pilot-takeover", "link-loss", "receiver-dead", "gps-advisory"):
                 px4.log("fault", name=self._name)
             if self._name == "pilot-takeover":
                 px4.switch("position", by="pilot")
             self.receiver_works = self._name != "receiver-dead"
+            px4.gps_advisory = self._name == "gps-advisory"
 
     def _is_hovering(self) -> bool:
         px4, demand, place = self._px4, self._px4.demand, self._px4.true_place

@@ -3,15 +3,16 @@
 import contextlib
 import math
 import socket
+import struct
 from collections.abc import Callable
 from typing import Any
 
 from pymavlink.dialects.v20 import common as mavlink
 
-from kcov_ros.flight.link import ARM_DISARM, MODES, Origin
+from kcov_ros.flight.link import ARM_DISARM, MODES, SITL_UID, Origin
 from kcov_ros.flight.projection import ZERO, Vector
 from kcov_ros.sim.face import Incoming, Rates
-from kcov_ros.sim.px4 import ACCEPTED, REJECTED, Demand, Order, Px4
+from kcov_ros.sim.px4 import ACCEPTED, PARAMETERS, REJECTED, Demand, Order, Px4
 
 _LOOPBACK = "127.0.0.1"
 _UNKNOWN_COVARIANCE = [math.nan] + [0.0] * 20
@@ -31,6 +32,7 @@ class MavlinkFace:
         self._mav.robust_parsing = True
         self._rates = Rates()
         self._announced: Origin | None = None
+        self._warned = False
 
     def write(self, packet: bytes) -> None:
         """pymavlink calls this with each packet."""
@@ -52,6 +54,9 @@ class MavlinkFace:
         elif order.number == mavlink.MAV_CMD_REQUEST_MESSAGE:
             if order.parameters[0] == mavlink.MAVLINK_MSG_ID_GPS_GLOBAL_ORIGIN:
                 self._announced, result = None, ACCEPTED
+            elif order.parameters[0] == mavlink.MAVLINK_MSG_ID_AUTOPILOT_VERSION:
+                self._send_version()
+                result = ACCEPTED
         elif order.number == ARM_DISARM and result == REJECTED:
             text = b"Arming denied: resolve health failures first"
             self._mav.statustext_send(mavlink.MAV_SEVERITY_CRITICAL, text)
@@ -96,10 +101,34 @@ class MavlinkFace:
             mavlink.MAV_STATE_CRITICAL if px4.failsafe else state,
         )
 
+    def _send_version(self) -> None:
+        can = mavlink.MAV_PROTOCOL_CAPABILITY_PARAM_ENCODE_BYTEWISE
+        uid = SITL_UID + self._px4.system_id - 1
+        self._mav.autopilot_version_send(can, 0, 0, 0, 0, *[[0] * 8] * 3, 0, 0, uid)
+
+    def _send_parameter(self, name: str) -> None:
+        """An integer travels as its bytes, in the float's place. An unknown name gets no answer."""
+        if (value := PARAMETERS.get(name)) is None:
+            return
+        kind = mavlink.MAV_PARAM_TYPE_REAL32
+        if isinstance(value, int):
+            kind, (value,) = (
+                mavlink.MAV_PARAM_TYPE_INT32,
+                struct.unpack("f", struct.pack("i", value)),
+            )
+        index = list(PARAMETERS).index(name)
+        self._mav.param_value_send(name.encode(), value, kind, len(PARAMETERS), index)
+
     def _send_system(self) -> None:
         px4, mav, gps = self._px4, self._mav, mavlink.MAV_SYS_STATUS_SENSOR_GPS
         percent = math.ceil(100 * px4.battery_fraction)
-        mav.sys_status_send(gps, gps, gps * px4.located, 0, 15_000, -1, percent, *[0] * 6)
+        # As in PX4, "present" means fused, and "healthy" only that no warning stands.
+        warning = px4.gps_advisory or not (px4.located or px4.armed)
+        present, enabled = gps * px4.located, gps * (px4.located or warning)
+        mav.sys_status_send(present, enabled, gps * (not warning), 0, 15_000, -1, percent, *[0] * 6)
+        if px4.gps_advisory and not self._warned:
+            mav.statustext_send(mavlink.MAV_SEVERITY_CRITICAL, b"GPS jamming detected\t")
+        self._warned = px4.gps_advisory
         mav.battery_status_send(
             *(0, 0, 0, 2**15 - 1, [2**16 - 1] * 10, -1, -1, -1, percent),
             time_remaining=round(px4.battery_fraction * px4.full_battery_s),
@@ -113,6 +142,9 @@ class MavlinkFace:
         mav.extended_sys_state_send(0, landed)
 
     def _understand(self, message: Any) -> list[Incoming]:
+        ours = getattr(message, "target_system", None) == self._px4.system_id
+        if message.get_type() == "PARAM_REQUEST_READ" and ours:
+            self._send_parameter(message.param_id)
         if message.get_type() == "COMMAND_LONG":
             values = (message.param1, message.param2, message.param3)
             source = (message.get_srcSystem(), message.get_srcComponent())

@@ -1,6 +1,6 @@
 """The rules of PX4 that an offboard program meets: arming, modes, time-outs and failsafes.
 
-Its parameters are PX4's defaults, except that a lost stream ends in a return (COM_OBL_RC_ACT 3).
+It has a multicopter's stock parameters, and no remote control: so a lost stream ends in a return.
 """
 
 import math
@@ -14,13 +14,26 @@ from kcov_ros.sim.airframe import Airframe
 
 ACCEPTED, REJECTED, DENIED, UNSUPPORTED = 0, 1, 2, 3
 PAD_AMSL_M = 120.0
+# What it answers when asked. Whole numbers are PX4's integer parameters.
+PARAMETERS: dict[str, int | float] = {
+    "COM_OBL_RC_ACT": 0,
+    "COM_OF_LOSS_T": 1.0,
+    "COM_RC_OVERRIDE": 1,
+    "COM_RC_IN_MODE": 3,
+    "COM_RCL_EXCEPT": 0,
+    "COM_LOW_BAT_ACT": 0,
+    "NAV_RCL_ACT": 2,
+    "NAV_DLL_ACT": 0,
+    "GF_ACTION": 2,
+    "RTL_RETURN_ALT": 30.0,
+}
 
-_STREAM_LOSS_S = 1.0  # COM_OF_LOSS_T
+_STREAM_LOSS_S = PARAMETERS["COM_OF_LOSS_T"]
 _STREAM_FIRST_S = 1.0
 _FAILSAFE_HOLD_S = 5.0  # COM_FAIL_ACT_T
 _DISARM_IDLE_S, _DISARM_LANDED_S = 10.0, 2.0  # COM_DISARM_PRFLT, COM_DISARM_LAND
 _SPOOL_UP_S = 1.0  # COM_SPOOLUP_TIME
-_RETURN_ALT_M, _RETURN_M_S = 30.0, 5.0
+_RETURN_ALT_M, _RETURN_M_S = PARAMETERS["RTL_RETURN_ALT"], 5.0
 _TOUCHDOWN_M_S, _TOUCHDOWN_FROM_M = 0.7, 5.0
 _CRITICAL_FRACTION, _EMERGENCY_FRACTION = 0.07, 0.05
 _FORCE = 21196
@@ -63,6 +76,7 @@ class Px4:
         self.pad: Stop | None = None
         self.origin: Origin | None = None
         self.has_gps = self.may_arm = True
+        self.gps_advisory = False  # the receiver warns of jamming, and keeps its fix
         self.armed = self.failsafe = False
         self.mode = HOLD
         self.heading_rad = 1.0

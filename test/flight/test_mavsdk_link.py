@@ -24,6 +24,8 @@ class Autopilot:
         self.mav, self.heard = mavlink.MAVLink(self, 7, 1), []
         self.link = MavsdkLink(f"serial://{os.ttyname(self.far_end)}:921600", 0, time.monotonic)
         self.resets, self.origin_amsl_m = 0, 400.0
+        self.gps_present = self.gps_healthy = True
+        self.base_mode, self.uid, self.percent = 129, 0x3438_5116_3033_3632, 80
 
     def write(self, packet):
         os.write(self.port, packet)
@@ -31,8 +33,10 @@ class Autopilot:
     def report(self):
         """It faces east, and flies forwards at 2 m/s."""
         gps, east = mavlink.MAV_SYS_STATUS_SENSOR_GPS, [math.sqrt(0.5), 0, 0, math.sqrt(0.5)]
-        self.mav.heartbeat_send(2, mavlink.MAV_AUTOPILOT_PX4, 129, 6 << 16, 4)
-        self.mav.sys_status_send(gps, gps, gps, 0, 0, 0, 80, *[0] * 6)
+        self.mav.heartbeat_send(2, mavlink.MAV_AUTOPILOT_PX4, self.base_mode, 6 << 16, 4)
+        self.mav.autopilot_version_send(0, 0, 0, 0, 0, *[[0] * 8] * 3, 0, 0, self.uid)
+        present, healthy = gps * self.gps_present, gps * self.gps_healthy
+        self.mav.sys_status_send(present, gps, healthy, 0, 0, 0, self.percent, *[0] * 6)
         if self.origin_amsl_m:
             self.mav.gps_global_origin_send(
                 470_000_000, 80_000_000, round(1e3 * self.origin_amsl_m)
@@ -60,6 +64,13 @@ class Autopilot:
             for message in self.heard
             if message.get_type() == kind and fields.items() <= message.to_dict().items()
         ]
+
+    def settled(self):
+        """The telemetry, once a whole report that was sent after this call has been read."""
+        for _ in range(2):
+            self.percent -= 1
+            self.until(lambda: self.link.telemetry.charge.fraction == self.percent / 100)
+        return self.link.telemetry
 
     def next_setpoint(self):
         self.heard.clear()
@@ -114,3 +125,22 @@ def test_after_a_reset_it_only_brakes_until_the_origin_is_confirmed(autopilot):
     autopilot.origin_amsl_m = 410.0
     autopilot.until(lambda: autopilot.link.telemetry.fix.resets != resets)
     assert autopilot.next_setpoint().z == -20
+
+
+@pytest.mark.parametrize("healthy", [True, False])
+@pytest.mark.parametrize("fused", [True, False])
+def test_a_position_counts_while_gnss_is_fused_whatever_the_warnings(autopilot, fused, healthy):
+    autopilot.gps_present, autopilot.gps_healthy = fused, healthy
+    before = autopilot.settled().fix
+    assert (autopilot.settled().fix is not before) == fused
+
+
+def test_only_sitl_and_hardware_in_the_loop_count_as_simulated(autopilot):
+    board = autopilot.uid
+    assert not autopilot.settled().simulated
+    autopilot.uid = 5283920058631409231 + 6  # SITL's, as system 7
+    assert autopilot.settled().simulated
+    autopilot.uid = board
+    assert not autopilot.settled().simulated
+    autopilot.base_mode |= mavlink.MAV_MODE_FLAG_HIL_ENABLED
+    assert autopilot.settled().simulated

@@ -95,6 +95,13 @@ def test_no_gps(flight_with):
     assert "global position" in result.error_message and not flight.truth.events
 
 
+def test_gps_advisory(flight_with):
+    flight = flight_with("gps-advisory")
+    assert flight.fly().outcome == "completed" and measured(flight) == [0, 1, 2]
+    (advisory,) = flight.truth.of("fault", name="gps-advisory")
+    assert advisory["time"] < flight.journal.rows[-1].time_s - 10
+
+
 def test_ekf_reset(flight_with):
     flight = flight_with("ekf-reset")
     assert flight.fly().outcome == "completed"

@@ -4,3 +4,4 @@ uint8 system_id
 uint8 arming_state
 uint8 nav_state
 bool failsafe
+uint8 hil_state
