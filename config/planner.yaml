@@ -65,6 +65,9 @@
     altitude_m: 80.0
     # Waypoints that must hear each place. (1 to 1000)
     k: 3
+    # Least time for which each place is within range, transit included; dwells grow to fit. (0 to
+    # 3600)
+    listen_s: 0.0
     # Spacing of the candidate lattice; 0 is a quarter of the ground radius. (0 to 20000)
     spacing_m: 0.0
     # Taken off the ground radius for hover error. (0 to 1000)
@@ -97,6 +100,11 @@
     terrain: ""
     # Least height of a leg over terrain, and of the lowest of several vehicles. (1 to 5000)
     ground_clearance_m: 30.0
+
+    # What phones send: a packet a second under one address, the rare Wi-Fi probes of an idle phone,
+    # or Bluetooth LE adverts. It picks listen_s, range_m and max_hdop unless given. (beacon, wifi,
+    # ble)
+    signal: "beacon"
 
     # Cruise speed. (0.5 to 30)
     speed_m_s: 8.0

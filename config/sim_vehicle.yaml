@@ -34,6 +34,10 @@
 
     # Simulated phones hidden in the targets. (0 to 10000)
     phones: 3
+    # Simulated phones of people in the open, around the targets. (0 to 1000)
+    bystanders: 0
+    # Simulated phones of the team, beside the launch point. (0 to 100)
+    team: 0
     # Seed of the phones and their signals. (0 to 2147483647)
     phone_seed: 0
     # Deviation of the simulated time-of-arrival ranges; 0 is a receiver with no ranges. (0 to 1000)
@@ -56,9 +60,14 @@
     antenna_null_db: 0.0
     # Each phone is at a random height up to this. (0 to 500)
     phone_height_m: 1.5
-    # Mean packets a second from a phone. (0.0001 to 1000)
+    # Mean packets a second from a beacon. (0.0001 to 1000)
     packet_rate_hz: 1.0
     # Share of the packets that are lost. (0 to 1)
     lost_fraction: 0.1
     # Share of places from which a phone's direct path is blocked. (0 to 0.99)
     blocked_fraction: 0.0
+
+    # What phones send: a packet a second under one address, the rare Wi-Fi probes of an idle phone,
+    # or Bluetooth LE adverts. It picks listen_s, range_m and max_hdop unless given. (beacon, wifi,
+    # ble)
+    signal: "beacon"

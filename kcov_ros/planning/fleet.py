@@ -52,7 +52,7 @@ class Fleet:
             pads_m = _proposed_start(site, airspace, settings.radius_m)[None]
         reachable = next(part for part in airspace.parts() if part.holds(pads_m[0])[0])
         pads_m = _with_pads_added(site, reachable, pads_m, settings)
-        terrain = _terrain(site, pads_m, settings)
+        terrain = read_terrain(site, pads_m, settings)
         airspaces = [
             vehicle_airspace(reachable, pads_m, vehicle, settings)
             for vehicle in range(settings.vehicles)
@@ -144,7 +144,7 @@ def _with_pads_added(
     )
 
 
-def _terrain(site: LocalSite, pads_m: Floats, settings: PlanSettings) -> Terrain | None:
+def read_terrain(site: LocalSite, pads_m: Floats, settings: PlanSettings) -> Terrain | None:
     if not settings.terrain:
         return None
     has_detours = site.area is not None or not site.no_fly.is_empty

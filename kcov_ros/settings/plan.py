@@ -1,16 +1,23 @@
 """What a plan must achieve, and with what."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from kcov_ros.errors import BadInputError
 from kcov_ros.settings.base import setting
 from kcov_ros.settings.motion import Motion
+from kcov_ros.settings.signal import SIGNALS, SignalSettings
 from kcov_ros.settings.solver import LAYOUTS, SolverSettings
+
+PICKED_BY_SIGNAL = ("range_m", "listen_s", "max_hdop")
 
 
 @dataclass(frozen=True, kw_only=True)
-class PlanSettings(Motion, SolverSettings):
+class PlanSettings(SignalSettings, Motion, SolverSettings):
+    """Those of PICKED_BY_SIGNAL that are not given follow from `signal`."""
+
     range_m: float = setting(
         150.0, "Slant range at which a phone is heard.", flag="--range", within=(1, 20_000)
     )
@@ -18,6 +25,12 @@ class PlanSettings(Motion, SolverSettings):
         80.0, "Hover height above the ground.", flag="--altitude", within=(1, 5000)
     )
     k: int = setting(3, "Waypoints that must hear each place.", flag="--k", within=(1, 1000))
+    listen_s: float = setting(
+        0.0,
+        "Least time for which each place is within range, transit included; dwells grow to fit.",
+        flag="--listen",
+        within=(0, 3600),
+    )
     spacing_m: float = setting(
         0.0,
         "Spacing of the candidate lattice; 0 is a quarter of the ground radius.",
@@ -87,8 +100,26 @@ class PlanSettings(Motion, SolverSettings):
         within=(1, 5000),
     )
 
+    def __new__(cls, **given: Any) -> Any:
+        # Only here can a value that was given be told from the same value by default.
+        settings = super().__new__(cls)
+        vars(settings)["_given"] = frozenset(given)
+        return settings
+
     def __post_init__(self) -> None:
         super().__post_init__()
+        given, signal = vars(self).pop("_given"), SIGNALS[self.signal]
+        can_spread = self.k >= 3 and not self.max_waypoints and self.solver not in LAYOUTS
+        picks = signal.reach_m, signal.listen_s, signal.max_hdop * can_spread
+        for name, value in zip(PICKED_BY_SIGNAL, picks, strict=True):
+            if name not in given:
+                object.__setattr__(self, name, value)
+        if self.altitude_m >= self.range_m == signal.reach_m and self.signal != "beacon":
+            raise BadInputError(
+                f"The signal {self.signal} has a range of about {signal.reach_m:g} m, so it cannot "
+                f"reach an altitude of {self.altitude_m:g} m. If it is safe there, fly lower, as "
+                f"with --altitude {signal.reach_m / 2:g}. If you have measured more, give --range."
+            )
         if self.altitude_m >= self.range_m:
             raise BadInputError(
                 f"The altitude ({self.altitude_m:g} m) is at or above the radio range "
@@ -124,3 +155,24 @@ class PlanSettings(Motion, SolverSettings):
     def radius_m(self) -> float:
         """The ground radius that planning relies on: sqrt(l² - h²), less the margin."""
         return math.sqrt(self.range_m**2 - self.altitude_m**2) - self.margin_m
+
+
+def layered(parameters: Mapping[str, Any], *later: Mapping[str, Any]) -> dict[str, Any]:
+    """A node's parameters, overridden by an earlier plan's settings and by a goal's.
+
+    A node has a value for every parameter, so one at its default counts as not given. What one
+    signal picked is not handed on to another.
+    """
+    values = _unpicked(parameters, "beacon")
+    for layer in later:
+        before = values.get("signal", "beacon")
+        if SignalSettings.pick({"signal": before, **layer}).signal != before:
+            values = _unpicked(values, before)
+        values |= layer
+    return values
+
+
+def _unpicked(values: Mapping[str, Any], signal: str) -> dict[str, Any]:
+    picks = PlanSettings(signal=signal, altitude_m=1)
+    picked = {name for name in PICKED_BY_SIGNAL if values.get(name) == getattr(picks, name)}
+    return {name: value for name, value in values.items() if name not in picked}

@@ -2,13 +2,23 @@
 
 from dataclasses import dataclass
 
-from kcov_ros.settings.base import Settings, setting
+from kcov_ros.settings.base import setting
+from kcov_ros.settings.signal import SignalSettings
 
 
 @dataclass(frozen=True, kw_only=True)
-class RadioSettings(Settings):
+class RadioSettings(SignalSettings):
     phones: int = setting(
         3, "Simulated phones hidden in the targets.", flag="--phones", within=(0, 10_000)
+    )
+    bystanders: int = setting(
+        0,
+        "Simulated phones of people in the open, around the targets.",
+        flag="--bystanders",
+        within=(0, 1000),
+    )
+    team: int = setting(
+        0, "Simulated phones of the team, beside the launch point.", flag="--team", within=(0, 100)
     )
     phone_seed: int = setting(
         0, "Seed of the phones and their signals.", flag="--phone-seed", within=(0, 2**31 - 1)
@@ -44,7 +54,9 @@ class RadioSettings(Settings):
     phone_height_m: float = setting(
         1.5, "Each phone is at a random height up to this.", within=(0, 500)
     )
-    packet_rate_hz: float = setting(1.0, "Mean packets a second from a phone.", within=(1e-4, 1000))
+    packet_rate_hz: float = setting(
+        1.0, "Mean packets a second from a beacon.", within=(1e-4, 1000)
+    )
     lost_fraction: float = setting(0.1, "Share of the packets that are lost.", within=(0, 1))
     blocked_fraction: float = setting(
         0.0, "Share of places from which a phone's direct path is blocked.", within=(0, 0.99)

@@ -1,34 +1,47 @@
 """Seeded phones, and what a receiver at a given place hears of them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from statistics import NormalDist
 
 import numpy as np
 import shapely
+from numpy.typing import ArrayLike
 
+from kcov_ros.errors import BadInputError
 from kcov_ros.geo.frame import Floats, GeoPoint, LocalFrame
 from kcov_ros.geo.longitude import wrapped
 from kcov_ros.geo.site import Region
+from kcov_ros.planning.ground import ground_of
 from kcov_ros.planning.plan import Plan
-from kcov_ros.rf.measurement import Sample
+from kcov_ros.rf.addresses import Addresses
+from kcov_ros.rf.measurement import BLE_SUFFIX, Sample
 from kcov_ros.settings.radio import RadioSettings
+from kcov_ros.settings.signal import SIGNALS
+from kcov_ros.sim.senders import Senders
 
 _SENSITIVITY_DBM = -90.0
 _WAVES = 64
 _BLOCKED_LOSS_DB = 8.0
 _BLOCKED_DETOUR_M = 20.0
 _RANGE_OFFSET_M = (20.0, 300.0)
+_AROUND_M = 60.0  # bystanders stand within this of a target
+_TEAM_M = 15.0  # and the team within this of the pad
+_POCKET_M = 1.0
+_NAMES_FILE = "names.csv"
 
 
 @dataclass(frozen=True)
 class Phone:
-    """The truth. `alt_m` is above the launch point."""
+    """The truth. `alt_m` is above the launch point. `address` is empty if it changes."""
 
     id: str
     lat: float
     lon: float
     alt_m: float
+    role: str = "phone"
+    address: str = ""
 
 
 class _Fields:
@@ -48,54 +61,129 @@ class _Fields:
 
 
 class RadioScene:
-    """Phones in `targets`, placed by area and priority, and heard out to about `range_m`."""
+    """Phones in `targets`, placed by area and priority, and heard out to about `range_m`.
+
+    `phones` are those of the missing. `devices` has the bystanders' and the team's after them.
+    The team stands by `pad`. `ground_m` gives the ground's height above it at (lon, lat) rows.
+    """
 
     def __init__(
-        self, targets: Sequence[Region], settings: RadioSettings, range_m: float = 150.0
+        self,
+        targets: Sequence[Region],
+        settings: RadioSettings,
+        range_m: float | None = None,
+        *,
+        pad: GeoPoint | None = None,
+        ground_m: Callable[[Floats], Floats] | None = None,
+        truth_folder: str = "",
     ) -> None:
-        self._settings, self._range_m = settings, range_m
+        self._settings, self._range_m = settings, range_m or SIGNALS[settings.signal].reach_m
         self._rng = rng = np.random.default_rng(settings.phone_seed)
-        count = settings.phones
         lon, lat = shapely.get_coordinates(targets[0].shape_lonlat)[0]
         self._frame = LocalFrame(GeoPoint(lat, wrapped(lon)))
-        ground_m = _scatter(targets, self._frame, count, rng)
-        self._phones_m = np.c_[ground_m, rng.uniform(0, settings.phone_height_m, count)]
+        self._phones_m = self._placed_m(targets, pad)
+        lonlat, count = self._frame.to_lonlat(self._phones_m[:, :2]), len(self._phones_m)
+        if ground_m:
+            self._phones_m[:, 2] += ground_m(lonlat)
         self._wall_db = rng.uniform(0, settings.wall_loss_db, count)
+        self._wall_db[settings.phones :] = 0  # the others are in the open
         self._offset_m = rng.uniform(*_RANGE_OFFSET_M, count)
         self._shadow, self._blockage, self._multipath = (
             _Fields(count, settings.shadowing_length_m, rng) for _ in range(3)
         )
-        self.phones = tuple(
-            Phone(f"phone-{index + 1}", float(lat), float(lon), float(self._phones_m[index, 2]))
-            for index, (lon, lat) in enumerate(self._frame.to_lonlat(ground_m))
+        self._senders = Senders(settings, count, rng)
+        counts = {"phone": settings.phones, "bystander": settings.bystanders, "team": settings.team}
+        roles = [(role, number + 1) for role in counts for number in range(counts[role])]
+        self.devices = tuple(
+            Phone(f"{role}-{number}", lat, lon, up_m, role, self._senders.lasting_address(index))
+            for index, ((role, number), (lon, lat), up_m) in enumerate(
+                zip(roles, lonlat.tolist(), self._phones_m[:, 2].tolist(), strict=True)
+            )
         )
+        self.phones = self.devices[: settings.phones]
+        self.heard_as: dict[str, str] = {}  # the id of the device behind each name
+        self._truth_folder = truth_folder
 
     @classmethod
-    def for_plan(cls, plan: Plan, settings: RadioSettings) -> "RadioScene":
-        return cls(plan.site.targets, settings, float(plan.settings["range_m"]))
+    def for_plan(cls, plan: Plan, settings: RadioSettings, truth_folder: str = "") -> "RadioScene":
+        """With a `truth_folder`, `heard_as` is also written there, for `read_names`."""
+        planned_for = SIGNALS[str(plan.settings.get("signal", "beacon"))]
+        same_radio = planned_for.reach_m == SIGNALS[settings.signal].reach_m
+        frame, ground_m = LocalFrame(plan.origin), ground_of(plan)
+        return cls(
+            plan.site.targets,
+            settings,
+            float(plan.settings["range_m"]) if same_radio else None,
+            pad=plan.site.start,
+            ground_m=lambda lonlat: ground_m(frame.to_enu(lonlat)),
+            truth_folder=truth_folder,
+        )
 
     def listen(
-        self, lat: float, lon: float, alt_m: float, from_s: float, to_s: float
+        self,
+        lat: float,
+        lon: float,
+        alt_m: float,
+        from_s: float,
+        to_s: float,
+        addresses: Addresses | None = None,
     ) -> list[Sample]:
-        """The packets heard between two times at the vehicle's true place, oldest first."""
-        settings, rng = self._settings, self._rng
-        arriving_hz = settings.packet_rate_hz * (1 - settings.lost_fraction)
-        packets = rng.poisson(arriving_hz * max(0.0, to_s - from_s), len(self.phones))
-        senders = rng.permutation(np.repeat(np.arange(len(self.phones)), packets))
+        """The packets heard between two times at the vehicle's true place, oldest first.
+
+        They are named by `addresses`, as a receiver names them, or else by their devices' ids.
+        """
+        settings = self._settings
+        senders, times_s = self._senders.packets(from_s, to_s)
         if not len(senders):
             return []
         place_m = np.append(self._frame.point_to_enu(GeoPoint(lat, lon)), alt_m)
         rss_db, range_m = self._signals(senders, place_m)
-        times_s = np.sort(rng.uniform(from_s, to_s, len(senders)))
+        if times_s is None:
+            times_s = np.sort(self._rng.uniform(from_s, to_s, len(senders)))
         return [
             Sample(
                 float(times_s[packet]),
-                self.phones[senders[packet]].id,
+                name,
                 round(float(rss_db[packet]), 1),
                 round(float(range_m[packet]), 2) if settings.ranging_m else None,
             )
             for packet in np.flatnonzero(rss_db >= _SENSITIVITY_DBM)
+            if (name := self._name(int(senders[packet]), float(times_s[packet]), addresses))
         ]
+
+    def _name(self, sender: int, time_s: float, addresses: Addresses | None) -> str:
+        """Empty for a device that is ignored."""
+        device = self.devices[sender]
+        if addresses is None:
+            return device.id
+        address = self._senders.address(sender, time_s)
+        if address in addresses.ignore:
+            return ""
+        name = addresses.name(address) + BLE_SUFFIX * (self._settings.signal == "ble")
+        if name not in self.heard_as:
+            self.heard_as[name] = device.id
+            if self._truth_folder:
+                with Path(self._truth_folder, _NAMES_FILE).open("a", encoding="utf-8") as file:
+                    file.write(f"{name},{device.id}\n")
+        return name
+
+    def _placed_m(self, targets: Sequence[Region], pad: GeoPoint | None) -> Floats:
+        """Rows of (east, north, height above the ground), in the order of `devices`."""
+        settings, frame, rng = self._settings, self._frame, self._rng
+        shapes = shapely.make_valid([frame.shape_to_enu(each.shape_lonlat) for each in targets])
+        across_m = _scatter(shapes, [each.priority for each in targets], settings.phones, rng)
+        groups_m = [np.c_[across_m, rng.uniform(0, settings.phone_height_m, settings.phones)]]
+        outdoors = []
+        if settings.bystanders:
+            built = shapely.union_all(shapes)
+            outdoors.append((built.buffer(_AROUND_M, quad_segs=2) - built, settings.bystanders))
+        if settings.team:
+            if pad is None:
+                raise BadInputError("A simulated team needs a launch point to stand at.")
+            outdoors.append((shapely.Point(frame.point_to_enu(pad)).buffer(_TEAM_M), settings.team))
+        for ground, count in outdoors:
+            groups_m.append(np.c_[_scatter([ground], [1.0], count, rng), np.full(count, _POCKET_M)])
+        return np.concatenate(groups_m)
 
     def _signals(self, senders: np.ndarray, place_m: Floats) -> tuple[Floats, Floats]:
         settings, rng = self._settings, self._rng
@@ -120,6 +208,14 @@ class RadioScene:
         return rss_db, range_m + settings.ranging_m * error / np.sqrt(2)
 
 
+def read_names(truth_folders: Iterable[Path]) -> dict[str, str]:
+    """The id of the device behind each name that the simulator gave out."""
+    files = [file for folder in truth_folders for file in folder.glob(_NAMES_FILE)]
+    # A kill may tear the last line.
+    lines = [line for file in files for line in file.read_text(encoding="utf-8").split("\n")[:-1]]
+    return {name: device for name, _, device in (line.partition(",") for line in lines)}
+
+
 def _dipole_db(sine: Floats, null_db: float) -> Floats:
     """The gain at an elevation, over that at the horizon. Scattering fills the null."""
     pattern = np.cos(np.pi / 2 * sine) ** 2 / np.maximum(1 - sine**2, 1e-9)
@@ -128,14 +224,13 @@ def _dipole_db(sine: Floats, null_db: float) -> Floats:
 
 
 def _scatter(
-    targets: Sequence[Region], frame: LocalFrame, count: int, rng: np.random.Generator
+    shapes: ArrayLike, priorities: Sequence[float], count: int, rng: np.random.Generator
 ) -> Floats:
-    """Uniform points in the targets, by triangles so that a thin shape costs no more."""
-    shapes = shapely.make_valid([frame.shape_to_enu(target.shape_lonlat) for target in targets])
+    """Uniform points in the shapes, by triangles so that a thin shape costs no more."""
     triangles, owner = shapely.get_parts(
         shapely.constrained_delaunay_triangles(shapes), return_index=True
     )
-    weight = shapely.area(triangles) * np.array([target.priority for target in targets])[owner]
+    weight = shapely.area(triangles) * np.array(priorities)[owner]
     if not weight.any():
         weight = shapely.area(triangles)
     chosen = rng.choice(triangles, count, p=weight / weight.sum())

@@ -7,7 +7,7 @@ import yaml
 from kcov_ros.errors import BadInputError
 from kcov_ros.settings import render
 from kcov_ros.settings.base import parse_assignments
-from kcov_ros.settings.plan import PlanSettings
+from kcov_ros.settings.plan import PlanSettings, layered
 
 ROOT = Path(__file__).parents[2]
 
@@ -57,3 +57,37 @@ def test_the_ground_radius_is_the_papers_less_the_margin():
 def test_a_bad_value_is_refused_with_its_cause(values, cause):
     with pytest.raises(BadInputError, match=cause):
         PlanSettings().changed(values)
+
+
+def picks(settings):
+    return settings.range_m, settings.listen_s, settings.max_hdop
+
+
+@pytest.mark.parametrize(
+    ("given", "expected"),
+    [
+        ({}, (150, 0, 0)),
+        ({"signal": "wifi"}, (150, 270, 5)),
+        ({"signal": "wifi", "listen_s": 0, "max_hdop": 0}, (150, 0, 0)),
+        ({"signal": "wifi", "k": 1}, (150, 270, 0)),
+        ({"signal": "wifi", "max_waypoints": 9}, (150, 270, 0)),
+        ({"signal": "ble", "altitude_m": 30}, (60, 20, 5)),
+        ({"signal": "ble", "range_m": 150}, (150, 20, 5)),
+    ],
+)
+def test_a_signal_picks_what_is_not_given(given, expected):
+    settings = PlanSettings(**given)
+    assert picks(settings) == picks(PlanSettings.pick(settings.as_dict())) == expected
+    assert picks(PlanSettings.pick(layered(PlanSettings().as_dict(), given))) == expected
+    assert settings.altitude_m == given.get("altitude_m", 80)
+
+
+def test_a_signal_that_cannot_reach_the_altitude_says_so():
+    with pytest.raises(BadInputError, match=r"about 60 m.*altitude of 80 m.*--altitude 30"):
+        PlanSettings(signal="ble")
+
+
+def test_a_replan_for_another_signal_keeps_only_what_was_chosen():
+    before = PlanSettings(signal="wifi", max_hdop=8, altitude_m=30).as_dict()
+    values = layered(PlanSettings().as_dict(), before, {"signal": "BLE"})
+    assert picks(PlanSettings.pick(values)) == (60, 20, 8)

@@ -1,10 +1,14 @@
+from collections import Counter, defaultdict
+
 import numpy as np
 import pytest
 import shapely
 from helpers import sites
 
+from kcov_ros.rf.addresses import Addresses, parse_address
+from kcov_ros.rf.measurement import radio_of
 from kcov_ros.settings.radio import RadioSettings
-from kcov_ros.sim.radio import RadioScene
+from kcov_ros.sim.radio import RadioScene, read_names
 
 SHED = [sites.region(shapely.box(-0.1, -0.1, 0.1, 0.1))]
 
@@ -63,3 +67,74 @@ def test_shadowing_stays_with_the_place_and_fades_with_distance():
     assert (here == again).all()
     assert here.std() == pytest.approx(4, abs=0.4)
     assert np.corrcoef(here, beside)[0, 1] == pytest.approx(np.exp(-1), abs=0.12)
+
+
+def heard(scene, seconds, addresses, from_s=1.8e9):
+    where = sites.point(0, 0)
+    return scene.listen(where.lat, where.lon, 20.0, from_s, from_s + seconds, addresses)
+
+
+def times_by_name(samples):
+    times = defaultdict(list)
+    for sample in samples:
+        times[sample.emitter].append(sample.time_s)
+    return times
+
+
+def test_a_seeded_beacon_is_heard_as_it_was_in_the_first_release():
+    sample = listen(RadioScene(SHED, RadioSettings(phone_seed=4)), 40)[-1]
+    assert (round(sample.time_s, 4), sample.emitter, sample.rss_db) == (104.293, "phone-3", -83.1)
+
+
+def test_idle_phones_send_rarely_and_most_use_an_address_for_one_burst():
+    scene = RadioScene(SHED, RadioSettings(signal="wifi", phones=200, lost_fraction=0))
+    times = times_by_name(heard(scene, 1200, Addresses()))
+    changing = {phone.id for phone in scene.phones if not phone.address}
+    assert len(changing) == pytest.approx(160, abs=15)
+    assert max(np.ptp(t) for name, t in times.items() if scene.heard_as[name] in changing) < 2
+    bursts = Counter(device for device in scene.heard_as.values() if device in changing)
+    assert 1200 / np.median(list(bursts.values())) == pytest.approx(85, abs=20)
+
+
+def test_bluetooth_phones_send_often_change_address_slowly_and_reach_about_60_m():
+    scene = RadioScene(SHED, RadioSettings(signal="ble", phones=10, lost_fraction=0))
+    times = times_by_name(heard(scene, 1900, Addresses()))
+    assert {radio_of(name) for name in times} == {"ble"}
+    assert max(map(np.ptp, times.values())) == pytest.approx(900, abs=5)
+    assert 1900 * 10 / sum(map(len, times.values())) == pytest.approx(2, abs=0.3)
+    scene = RadioScene(SHED, RadioSettings(signal="ble", phones=100))
+    near, far = (len({s.emitter for s in listen(scene, x, 10, 20)}) for x in (30, 140))
+    assert near > 90 > 10 > far
+
+
+@pytest.mark.parametrize("signal", ["wifi", "ble"])
+def test_another_process_hears_the_same_bursts_however_the_time_is_cut(signal):
+    settings = RadioSettings(signal=signal, phones=5, lost_fraction=0, link_margin_db=50)
+    addresses, scene = Addresses(), RadioScene(SHED, settings)
+    whole = heard(RadioScene(SHED, settings), 300, addresses)
+    pieces = [s for n in range(600) for s in heard(scene, 0.5, addresses, 1.8e9 + n / 2)]
+    assert times_by_name(whole) == times_by_name(pieces) != {}
+
+
+def test_names_are_those_of_a_receiver_and_the_truth_keeps_them_without_the_salt(tmp_path):
+    scene = RadioScene(SHED, RadioSettings(), truth_folder=str(tmp_path))
+    watched, ignored, other = (parse_address(phone.address) for phone in scene.phones)
+    first, second = (Addresses(frozenset([watched]), frozenset([ignored])) for _ in range(2))
+    assert set(times_by_name(heard(scene, 20, first))) == {watched.hex(":"), first.name(other)}
+    heard(scene, 20, second)
+    names = {watched.hex(":"): "phone-1", first.name(other): "phone-3"}
+    assert read_names([tmp_path]) == names | {second.name(other): "phone-3"}
+
+
+def test_bystanders_stand_round_the_targets_and_the_team_at_the_pad():
+    block, pad = shapely.box(0, 0, 80, 80), sites.point(-200, 0)
+    crowd = RadioSettings(bystanders=50, team=4)
+    scene = RadioScene([sites.region(block)], crowd, pad=pad)
+    assert scene.phones == RadioScene([sites.region(block)], RadioSettings()).phones
+    bystanders, team = (
+        shapely.points(sites.places([d for d in scene.devices if d.role == role])[:, :2])
+        for role in ("bystander", "team")
+    )
+    assert (len(bystanders), len(team)) == (50, 4)
+    assert 0 < block.distance(bystanders).min() < block.distance(bystanders).max() < 61
+    assert shapely.Point(-200, 0).distance(team).max() < 15.1
