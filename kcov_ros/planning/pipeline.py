@@ -21,6 +21,7 @@ from kcov_ros.planning.router import Router
 from kcov_ros.planning.selection import Selection, Selector, by_layout
 from kcov_ros.progress import Monitor
 from kcov_ros.routing.tour import visiting_order
+from kcov_ros.settings.motion import Motion
 from kcov_ros.settings.plan import PlanSettings
 from kcov_ros.settings.solver import LAYOUTS
 from kcov_ros.solvers import registry
@@ -72,7 +73,7 @@ def make_plan(
 
     monitor.raise_if_cancelled()
     monitor.report(stage="verifying")
-    plan = job.verified_plan(sorties, selection, saved_m)
+    plan = job.verified_plan(sorties, {}, selection, saved_m)
     monitor.report(stage="done", fraction=1.0)
     return plan
 
@@ -84,19 +85,27 @@ def plan_through(
     *,
     origin: GeoPoint | None = None,
     underway: Underway | None = None,
+    dwells_s: Sequence[float] | None = None,
 ) -> Plan:
-    """Route one vehicle through given hovers, each at its `alt_m` above the ground."""
+    """Route one vehicle through given hovers, each at its `alt_m` above the ground.
+
+    `dwells_s` has a listening time for each, in their order. `listen_s` does not apply.
+    """
     if not hovers:
         raise BadInputError("There are no hovers to fly through.")
-    settings = replace(settings, vehicles=1)
+    if dwells_s is not None and len(dwells_s) != len(hovers):
+        raise BadInputError(f"There are {len(dwells_s)} dwells for {len(hovers)} hovers.")
+    settings = replace(settings, vehicles=1, listen_s=0.0)
     job = _Job.of(site, settings, origin, underway)
     hovers_m = job.local.frame.points_to_enu(hovers)
     heights_m = np.array([hover.alt_m for hover in hovers])
     job = replace(job, fleet=replace(job.fleet, heights_m=heights_m.max(keepdims=True)))
     monitor = Monitor().within(settings.time_limit_s)
     router = job.router(hovers_m, heights_m)
-    sorties = router.sorties(router.tour(monitor)[0], monitor)
-    return job.verified_plan(sorties, None)
+    if dwells_s is not None:
+        router.dwells_s = np.array([Motion(dwell_s=each_s).dwell_s for each_s in dwells_s])
+    trips = router.trips(router.tour(monitor)[0], monitor)
+    return job.verified_plan(router.sorties_of(trips), router.dwells_of(trips), None)
 
 
 def warm_up() -> None:
@@ -146,7 +155,11 @@ class _Job:
         return Router(self.local, self.fleet, self.settings, self.underway, hovers_m, heights_m)
 
     def verified_plan(
-        self, sorties: tuple[Sortie, ...], selection: Selection | None, saved_m: float = 0.0
+        self,
+        sorties: tuple[Sortie, ...],
+        dwells_s: dict[int, float],
+        selection: Selection | None,
+        saved_m: float = 0.0,
     ) -> Plan:
         """With no `selection` the hovers were given, and their coverage is only reported."""
         local, settings = self.local, self.settings
@@ -186,4 +199,5 @@ class _Job:
             figures,
             tuple(map(Region, local.frame.shape_to_lonlat(polygons_of(uncovered)))),
             self.underway.measured,
+            dwells_s,
         )

@@ -25,7 +25,10 @@ _SAME_STOP_M = 0.01
 
 
 class Router:
-    """Hovers are at their vehicle's height above the ground, or at `heights_m` if given."""
+    """Hovers are at their vehicle's height above the ground, or at `heights_m` if given.
+
+    `dwells_s` has each hover's listening time, which the caller may change.
+    """
 
     def __init__(
         self,
@@ -39,6 +42,7 @@ class Router:
         self._site, self._fleet, self._settings = site, fleet, settings
         self._underway, self._aloft = underway, underway.aloft
         self._hovers_m, self._hover_heights_m = hovers_m, heights_m
+        self.dwells_s = np.full(len(hovers_m), settings.dwell_s)
         self._paths: dict[tuple[int, int, int], tuple[Floats, float]] = {}
         self._legs = []
         for vehicle, (pad_m, airspace) in enumerate(
@@ -73,6 +77,10 @@ class Router:
         return [point - FIRST_HOVER for point in points[1:]], total_m
 
     def sorties(self, order: list[int], monitor: Monitor) -> tuple[Sortie, ...]:
+        return self.sorties_of(self.trips(order, monitor))
+
+    def trips(self, order: list[int], monitor: Monitor) -> list[Trip]:
+        """The hovers, shared among batteries and vehicles."""
         battery_s = self._settings.battery_s
         first_trips = [
             Trip(vehicle, ALOFT, battery_s - self._aloft[vehicle].flown_s)
@@ -81,7 +89,7 @@ class Router:
             for vehicle in range(len(self._legs))
         ]
         try:
-            trips = share(
+            return share(
                 [FIRST_HOVER + index for index in order],
                 first_trips,
                 battery_s,
@@ -92,6 +100,14 @@ class Router:
             )
         except OutOfReachError as error:
             raise self._out_of_reach(error.args[0]) from None
+
+    def dwells_of(self, trips: list[Trip]) -> dict[int, float]:
+        """By waypoint number, the dwells that are not the usual one."""
+        dwells_s = [self.dwells_s[hover - FIRST_HOVER] for trip in trips for hover in trip.hovers]
+        numbered = enumerate(map(float, dwells_s), self._underway.first_waypoint)
+        return {number: each_s for number, each_s in numbered if each_s != self._settings.dwell_s}
+
+    def sorties_of(self, trips: list[Trip]) -> tuple[Sortie, ...]:
         sorties, number = [], self._underway.first_waypoint
         for trip in trips:
             sorties.append(self._sortie(trip, number))
@@ -106,14 +122,14 @@ class Router:
             seconds += timing.takeoff_s(path_m[0, 2], self._settings)
         if end == PAD:
             return seconds + timing.landing_s(path_m[-1, 2], self._settings)
-        return seconds + timing.hover_s(self._settings)
+        return seconds + self._settings.settle_s + float(self.dwells_s[end - FIRST_HOVER])
 
     def estimates(self, vehicle: int) -> Floats:
         settings, height_m = self._settings, self._fleet.heights_m[vehicle]
         seconds = self._legs[vehicle].seconds(settings)
         seconds[PAD] += timing.takeoff_s(height_m, settings)
         seconds[:, PAD] += timing.landing_s(height_m, settings)
-        seconds[:, FIRST_HOVER:] += timing.hover_s(settings)
+        seconds[:, FIRST_HOVER:] += settings.settle_s + self.dwells_s
         return seconds
 
     def reordered(self, trip: Trip, monitor: Monitor) -> Trip:

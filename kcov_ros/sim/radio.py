@@ -103,6 +103,8 @@ class RadioScene:
         self.phones = self.devices[: settings.phones]
         self.heard_as: dict[str, str] = {}  # the id of the device behind each name
         self._truth_folder = truth_folder
+        if truth_folder:
+            Path(truth_folder).mkdir(parents=True, exist_ok=True)
 
     @classmethod
     def for_plan(cls, plan: Plan, settings: RadioSettings, truth_folder: str = "") -> "RadioScene":
