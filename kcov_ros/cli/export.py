@@ -92,6 +92,8 @@ def _texts(plan: "Plan", kind: str, out: Path, args: argparse.Namespace) -> dict
     for index, sortie in sorties.items():
         tag = f"-sortie{index}" + (f"-vehicle{sortie.vehicle}" if several_vehicles else "")
         path = out.with_stem(out.stem + tag) if len(sorties) > 1 else out
+        if too_many := missions.too_many_items(sortie, with_home_row=kind == "wpl"):
+            warn(f"{path.name}: {too_many}")
         if kind == "wpl":
             texts[path] = missions.waypoint_list(plan, sortie)
         else:

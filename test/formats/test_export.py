@@ -15,6 +15,8 @@ from pymavlink.dialects.v20 import common as mavlink
 
 from kcov_ros.cli.main import main
 from kcov_ros.formats.exports.fence import fence_for
+from kcov_ros.formats.exports.maps import csv_text
+from kcov_ros.formats.exports.missions import qgc_plan, waypoint_list
 from kcov_ros.formats.plan_file import write_plan
 from kcov_ros.formats.site import read_site
 from kcov_ros.geo.frame import GeoPoint, LocalFrame
@@ -73,6 +75,7 @@ def assert_flies(items, sortie, degrees_per_unit):
         place = (item.x * degrees_per_unit, item.y * degrees_per_unit, item.z)
         assert place == pytest.approx((stop.lat, stop.lon, stop.alt_m), abs=1e-7)
         assert item.param1 == (HOLD_S if stop.is_hover else 0)
+        assert np.isnan(item.param4)  # PX4 turns to any other yaw
 
 
 def test_mavsdk_reads_each_sortie_and_its_fence(export, mavsdk_importer):
@@ -134,6 +137,50 @@ def test_the_fence_holds_the_route_and_keeps_to_the_site(area, zone):
     beyond_route = allowed.difference(route.buffer(1.01)).buffer(-0.001)
     assert beyond_route.disjoint(zone) and (area is None or area.contains(beyond_route))
     assert len(fence.inclusion) + sum(map(len, fence.exclusions)) <= 64
+
+
+def test_each_waypoint_holds_for_its_own_listening_time(write):
+    plan = replace(PLAN, dwells_s={1: 40.0})
+    sortie = plan.sorties[0]
+    table = csv_text(plan, {0: sortie}).splitlines()
+    loader = mavwp.MAVWPLoader()
+    loader.load(str(write("m.waypoints", waypoint_list(plan, sortie))))
+    items = json.loads(qgc_plan(plan, sortie, None))["mission"]["items"]
+    holds_s = [8, 41, 0, 0, 8]
+    assert [item["params"][0] for item in items[2:7]] == holds_s
+    assert [item.param1 for item in loader.wpoints[3:8]] == holds_s
+    assert np.loadtxt(table, delimiter=",", skiprows=2, usecols=7)[:5].tolist() == holds_s
+
+
+@pytest.mark.parametrize(("stops", "warns"), [(498, False), (499, True)])
+def test_a_mission_longer_than_px4_stores_is_warned_of(tmp_path, capsys, stops, warns):
+    pad, hover, _ = PLAN.sorties[1].stops
+    hovers = [replace(hover, lat=hover.lat + n / 1e7, waypoint=n) for n in range(stops - 2)]
+    sortie = replace(PLAN.sorties[1], stops=(pad, *hovers, pad))
+    write_plan(replace(PLAN, sorties=(sortie,)), tmp_path / "p.geojson")
+    assert main(["export", str(tmp_path / "p.geojson")]) == 0
+    assert len(json.loads((tmp_path / "p.plan").read_text())["mission"]["items"]) == stops + 2
+    assert ("501 mission items, and PX4 stores 500" in capsys.readouterr().err) == warns
+
+
+@pytest.mark.parametrize(("corners", "warns"), [(3, False), (4, True)])
+def test_a_fence_past_63_vertices_is_warned_of(corners, warns):
+    area = shapely.Polygon([(-900, -200), (900, -200), (0, 2000), (-900, 900)][:corners])
+    zones = [shapely.Polygon([(x, 300), (x + 5, 300), (x, 305)]) for x in range(0, 200, 10)]
+    regions = [Region(FRAME.shape_to_lonlat(shape)) for shape in (area, *zones)]
+    site = replace(PLAN.site, area=tuple(regions[:1]), no_fly=tuple(regions[1:]))
+    warnings = []
+    fence_for(replace(PLAN, site=site), PLAN.sorties[0], warnings.append)
+    assert ("has 64 vertices" in "".join(warnings)) == warns == bool(warnings)
+
+
+def test_the_fence_keeps_out_of_what_a_zone_circles_twice():
+    turns = np.arange(5) * 0.8 * np.pi
+    star = shapely.Polygon(np.c_[np.sin(turns), np.cos(turns)] * 20 + (-150, 100))
+    site = replace(PLAN.site, no_fly=(Region(FRAME.shape_to_lonlat(star)),))
+    fence = fence_for(replace(PLAN, site=site), PLAN.sorties[0], print)
+    kept_out = [shapely.Polygon(FRAME.to_enu(ring)) for ring in fence.exclusions]
+    assert any(zone.contains(shapely.Point(-150, 100)) for zone in kept_out)
 
 
 def test_no_fence_is_written_across_the_antimeridian():

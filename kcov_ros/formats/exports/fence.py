@@ -9,10 +9,10 @@ from kcov_ros.errors import CannotBeMetError
 from kcov_ros.formats.text import Warn
 from kcov_ros.geo.frame import Floats, LocalFrame
 from kcov_ros.geo.local import polygons_of
-from kcov_ros.geo.site import Region
+from kcov_ros.geo.site import Region, repaired
 from kcov_ros.planning.plan import Plan, Sortie
 
-PX4_MOST_VERTICES = 64  # DM_KEY_FENCE_POINTS_MAX
+PX4_MOST_VERTICES = 63  # DM_KEY_FENCE_POINTS_MAX, less the slot in which 1.14 keeps the count
 _ROUND_ROUTE_M = 50.0  # where the site has no flight area
 _LEAST_ROOM_M = 1.0
 _ROUNDING_M = 0.1
@@ -34,7 +34,7 @@ def fence_for(plan: Plan, sortie: Sortie, warn: Warn) -> Fence | None:
 
     def local(regions: tuple[Region, ...]) -> BaseGeometry:
         shapes = [frame.shape_to_enu(region.shape_lonlat) for region in regions]
-        return shapely.union_all(shapely.make_valid(shapes))
+        return shapely.union_all(repaired(shapes))
 
     route = shapely.LineString(frame.points_to_enu(sortie.stops))
     corridor = route.buffer(_LEAST_ROOM_M, quad_segs=4)
@@ -63,7 +63,7 @@ def fence_for(plan: Plan, sortie: Sortie, warn: Warn) -> Fence | None:
         return None
     if (vertices := sum(map(len, rings))) > PX4_MOST_VERTICES:
         warn(
-            f"The fence has {vertices} vertices, and PX4 may store only {PX4_MOST_VERTICES}. "
+            f"The fence has {vertices} vertices, and PX4 1.14 stores only {PX4_MOST_VERTICES}. "
             "If the upload fails, draw simpler zones, or give --no-fence."
         )
     return Fence(rings[0], rings[1:])

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from xml.etree.ElementTree import Element, SubElement
 
 from kcov_ros.formats import kml
+from kcov_ros.formats.exports.missions import hold_s
 from kcov_ros.formats.plan_file import regions_by_role
 from kcov_ros.geo.longitude import wrapped
 from kcov_ros.planning.plan import Plan, Sortie, Stop
-from kcov_ros.routing.timing import hover_s
 
 Sorties = Mapping[int, Sortie]  # by their index in the plan
 
@@ -71,10 +71,9 @@ def gpx_text(plan: Plan, sorties: Sorties) -> str:
 def csv_text(plan: Plan, sorties: Sorties) -> str:
     """Every stop, since the hovers alone, joined by straight legs, may cross no-fly zones."""
     rows = ["sortie,vehicle,kind,waypoint,lat,lon,alt_m,hold_s"]
-    hold_s = hover_s(plan.motion)
     for index, sortie in sorties.items():
         for kind, stop in zip(stop_kinds(sortie), sortie.stops, strict=True):
-            waypoint, held_s = (stop.waypoint, hold_s) if stop.is_hover else ("", 0)
+            waypoint, held_s = stop.waypoint if stop.is_hover else "", hold_s(plan, stop)
             place = f"{stop.lat:.9f},{wrapped(stop.lon):.9f},{stop.alt_m:.3f}"
             rows.append(f"{index},{sortie.vehicle},{kind},{waypoint},{place},{held_s:g}")
     return "\n".join(rows) + "\n"

@@ -8,8 +8,8 @@ from kcov_ros.errors import CannotBeMetError
 from kcov_ros.formats.exports.fence import Fence
 from kcov_ros.geo.longitude import wrapped
 from kcov_ros.planning.plan import Plan, Sortie, Stop
-from kcov_ros.routing.timing import hover_s
 
+PX4_MOST_ITEMS = 500  # the firmware's default, which a few boards raise to 1,000
 _WAYPOINT, _RETURN_TO_LAUNCH, _TAKEOFF, _CHANGE_SPEED = 16, 20, 22, 178
 _FRAME_ABOVE_SEA, _FRAME_NONE, _FRAME_ABOVE_HOME = 0, 2, 3
 _GROUND_SPEED, _SAME_THROTTLE = 1, -1
@@ -23,7 +23,24 @@ _SAME_PLACE_DEG = 1e-7
 class _Item:
     command: int
     frame: int
-    params: tuple[float | None, ...]  # seven; None is NaN, which leaves the yaw alone
+    params: tuple[float | None, ...]  # seven; None is NaN, which leaves the yaw alone: 0 is north
+
+
+def hold_s(plan: Plan, stop: Stop) -> float:
+    """How long the vehicle stays at a stop: it settles, and then it listens."""
+    return plan.motion.settle_s + plan.dwell_s(stop) if stop.is_hover else 0
+
+
+def too_many_items(sortie: Sortie, with_home_row: bool = False) -> str:
+    """A warning if PX4 cannot store the sortie as a mission, or else an empty text."""
+    items = len(sortie.stops) + 2 + with_home_row  # the speed and the return are items too
+    if items <= PX4_MOST_ITEMS:
+        return ""
+    return (
+        f"As an exported mission, a sortie has {items:,} mission items, and PX4 stores "
+        f"{PX4_MOST_ITEMS} by default, so it would refuse the upload. Plan with --endurance to "
+        "split it into shorter sorties."
+    )
 
 
 def qgc_plan(plan: Plan, sortie: Sortie, fence: Fence | None) -> str:
@@ -62,7 +79,7 @@ def waypoint_list(plan: Plan, sortie: Sortie) -> str:
     home = _Item(_WAYPOINT, _FRAME_ABOVE_SEA, (0, 0, 0, 0, *_place(sortie.stops[-1])[:2], 0))
     rows = ["QGC WPL 110"]
     for index, item in enumerate([home, *_items(plan, sortie)]):
-        params = [f"{value or 0:.8f}" for value in item.params]
+        params = ["NaN" if value is None else f"{value:.8f}" for value in item.params]
         rows.append(
             "\t".join(map(str, [index, int(not index), item.frame, item.command, *params, 1]))
         )
@@ -81,8 +98,7 @@ def _items(plan: Plan, sortie: Sortie) -> list[_Item]:
             "This plan was made in flight, so it has no checked way from the launch point to its "
             "first stop. Plan again on the ground; this file can serve as the targets file."
         )
-    motion = plan.motion
-    speed = (_GROUND_SPEED, motion.speed_m_s, _SAME_THROTTLE, 0, 0, 0, 0)
+    speed = (_GROUND_SPEED, plan.motion.speed_m_s, _SAME_THROTTLE, 0, 0, 0, 0)
     return [
         _Item(_TAKEOFF, _FRAME_ABOVE_HOME, (0, 0, 0, None, *_place(first))),
         _Item(_CHANGE_SPEED, _FRAME_NONE, speed),
@@ -90,7 +106,7 @@ def _items(plan: Plan, sortie: Sortie) -> list[_Item]:
             _Item(
                 _WAYPOINT,
                 _FRAME_ABOVE_HOME,
-                (hover_s(motion) if stop.is_hover else 0, _ACCEPTANCE_M, 0, None, *_place(stop)),
+                (hold_s(plan, stop), _ACCEPTANCE_M, 0, None, *_place(stop)),
             )
             for stop in rest
         ),
