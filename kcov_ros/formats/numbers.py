@@ -85,6 +85,17 @@ def parse_angle(text: str) -> tuple[float, str]:
     return (-size if match["sign"] == "-" or letter in ("S", "W") else size), axis
 
 
+def parse_packed_angle(text: str) -> tuple[float, str]:
+    """As `parse_angle`, for the digits that NOTAMs and NMEA run together: 464753N, 00949.643E."""
+    digits = re.fullmatch(r"([NSEW]?) ?(\d{4,7})([.,]\d+)?[ ,]*([NSEW]?)", plain_text(text).upper())
+    before, whole, fraction, after = digits.groups("") if digits else ("", "", "", "")
+    width = {"lat": 2, "lon": 3}.get(hemisphere_of(before + after)[0])
+    if width is None or len(whole) - width not in (2, 4):
+        raise ValueError(text)
+    parts = filter(None, (whole[:width], whole[width : width + 2], whole[width + 2 :]))
+    return parse_angle(" ".join(parts) + fraction + before + after)
+
+
 def parse_moment(text: str, decimal_mark: str = "") -> float:
     """Seconds, from a count or from a date and time. No zone means UTC."""
     try:

@@ -16,6 +16,7 @@ from kcov_ros.formats.numbers import (
     parse_angle,
     parse_moment,
     parse_number,
+    parse_packed_angle,
     plain_text,
 )
 from kcov_ros.formats.text import Warn, ignore, read_text
@@ -84,7 +85,7 @@ class Row:
 
     def _angle(self, column: str, axis: str, limit: int) -> float:
         try:
-            degrees, shown_axis = parse_angle(self.text(column))
+            degrees, shown_axis = _any_angle(self.text(column))
         except ValueError:
             raise self.error(column, "Give degrees, such as 47.3977 or 47°23'52\"N.") from None
         if shown_axis not in ("", axis) or abs(degrees) > limit:
@@ -94,6 +95,13 @@ class Row:
                 "latitude and longitude may be swapped, or in metres.",
             )
         return degrees
+
+
+def _any_angle(text: str) -> tuple[float, str]:
+    try:
+        return parse_packed_angle(text)
+    except ValueError:
+        return parse_angle(text)
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from shapely.geometry.base import BaseGeometry
 
 from kcov_ros.errors import BadInputError
+from kcov_ros.formats.position import parse_position
 from kcov_ros.geo.longitude import all_wrapped
 
 Floats = NDArray[np.float64]
@@ -32,11 +33,13 @@ class GeoPoint:
 
     @classmethod
     def parse(cls, text: str) -> "GeoPoint":
+        """From any notation of `formats.position`. Without letters, latitude comes first."""
         try:
-            lat, lon = (float(part) for part in text.split(","))
-        except ValueError:
+            lat, lon, _ = parse_position(text)
+        except ValueError as error:
             raise BadInputError(
-                f"{text!r} is not a position. Write LAT,LON in degrees, such as 47.3977,8.5456."
+                f"{text!r} is not a position: {error}. Write LAT,LON in degrees, such as "
+                "47.3977,8.5456, or N47 23.862 E8 32.736, or a UTM or MGRS reference."
             ) from None
         return cls(lat, lon)
 
