@@ -47,6 +47,13 @@ def read_bytes(path: Path, max_bytes: int = limits.MAX_FILE_BYTES) -> bytes:
     return data
 
 
+def beside(path: Path, suffix: str) -> Path | None:
+    """The file of the same stem with this suffix, in any letter case."""
+    wanted = (path.stem + suffix).casefold()
+    found = [other for other in path.parent.iterdir() if other.name.casefold() == wanted]
+    return min(found, key=lambda other: other.stem != path.stem, default=None)
+
+
 def read_text(path: Path, encoding: str = "", warn: Warn = ignore) -> str:
     return decode(read_bytes(path), path, encoding, warn)
 

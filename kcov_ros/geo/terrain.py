@@ -11,13 +11,12 @@ from scipy import ndimage
 from shapely.geometry.base import BaseGeometry
 
 from kcov_ros.errors import BadInputError
+from kcov_ros.formats.heights import height_coding
 from kcov_ros.geo.frame import Floats, LocalFrame
 from kcov_ros.geo.local import place_text
 
 _FINEST_CELL_M = 3.0
 _MOST_CELLS = 4_000_000
-_METRES_PER_UNIT = {"": 1.0, "m": 1.0, "meter": 1.0, "metre": 1.0, "meters": 1.0, "metres": 1.0}
-_METRES_PER_UNIT |= {"ft": 0.3048, "foot": 0.3048, "feet": 0.3048, "us survey foot": 1200 / 3937}
 _ON_EARTH_M = (-500, 9000)  # beyond these a value is an undeclared marker for "no data"
 
 
@@ -33,12 +32,15 @@ class Terrain:
     high_m: Floats
 
     @classmethod
-    def read(cls, path: Path, frame: LocalFrame, within_enu: BaseGeometry) -> "Terrain":
+    def read(
+        cls, path: Path, frame: LocalFrame, within_enu: BaseGeometry, unit: str = ""
+    ) -> "Terrain":
+        """`unit` is the user's word for that of the heights, needed where the file is in doubt."""
         west, south, east, north = within_enu.bounds
         cell_m = max(_FINEST_CELL_M, math.sqrt((east - west) * (north - south) / _MOST_CELLS))
         corner_m = np.floor(np.array([west, south]) / cell_m) * cell_m
         size = np.ceil((np.array([east, north]) - corner_m) / cell_m).astype(int)
-        ground_m, low_m, high_m = _resampled(path, frame, corner_m, cell_m, size)
+        ground_m, low_m, high_m = _resampled(path, frame, corner_m, cell_m, size, unit)
         unknown = np.isnan(ground_m)
         low_m = ndimage.minimum_filter(np.nan_to_num(np.fmin(low_m, ground_m), nan=np.inf), 3)
         high_m = ndimage.maximum_filter(np.nan_to_num(np.fmax(high_m, ground_m), nan=-np.inf), 3)
@@ -89,7 +91,7 @@ class Terrain:
 
 
 def _resampled(
-    path: Path, frame: LocalFrame, corner_m: Floats, cell_m: float, size: np.ndarray
+    path: Path, frame: LocalFrame, corner_m: Floats, cell_m: float, size: np.ndarray, unit: str
 ) -> list[Floats]:
     """The interpolated, lowest and highest height of each cell."""
     try:
@@ -103,19 +105,21 @@ def _resampled(
     if not path.is_file():
         raise BadInputError(f"The terrain file {path} does not exist.")
     origin = frame.origin
+    # GDAL sees no sidecar, since one may name other files. `height_coding` reads them instead.
+    options = {"GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR", "GDAL_PAM_ENABLED": "NO"}
     grids = []
     try:
         with (
             warnings.catch_warnings(action="ignore"),
-            rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR", PROJ_NETWORK="OFF"),
+            rasterio.Env(PROJ_NETWORK="OFF", GTIFF_REPORT_COMPD_CS="YES", **options),
             rasterio.open(path.resolve(), driver="GTiff") as source,
         ):
-            unit = (source.units[0] or "").lower()
-            if source.crs is None or source.count > 2 or unit not in _METRES_PER_UNIT:
+            if source.crs is None or source.count > 2:
                 raise BadInputError(
                     f"{path} is not an elevation model. Give a GeoTIFF with its coordinate system "
                     "inside, and one band of heights in metres or feet."
                 )
+            coding = height_coding(source, path, unit)
             for resampling in (Resampling.bilinear, Resampling.min, Resampling.max):
                 grid = np.full(size[::-1], np.nan)
                 reproject(
@@ -125,11 +129,11 @@ def _resampled(
                         cell_m, 0, corner_m[0], 0, -cell_m, corner_m[1] + size[1] * cell_m
                     ),
                     dst_crs=f"+proj=aeqd +lat_0={origin.lat} +lon_0={origin.lon} +datum=WGS84",
+                    src_nodata=coding.no_data,
                     dst_nodata=np.nan,
                     resampling=resampling,
                 )
-                stored = grid[::-1].T * source.scales[0] + source.offsets[0]
-                grids.append(stored * _METRES_PER_UNIT[unit])
+                grids.append(grid[::-1].T * coding.scale_m + coding.offset_m)
     except rasterio.errors.RasterioError as error:
         raise BadInputError(f"{path} cannot be read as a GeoTIFF: {error}") from None
     void = (grids[1] < _ON_EARTH_M[0]) | (grids[2] > _ON_EARTH_M[1])

@@ -15,7 +15,7 @@ from kcov_ros.formats.areas.geojson import read_geojson
 from kcov_ros.formats.areas.markup import read_markup
 from kcov_ros.formats.areas.qgc import is_qgc_plan, read_qgc_plan
 from kcov_ros.formats.areas.vertices import read_vertices
-from kcov_ros.formats.text import Warn, decode, parse_json, read_bytes
+from kcov_ros.formats.text import Warn, beside, decode, parse_json, read_bytes
 
 _ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
 _JSON_SUFFIXES = (".geojson", ".json", ".plan")
@@ -25,7 +25,7 @@ _TEXT_SUFFIXES = (".json", ".csv", ".tsv", ".txt")  # beside a map, these are it
 
 def read_layers(path: Path, encoding: str, warn: Warn) -> list[Layer]:
     if path.suffix.lower() in gis.SIDECARS and path.exists():
-        path = gis.beside(path, ".shp") or path
+        path = beside(path, ".shp") or path
     return _Opener(encoding, warn).layers(path, str(path))
 
 

@@ -16,18 +16,11 @@ import shapely
 from kcov_ros.errors import BadInputError
 from kcov_ros.formats import limits
 from kcov_ros.formats.areas.feature import KNOWN_KEYS, Feature, Layer
-from kcov_ros.formats.text import Warn, decode
+from kcov_ros.formats.text import Warn, beside, decode
 
 SHAPEFILE_MAGIC = b"\0\0\x27\x0a"
 GEOPACKAGE_MAGIC = b"SQLite format 3\0"
 SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
-
-
-def beside(path: Path, suffix: str) -> Path | None:
-    """The file of the same stem with this suffix, in any letter case."""
-    wanted = (path.stem + suffix).casefold()
-    found = [other for other in path.parent.iterdir() if other.name.casefold() == wanted]
-    return min(found, key=lambda other: other.stem != path.stem, default=None)
 
 
 def read_shapefile(path: Path, data: bytes, source: str, encoding: str, warn: Warn) -> list[Layer]:

@@ -1,12 +1,12 @@
 """KML and GPX. They are parsed here, not by GDAL, so that no link or entity is ever followed."""
 
 import re
-from xml.etree.ElementTree import Element, TreeBuilder
-from xml.parsers import expat
+from xml.etree.ElementTree import Element
 
 from kcov_ros.errors import BadInputError
 from kcov_ros.formats import limits
 from kcov_ros.formats.areas.feature import Axes, Feature, Layer, positions
+from kcov_ros.formats.xml_tree import parse_xml
 from kcov_ros.geo.frame import Floats
 
 _NOT_FEATURES = {
@@ -18,7 +18,10 @@ _NOT_FEATURES = {
 
 
 def read_markup(text: str, source: str) -> Layer:
-    root = _parse(text, source)
+    limits.refuse_past(text.count("<Placemark"), limits.MAX_FEATURES, "features", source)
+    vertex = r"<(?:trkpt|rtept|gx:coord)\b|,[-\d.]++(?:,[-\d.]++)?[\s<]"
+    limits.refuse_matches_past(vertex, text, limits.MAX_VERTICES, "vertices", source)
+    root = parse_xml(text, source)
     if root.tag == "gpx":
         return _read_gpx(root, source)
     if root.tag not in ("kml", "document", "folder", "placemark"):
@@ -29,40 +32,6 @@ def read_markup(text: str, source: str) -> Layer:
     layer = Layer(source, "KML", "EPSG:4326")
     _walk_kml(root, (), layer)
     return layer
-
-
-def _parse(text: str, source: str) -> Element:
-    """Tags come in lower case without their prefix, which real files often leave undeclared."""
-    limits.refuse_past(text.count("<"), 2 * limits.MAX_ELEMENTS, "tags", source)
-    limits.refuse_past(text.count("<Placemark"), limits.MAX_FEATURES, "features", source)
-    vertex = r"<(?:trkpt|rtept|gx:coord)\b|,[-\d.]++(?:,[-\d.]++)?[\s<]"
-    limits.refuse_matches_past(vertex, text, limits.MAX_VERTICES, "vertices", source)
-    builder, parser = TreeBuilder(), expat.ParserCreate("utf-8")
-    open_tags: list[str] = []
-
-    def start(tag: str, attributes: dict[str, str]) -> None:
-        open_tags.append(tag.rpartition(":")[2].lower())
-        limits.refuse_nesting(len(open_tags), source)
-        builder.start(open_tags[-1], {key.lower(): value for key, value in attributes.items()})
-
-    def refuse_entity(*_: object) -> None:
-        raise BadInputError(
-            f"{source} uses XML entities of its own, which are never expanded. "
-            "Remove its DOCTYPE, or export it again."
-        )
-
-    parser.buffer_text = True
-    parser.StartElementHandler = start
-    parser.EndElementHandler = lambda _: builder.end(open_tags.pop())
-    parser.CharacterDataHandler = builder.data
-    parser.EntityDeclHandler = parser.SkippedEntityHandler = refuse_entity
-    try:
-        parser.Parse(text.lstrip(), True)
-    except expat.ExpatError as error:
-        raise BadInputError(
-            f"{source} is not well-formed XML ({error}). Correct it, or export it again."
-        ) from None
-    return builder.close()
 
 
 def _name(element: Element) -> str:
