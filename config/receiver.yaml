@@ -1,9 +1,11 @@
 # The defaults of the receiver node. Written by `make docs`; copy it to change it.
 /**/receiver:
   ros__parameters:
-    # A Wi-Fi interface in monitor mode.
+    # Wi-Fi interfaces in monitor mode, separated by commas.
     interface: ""
-    # A pcap or pcapng file to replay in place of an interface.
+    # Bluetooth controllers to scan passively, such as usb:0 or hci0, separated by commas.
+    bluetooth: ""
+    # Files in pcap, pcapng or btsnoop to replay in place of radios, separated by commas.
     capture: ""
     # Speed of a replay. (0.01 to 10000)
     replay_speed: 1.0
@@ -14,5 +16,5 @@
     ignore: ""
     # A file with the hashes' secret salt, made if missing; without one each run has its own.
     salt_file: ""
-    # Samples passed on each second, besides the watch list's. (10 to 10000)
+    # Samples passed on each second from each radio, besides the watch list's. (10 to 10000)
     max_samples_hz: 200

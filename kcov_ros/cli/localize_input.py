@@ -1,44 +1,73 @@
-"""What `kcov localize` reads: measurements, or a capture and its track."""
+"""What `kcov localize` reads: measurements, other programs' logs, or captures and their track."""
 
 import argparse
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from kcov_ros.cli.output import warn
 from kcov_ros.errors import BadInputError
+from kcov_ros.rf.addresses import parse_address
+from kcov_ros.rf.measurement import BLE_SUFFIX, MAX_ALT_M, Measurement
 from kcov_ros.settings.receiver import JoinSettings
-
-if TYPE_CHECKING:
-    from kcov_ros.rf.measurement import Measurement
 
 
 def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--track", type=Path, help="the GPX or CSV track of a pcap or pcapng capture")
+    add(
+        "--track", type=Path, help="the flight's ULog, tlog, GPX or CSV, to place captures and logs"
+    )
+    add(
+        "--ground-amsl",
+        type=float,
+        metavar="M",
+        help="the launch point's height above the sea, for heights that count from the sea",
+    )
+    add(
+        "--height",
+        type=float,
+        metavar="M",
+        help="the height flown above the launch point, for a log or track that lacks it",
+    )
     add("--encoding", default="", help="of text files that are not UTF-8 or UTF-16")
 
 
-def read_rows(args: argparse.Namespace, settings: JoinSettings) -> "list[Measurement]":
+def read_rows(args: argparse.Namespace, settings: JoinSettings) -> list[Measurement]:
     from kcov_ros.formats.address_lists import read_addresses
     from kcov_ros.formats.capture import is_capture
-    from kcov_ros.formats.measurements import read_measurements
-    from kcov_ros.formats.recording import read_recording
-    from kcov_ros.rf.addresses import parse_address
+    from kcov_ros.formats.flight_heights import GivenHeights
+    from kcov_ros.formats.measurement_logs import read_measurement_log
+    from kcov_ros.formats.recording import RecordingReader, is_log
 
+    for flag, value_m in (("--ground-amsl", args.ground_amsl), ("--height", args.height)):
+        if not abs(value_m or 0) <= MAX_ALT_M:
+            raise BadInputError(f"{flag} is {value_m}. Give metres, up to {MAX_ALT_M:,.0f}.")
+    addresses, heights = read_addresses(settings), GivenHeights(args.ground_amsl, args.height)
+    reader = RecordingReader(addresses, settings, heights, args.encoding, warn)
     if args.track:
-        if len(args.sources) > 1:
-            raise BadInputError("--track goes with one capture. Merge several with mergecap.")
-        return read_recording(args.sources[0], args.track, settings, args.encoding, warn)
+        return reader.with_track(args.sources, args.track)
     if capture := next(filter(is_capture, args.sources), None):
         raise BadInputError(f"{capture} is a capture, with no positions. Give --track too.")
-    ignored = read_addresses(settings).ignore
-    rows = [row for path in args.sources for row in read_measurements(path, args.encoding, warn)]
-    if not ignored:
-        return rows
-    # An ignored device still shows that the receiver was listening at that hover.
+    rows = []
+    for path in args.sources:
+        if is_log(path):
+            rows += reader.alone(path)
+        else:
+            read = read_measurement_log(path, args.encoding, heights, warn)
+            rows += _without(addresses.ignore, read, path)
+    return rows
+
+
+def _without(ignored: frozenset[bytes], rows: list[Measurement], path: Path) -> list[Measurement]:
+    """An ignored device still shows that the receiver was listening at that hover."""
+    theirs = {
+        name
+        for name in {row.emitter for row in rows}
+        if parse_address(name.removesuffix(BLE_SUFFIX)) in ignored
+    }
+    if count := sum(row.emitter in theirs for row in rows):
+        warn(f"{count} rows of {path} are from ignored addresses, and left out.")
     return [
-        replace(row, emitter="", rss_db=None, range_m=None) if theirs else row
+        replace(row, emitter="", rss_db=None, range_m=None) if row.emitter in theirs else row
         for row in rows
-        if not (theirs := parse_address(row.emitter) in ignored) or row.waypoint is not None
+        if row.emitter not in theirs or row.waypoint is not None
     ]

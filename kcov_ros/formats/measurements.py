@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from kcov_ros.formats.atomic import write_atomically
-from kcov_ros.formats.table import LAT_HEADINGS, LON_HEADINGS, Row, as_text_cell, read_table
+from kcov_ros.formats.table import LAT_HEADINGS, LON_HEADINGS, Row, Table, as_text_cell, read_table
 from kcov_ros.formats.text import Warn, ignore
 from kcov_ros.geo.longitude import wrapped
 from kcov_ros.rf.measurement import MAX_ALT_M, MAX_RANGE_M, MAX_RSS_DB, Measurement
@@ -49,7 +49,15 @@ def write_measurements(rows: Iterable[Measurement], path: Path) -> None:
 
 
 def read_measurements(path: Path, encoding: str = "", warn: Warn = ignore) -> list[Measurement]:
-    rows = [_measurement(row) for row in read_table(path, _COLUMNS, _REQUIRED, encoding, warn).rows]
+    return measurements_in(read_measurement_table(path, encoding, warn), path, warn)
+
+
+def read_measurement_table(path: Path, encoding: str = "", warn: Warn = ignore) -> Table:
+    return read_table(path, _COLUMNS, _REQUIRED, encoding, warn)
+
+
+def measurements_in(table: Table, path: Path, warn: Warn = ignore) -> list[Measurement]:
+    rows = [_measurement(row) for row in table.rows]
     if unnamed := sum(not row.emitter and row.rss_db is not None for row in rows):
         warn(
             f"{path} has {unnamed} rows with a strength and no emitter. They count as hovers "

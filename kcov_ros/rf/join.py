@@ -13,11 +13,15 @@ _GAP_S, _GAP_M = 15.0, 10.0
 
 
 def join(
-    samples: Sequence[Sample], track: Floats, listened_s: tuple[float, float]
+    samples: Sequence[Sample],
+    track: Floats,
+    listened_s: tuple[float, float],
+    lossy_s: Sequence[tuple[float, float]] = (),
 ) -> list[Measurement]:
     """`track` has rows of (time, latitude, longitude, height), in order of time.
 
-    Samples off the track are left out. A hover within `listened_s` that heard nothing gets a row.
+    Samples off the track are left out. A hover within `listened_s` that heard nothing gets a row,
+    unless it touches one of the spans `lossy_s`, in which a phone may have been missed.
     """
     times_s = track[:, 0]
     frame = LocalFrame(GeoPoint(*track[0, 1:3]))
@@ -47,6 +51,8 @@ def join(
     rows = placed(samples)
     silent = np.minimum(ends_s, listened_s[1]) - np.maximum(starts_s, listened_s[0]) >= _HOVER_FOR_S
     silent[[row.waypoint for row in rows if row.waypoint is not None]] = False
+    for from_s, to_s in lossy_s:
+        silent[ends_s.searchsorted(from_s) : starts_s.searchsorted(to_s, "right")] = False
     rows += placed([Sample(float(at_s), "", None) for at_s in (starts_s + ends_s)[silent] / 2])
     return sorted(rows, key=lambda row: row.time_s)
 

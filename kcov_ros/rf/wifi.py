@@ -1,93 +1,25 @@
-"""Samples from Wi-Fi probe requests with a radiotap header."""
+"""Shorthands for programs that handle only Wi-Fi frames with a radiotap header."""
 
-import struct
-from collections import Counter, OrderedDict
-
-import dpkt
-
-from kcov_ros.rf.addresses import Addresses
+from kcov_ros.rf.listener import PacketListener
 from kcov_ros.rf.measurement import Sample
+from kcov_ros.rf.packets import Frame, PacketKind
+from kcov_ros.rf.radio_headers import read_radiotap
+from kcov_ros.rf.stations import Stations
 
-Frame = tuple[float, bytes]  # the time in seconds, and a radiotap header with what follows it
-
-_PROBE_REQUEST = b"\x40"  # the first byte of its frame control
-_MAC_HEADER_BYTES = 24
-_BAD_CHECKSUM = 0x40
-_SAMPLES_HZ_EACH = 10
-_REMEMBERED = 10_000
+__all__ = ["Frame", "ProbeListener", "probe_request"]
 
 
 def probe_request(frame: bytes) -> tuple[bytes, float] | None:
-    """The sender and its signal strength; None for any other frame, or a damaged one.
-
-    The body, which names the networks that a phone knows, is never read.
-    """
-    length = int.from_bytes(frame[2:4], "little")
-    header = frame[length : length + _MAC_HEADER_BYTES]
-    if not header.startswith(_PROBE_REQUEST) or len(header) < _MAC_HEADER_BYTES:
+    """The sender and strength of a probe request that has both; None for any other frame."""
+    reception = read_radiotap(frame)
+    if reception is None or reception.rss_db is None:
         return None
-    try:
-        radio = dpkt.radiotap.Radiotap(frame[:length])
-    except (dpkt.Error, struct.error, IndexError):
-        return None
-    signal = getattr(radio, "ant_sig", None)
-    if signal is None:
-        signal = getattr(radio, "db_ant_sig", None)
-    damaged = radio.version or (radio.flags_present and radio.flags.val & _BAD_CHECKSUM)
-    if damaged or signal is None or signal.db == 0:  # drivers give 0 for "not measured"
-        return None
-    return header[10:16], float(signal.db)
+    kind, address, _ = Stations().sighting(reception.frame, reception.rss_db)
+    return (address, reception.rss_db) if kind is PacketKind.PROBE else None
 
 
-class ProbeListener:
-    """Turns frames into at most `max_samples_hz` samples a second, besides the watch list's.
-
-    Half of those are kept for addresses that have been heard before, so that a flood of new
-    addresses cannot drown the phones that are being followed.
-    """
-
-    def __init__(self, addresses: Addresses, max_samples_hz: int) -> None:
-        self.dropped = 0
-        self._addresses, self._max_samples_hz = addresses, max_samples_hz
-        self._second = 0
-        self._by_address: Counter[bytes] = Counter()
-        self._passed = self._passed_new = 0
-        self._heard_once: OrderedDict[bytes, None] = OrderedDict()
-        self._heard_again: OrderedDict[bytes, None] = OrderedDict()
+class ProbeListener(PacketListener):
+    """A listener to Wi-Fi alone, where a frame gives one sample at most."""
 
     def sample(self, time_s: float, frame: bytes) -> Sample | None:
-        probe = probe_request(frame)
-        if probe is None or probe[0] in self._addresses.ignore:
-            return None
-        address, rss_db = probe
-        if not self._admit(address, int(time_s)):
-            self.dropped += 1
-            return None
-        return Sample(time_s, self._addresses.name(address), rss_db)
-
-    def _admit(self, address: bytes, second: int) -> bool:
-        if second not in (self._second, self._second - 1):  # frames may come a little out of order
-            self._second, self._passed, self._passed_new = second, 0, 0
-            self._by_address.clear()
-        if self._by_address[address] >= _SAMPLES_HZ_EACH:
-            return False
-        if address not in self._addresses.watch:
-            new = not self._remember(address)
-            if self._passed >= self._max_samples_hz:
-                return False
-            if new and self._passed_new >= self._max_samples_hz // 2:
-                return False
-            self._passed += 1
-            self._passed_new += new
-        self._by_address[address] += 1
-        return True
-
-    def _remember(self, address: bytes) -> bool:
-        """Whether it was heard before."""
-        known = address in self._heard_again or address in self._heard_once
-        recent = self._heard_again if known else self._heard_once
-        recent[address] = None
-        recent.move_to_end(address)
-        if len(recent) > _REMEMBERED:
-            recent.popitem(last=False)
-        return known
+        return next(iter(self.samples(time_s, frame)), None)

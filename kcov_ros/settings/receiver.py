@@ -1,4 +1,4 @@
-"""The Wi-Fi receiver, and whose addresses it keeps."""
+"""The Wi-Fi and Bluetooth receivers, and whose addresses they keep."""
 
 from dataclasses import dataclass
 
@@ -21,14 +21,21 @@ class ListeningSettings(Settings):
         flag="--salt-file",
     )
     max_samples_hz: int = setting(
-        200, "Samples passed on each second, besides the watch list's.", within=(10, 10_000)
+        200,
+        "Samples passed on each second from each radio, besides the watch list's.",
+        within=(10, 10_000),
     )
 
 
 @dataclass(frozen=True, kw_only=True)
 class ReceiverSettings(ListeningSettings):
-    interface: str = setting("", "A Wi-Fi interface in monitor mode.")
-    capture: str = setting("", "A pcap or pcapng file to replay in place of an interface.")
+    interface: str = setting("", "Wi-Fi interfaces in monitor mode, separated by commas.")
+    bluetooth: str = setting(
+        "", "Bluetooth controllers to scan passively, such as usb:0 or hci0, separated by commas."
+    )
+    capture: str = setting(
+        "", "Files in pcap, pcapng or btsnoop to replay in place of radios, separated by commas."
+    )
     replay_speed: float = setting(1.0, "Speed of a replay.", within=(0.01, 10_000))
 
 

@@ -1,0 +1,35 @@
+"""Times in a table, which may count from a computer's start and in any unit."""
+
+import contextlib
+from collections.abc import Sequence
+
+import numpy as np
+
+from kcov_ros.formats.numbers import parse_number
+from kcov_ros.formats.table import Row
+from kcov_ros.geo.frame import Floats
+
+YEAR_2001_S = 1e9  # an earlier time is no date
+
+_UNITS = {"milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}
+_LONGEST_FLIGHT_S, _MONTH_S = 6 * 3600.0, 30 * 86400.0
+
+
+def read_times_s(rows: Sequence[Row], column: str = "time") -> tuple[Floats, str]:
+    """The times, and their unit if they count from a start in something other than seconds.
+
+    The unit shows in the pace: read as seconds, such a log would last for days with few rows.
+    """
+    times_s = np.array([row.time_s(column) for row in rows])
+    steps_s = np.diff(np.unique(times_s))
+    if not len(steps_s):
+        return times_s, ""
+    span_s, step_s = steps_s.sum(), np.median(steps_s)
+    undated = times_s.min() < YEAR_2001_S and span_s > _LONGEST_FLIGHT_S and step_s >= 10
+    if undated or (span_s > _MONTH_S and step_s >= 1000):
+        with contextlib.suppress(ValueError):  # a written date is what it says
+            counts = np.array([parse_number(row.text(column), row.decimal_mark) for row in rows])
+            for unit, per_s in _UNITS.items():
+                if np.ptp(counts) / per_s <= _LONGEST_FLIGHT_S:
+                    return counts / per_s, unit
+    return times_s, ""

@@ -1,0 +1,55 @@
+"""Several sources heard as one, with a mark wherever any of them lost something."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from kcov_ros.errors import KcovError
+from kcov_ros.rf.listener import PacketListener
+from kcov_ros.rf.measurement import LOST, Sample
+from kcov_ros.rf.packets import Frame, Packet
+from kcov_ros.rf.sources import Source
+
+
+@dataclass(frozen=True)
+class Polled:
+    """`samples` is None when no source is listening, and then no heartbeat may be sent."""
+
+    samples: list[Sample] | None
+    problems: list[str]
+
+
+class Radios:
+    """While one source is deaf the others are still heard, but every batch is marked as lossy."""
+
+    def __init__(self, sources: Sequence[Source], listener: PacketListener) -> None:
+        self._sources, self._listener = sources, listener
+        self._was_deaf = False
+        self._marked = 0
+
+    @property
+    def lost(self) -> int:
+        """The packets that overflowed a source's buffer so far."""
+        return sum(source.lost for source in self._sources)
+
+    def poll(self, now_s: float) -> Polled:
+        packets: list[Frame | Packet] = []
+        problems = []
+        for source in self._sources:
+            try:
+                packets += source.poll(now_s)
+            except KcovError as error:
+                problems.append(str(error))
+        # A break too short to show in the heartbeat must be marked when it is over.
+        was_deaf, self._was_deaf = self._was_deaf, bool(problems)
+        if len(problems) == len(self._sources):
+            return Polled(None, problems)
+        packets.sort(key=lambda packet: packet[0])
+        samples = [sample for packet in packets for sample in self._listener.samples(*packet)]
+        marked, self._marked = self._marked, self.lost + self._listener.dropped
+        if problems or was_deaf or self._marked > marked:
+            samples.append(Sample(now_s, "", LOST))
+        return Polled(samples, problems)
+
+    def close(self) -> None:
+        for source in self._sources:
+            source.close()
