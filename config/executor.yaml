@@ -12,10 +12,10 @@
     system_id: 0
     # Which of the plan's vehicles this is, from 0. (0 to 15)
     vehicle: 0
-    # The file for progress and measurements; empty is one per plan in ~/.ros/kcov.
+    # The file for progress and measurements; empty is one in the search's own folder.
     journal: ""
-    # A plan that flies higher above the ground is refused. (1 to 10000)
-    ceiling_m: 120.0
+    # Nothing flown counts towards a real search. A simulated vehicle implies it.
+    rehearsal: false
     # How far from the plan's launch point the vehicle may stand. (0.5 to 500)
     start_tolerance_m: 15.0
     # Flight time of a full battery; 0 takes the plan's endurance, else PX4's estimate, else 20
@@ -37,6 +37,13 @@
     # Make the executor itself fail after its first waypoint. Needs use_sim_time. (executor-hang,
     # executor-kill)
     sim_fault: ""
+
+    # Greatest height above the ground. Legs over terrain keep under it, and the executor refuses a
+    # plan that does not. (1 to 10000)
+    ceiling_m: 120.0
+
+    # Where this computer's nodes store searches and the salt; empty is ~/.ros/kcov.
+    search_folder: ""
 
     # How PX4 is reached: MAVLink through MAVSDK, or uXRCE-DDS with px4_msgs. (mavsdk, dds)
     link: "mavsdk"

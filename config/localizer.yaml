@@ -8,6 +8,9 @@
     # A .geojson or .kml file to rewrite at each update.
     emitters_file: ""
 
+    # Where this computer's nodes store searches and the salt; empty is ~/.ros/kcov.
+    search_folder: ""
+
     # Least path-loss exponent considered. (0.5 to 12)
     exponent_min: 1.6
     # Greatest path-loss exponent considered. (0.5 to 12)

@@ -16,6 +16,9 @@
     # Other namespaces, between commas, whose executors fly this planner's plans.
     executor_namespaces: ""
 
+    # Where this computer's nodes store searches and the salt; empty is ~/.ros/kcov.
+    search_folder: ""
+
     # Least path-loss exponent considered. (0.5 to 12)
     exponent_min: 1.6
     # Greatest path-loss exponent considered. (0.5 to 12)
@@ -100,6 +103,10 @@
     terrain: ""
     # Least height of a leg over terrain, and of the lowest of several vehicles. (1 to 5000)
     ground_clearance_m: 30.0
+
+    # Greatest height above the ground. Legs over terrain keep under it, and the executor refuses a
+    # plan that does not. (1 to 10000)
+    ceiling_m: 120.0
 
     # What phones send: a packet a second under one address, the rare Wi-Fi probes of an idle phone,
     # or Bluetooth LE adverts. It picks listen_s, range_m and max_hdop unless given. (beacon, wifi,

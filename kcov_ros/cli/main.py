@@ -66,7 +66,7 @@ def _with_southern_positions_attached(words: Sequence[str]) -> list[str]:
     """argparse takes the value in `--start -33.9,151.2` for an option."""
     joined: list[str] = []
     for word in words:
-        if joined and re.fullmatch(r"--[\w-]+", joined[-1]) and re.match(r"-[\d.]+,", word):
+        if joined and re.fullmatch(r"--[\w-]+", joined[-1]) and re.match(r"-\d[\d.]*[,;°/:]", word):
             joined[-1] += f"={word}"
         else:
             joined.append(word)

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +16,12 @@ from kcov_ros.formats import antimeridian
 from kcov_ros.formats.atomic import write_atomically
 from kcov_ros.formats.text import read_json
 from kcov_ros.geo.frame import GeoPoint
+from kcov_ros.geo.ground import Ground
 from kcov_ros.geo.site import Region, Site
-from kcov_ros.planning.plan import TRANSIT, Plan, Sortie, Stop
+from kcov_ros.planning.edits import restated
+from kcov_ros.planning.plan import TRANSIT, Plan, Sortie, Stop, checked_dwells_s, corners_of, digest
 
-FORMAT = 1
+FORMAT = 2
 _DECIMALS = 9
 _NOT_SUMMARY = ("format", "settings", "plan")
 
@@ -28,7 +31,8 @@ Json = dict[str, Any]
 def write_plan(plan: Plan, path: Path) -> None:
     """One feature to a line, so that the file can be read and compared as text."""
     assert plan.site.start is not None
-    member = {"format": FORMAT, **plan.summary, "settings": plan.settings}
+    version = 1 if plan.keeps_route_id else FORMAT
+    member = {"format": version, **plan.summary, "settings": plan.settings}
     member["plan"] = {
         "id": plan.id,
         "origin": {"lat": plan.origin.lat, "lon": plan.origin.lon},
@@ -38,12 +42,17 @@ def write_plan(plan: Plan, path: Path) -> None:
             for stop in plan.measured
         ],
     }
+    if not plan.keeps_route_id:
+        member["plan"] |= {"route_id": plan.route_id, "proved_for": _proved_for(plan)}
+    if plan.ground:
+        member["plan"]["ground"] = plan.ground.to_json()
     features = ",\n".join(_dumps(feature) for feature in _features(plan))
     head = f'{{"type": "FeatureCollection",\n"kcov": {_dumps(plain_json(member))}'
     write_atomically(path, f'{head},\n"features": [\n{features}\n]}}\n')
 
 
 def read_plan(path: Path) -> Plan:
+    """If its targets, zones or range were edited, its summary says what then holds."""
     document = read_json(path)
     if not isinstance(document, dict) or not isinstance(document.get("kcov"), dict):
         raise BadInputError(
@@ -51,18 +60,22 @@ def read_plan(path: Path) -> Plan:
         )
     refuse_newer_format(document["kcov"], path)
     try:
-        plan = _plan(document)
-        unedited = plan.id == document["kcov"]["plan"]["id"] and _waypoints_match(plan, document)
+        plan, stored = _plan(document), document["kcov"]["plan"]
+        route_id = stored["id" if plan.keeps_route_id else "route_id"]
+        unedited = plan.route_id == route_id and _waypoints_match(plan, document)
+        is_proved = stored.get("proved_for") == _proved_for(plan)
     except (LookupError, TypeError, ValueError, AttributeError, shapely.errors.ShapelyError) as why:
         raise BadInputError(
             f"{path} is a damaged plan ({type(why).__name__}: {why}). Make it again."
         ) from None
-    if not unedited:
+    # Over terrain, a hover's reach was found for the first targets alone.
+    if not unedited or (plan.ground and not is_proved):
+        part = "targets or zones" if unedited else "waypoints or routes"
         raise BadInputError(
-            f"The waypoints or routes in {path} were changed after planning, so its coverage and "
+            f"The {part} in {path} were changed after planning, so its coverage and "
             "clearances no longer hold. Plan again; the file can serve as the targets file."
         )
-    return plan
+    return plan if is_proved else restated(plan)
 
 
 def refuse_newer_format(member: Json, source: object) -> None:
@@ -95,6 +108,13 @@ def regions_by_role(plan: Plan) -> dict[str, tuple[Region, ...]]:
         "no_fly": site.no_fly,
         "uncovered": plan.uncovered,
     }
+
+
+def _proved_for(plan: Plan) -> str:
+    """A digest of what the summary's claims rest on, besides the route."""
+    names = ("k", "range_m", "altitude_m", "margin_m")
+    outlines = [corners_of(regions) for regions in regions_by_role(plan).values()]
+    return digest((outlines, [plain_json(plan.settings.get(name)) for name in names]))
 
 
 def _dumps(value: Json) -> str:
@@ -134,6 +154,7 @@ def _features(plan: Plan) -> Iterator[Json]:
                     sortie=index,
                     vehicle=sortie.vehicle,
                     alt_m=round(float(stop.alt_m), 3),
+                    **({} if plan.keeps_route_id else {"dwell_s": plan.dwell_s(stop)}),
                 )
 
 
@@ -156,7 +177,8 @@ def _plan(document: Json) -> Plan:
         for role in ("target", "area", "no_fly", "uncovered")
     )
     routes = sorted(_with_role(document, "route"), key=lambda f: f["properties"]["sortie"])
-    return Plan(
+    ground = member["plan"].get("ground")
+    plan = Plan(
         origin=origin,
         site=Site(targets, area, no_fly, GeoPoint(**member["plan"]["start"])),
         sorties=tuple(_sortie(route) for route in routes),
@@ -164,7 +186,12 @@ def _plan(document: Json) -> Plan:
         summary={key: value for key, value in member.items() if key not in _NOT_SUMMARY},
         uncovered=uncovered,
         measured=tuple(_stop(**stop) for stop in member["plan"]["measured"]),
+        ground=Ground.from_json(ground) if ground else None,
+        keeps_route_id=member["format"] == 1,
     )
+    points = [] if plan.keeps_route_id else _with_role(document, "waypoint")
+    dwells_s = {point["properties"]["order"]: point["properties"]["dwell_s"] for point in points}
+    return replace(plan, dwells_s=checked_dwells_s(dwells_s, plan.motion.dwell_s))
 
 
 def _region(feature: Json, origin: GeoPoint) -> Region:

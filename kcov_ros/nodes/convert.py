@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import shapely
@@ -10,13 +11,15 @@ from std_msgs.msg import Header
 from kcov_ros import msg
 from kcov_ros.errors import BadInputError
 from kcov_ros.geo.frame import GeoPoint, LocalFrame
+from kcov_ros.geo.ground import Ground
 from kcov_ros.geo.local import polygons_of
 from kcov_ros.geo.longitude import all_wrapped
 from kcov_ros.geo.site import Region, Site
 from kcov_ros.nodes.runtime import MAP_FRAME
-from kcov_ros.planning.plan import Plan, Sortie, Stop
+from kcov_ros.planning.plan import Plan, Sortie, Stop, checked_dwells_s
 
 _HEADLINES = ("waypoints", "lower_bound", "length_m", "duration_s", "covered_fraction", "solver")
+_MORE = "plan"  # the member of summary_json with what CoveragePlan has no field for
 
 
 def point_to_msg(point: GeoPoint) -> msg.GeoPoint:
@@ -77,6 +80,9 @@ def site_to_msgs(site: Site) -> tuple[msg.MissionArea, msg.TargetRegions]:
 
 
 def plan_to_msg(plan: Plan) -> msg.CoveragePlan:
+    more: dict[str, object] = {"dwells_s": dict(plan.dwells_s)} if plan.dwells_s else {}
+    if plan.ground:
+        more["ground"] = plan.ground.to_json()
     message = msg.CoveragePlan(
         header=Header(frame_id=MAP_FRAME),
         id=plan.id,
@@ -98,7 +104,7 @@ def plan_to_msg(plan: Plan) -> msg.CoveragePlan:
         measured=[stop_to_msg(stop) for stop in plan.measured],
         backend=plan.summary.get("backend") or "",
         settings_json=json.dumps(plan.settings),
-        summary_json=json.dumps(plan.summary),
+        summary_json=json.dumps(plan.summary | {_MORE: more} if more else plan.summary),
     )
     for name in _HEADLINES:
         if name in plan.summary:
@@ -120,16 +126,26 @@ def plan_from_msg(message: msg.CoveragePlan) -> Plan:
         point_from_msg(message.start),
     )
     headlines = {name: getattr(message, name) for name in _HEADLINES}
-    return Plan(
+    summary = _json_object(message.summary_json, "summary_json")
+    more = summary.pop(_MORE, {})
+    plan = Plan(
         point_from_msg(message.origin),
-        site,
+        site.repaired(),
         sorties,
         _json_object(message.settings_json, "settings_json"),
-        _json_object(message.summary_json, "summary_json")
-        or headlines | {"backend": message.backend or None},
+        summary or headlines | {"backend": message.backend or None},
         regions_from_msgs(message.uncovered),
         tuple(map(stop_from_msg, message.measured)),
     )
+    try:
+        return replace(
+            plan,
+            dwells_s=checked_dwells_s(more.get("dwells_s", {}), plan.motion.dwell_s),
+            ground=Ground.from_json(more["ground"]) if "ground" in more else None,
+            keeps_route_id=message.id == plan.route_id,
+        )
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        raise BadInputError(f"The plan's summary_json is damaged: {error}.") from None
 
 
 def _json_object(text: str, field: str) -> dict:

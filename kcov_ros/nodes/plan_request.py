@@ -13,13 +13,14 @@ from kcov_ros.errors import BadInputError, CannotBeMetError
 from kcov_ros.formats import site as site_files
 from kcov_ros.formats.areas.roles import some
 from kcov_ros.geo.frame import GeoPoint, LocalFrame
-from kcov_ros.geo.site import Region, Site
+from kcov_ros.geo.site import Region, Site, repaired
 from kcov_ros.nodes.convert import point_from_msg, regions_from_msgs, stop_from_msg
 from kcov_ros.nodes.runtime import MAP_FRAME
 from kcov_ros.planning.plan import Aloft, Plan, Underway
 from kcov_ros.progress import Monitor
 from kcov_ros.rf.evidence import Evidence
 from kcov_ros.settings.base import Value, parse_assignments
+from kcov_ros.settings.plan import layered
 from kcov_ros.settings.planner import PlannerSettings
 
 _SAME_SITE_DEG = 0.2
@@ -43,7 +44,7 @@ class PlanRequest:
         from kcov_ros.rf.refine import closer_look
 
         inherited = self.before.settings if self.before else {}
-        values = self.parameters | inherited | (given := parse_assignments(self.goal.settings))
+        values = layered(self.parameters, inherited, given := parse_assignments(self.goal.settings))
         PlannerSettings.refuse_unknown(given, self.parameters)
         settings = PlannerSettings.pick(values)
         origin = self._origin(settings)
@@ -139,13 +140,7 @@ def underway_from(statuses: Sequence[msg.MissionStatus], plans: Sequence[Plan]) 
 
 def _dropped_zones(before: Site, site: Site) -> list[str]:
     """New zones replace all the old ones, and one that was forgotten is easily missed."""
-    # Outlines from messages are not repaired, and may cross themselves.
-    old, new = (
-        shapely.make_valid(
-            [zone.shape_lonlat for zone in each.no_fly], method="structure", keep_collapsed=False
-        )
-        for each in (before, site)
-    )
+    old, new = (repaired([zone.shape_lonlat for zone in each.no_fly]) for each in (before, site))
     tree = shapely.STRtree(new)
     dropped = [
         repr(zone.name or "unnamed")

@@ -18,7 +18,7 @@ _SPARE_DEPTHS = 2  # past k; deeper ground is drawn as the last of these
 
 def depth_layers(plan: Plan) -> list[tuple[int, BaseGeometry]]:
     """The part of the targets that so many waypoints hear, from 0 to "k + 2 or more"."""
-    site, hovers, settings = _heard(plan)
+    site, hovers, settings = heard_by(plan)
     faces, depth = depth_faces(hovers)
     deepest = settings.k + _SPARE_DEPTHS
     layers = []
@@ -37,13 +37,14 @@ def depth_layers(plan: Plan) -> list[tuple[int, BaseGeometry]]:
 
 def hdop_samples(plan: Plan, count: int = 4000) -> Floats:
     """Rows of (longitude, latitude, HDOP), spread evenly over the targets. It may be infinite."""
-    site, hovers, settings = _heard(plan)
+    site, hovers, settings = heard_by(plan)
     samples_m = even_samples(site.targets, count)
     values = hdop(samples_m, hovers, settings.altitude_m)
     return np.column_stack([site.frame.to_lonlat(samples_m), values])
 
 
-def _heard(plan: Plan) -> tuple[LocalSite, Discs, PlanSettings]:
+def heard_by(plan: Plan) -> tuple[LocalSite, Discs, PlanSettings]:
+    """The site in metres, the ground that each hover hears, and the settings."""
     site, settings = LocalSite.of(plan.site, plan.origin), plan.mission_settings
     stops = [*plan.waypoints, *plan.measured]
     discs = plan.summary.get("discs") or [(s.lon, s.lat, settings.radius_m) for s in stops]

@@ -10,11 +10,13 @@ import shapely
 from kcov_ros.coverage.discs import Discs
 from kcov_ros.errors import BadInputError, CannotBeMetError
 from kcov_ros.geo.frame import Floats, GeoPoint
+from kcov_ros.geo.ground import Ground
 from kcov_ros.geo.local import LocalSite, polygons_of
 from kcov_ros.geo.site import Region, Site
 from kcov_ros.planning import summary, verify
 from kcov_ros.planning.fleet import Fleet
 from kcov_ros.planning.hearing import Hearing
+from kcov_ros.planning.overflight import of_overflight
 from kcov_ros.planning.plan import Plan, Sortie, Stop, Underway
 from kcov_ros.planning.problem import build_problem, shortfall_text
 from kcov_ros.planning.router import Router
@@ -189,6 +191,8 @@ class _Job:
         figures |= summary.of_coverage(local, hovers, uncovered, settings)
         figures |= summary.of_selection(selection, settings)
         figures["notes"] = summary.caveats(self.site, figures, settings) + figures["notes"]
+        overflight, notes = of_overflight(local, self.fleet, sorties, settings)
+        figures |= overflight | {"notes": figures["notes"] + notes}
         figures["planning_s"] = round(time.monotonic() - self.began_s, 3)
         start = self.underway.pads[0] if self.underway.pads else self.site.start
         return Plan(
@@ -200,4 +204,5 @@ class _Job:
             tuple(map(Region, local.frame.shape_to_lonlat(polygons_of(uncovered)))),
             self.underway.measured,
             dwells_s,
+            self.fleet.terrain and Ground.of(self.fleet.terrain, self.fleet.pads_m),
         )

@@ -1,12 +1,17 @@
 """The plan: what the planner makes, files store and the executor flies."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+import shapely
+
 from kcov_ros.geo.frame import GeoPoint
+from kcov_ros.geo.ground import Ground
+from kcov_ros.geo.longitude import all_wrapped
 from kcov_ros.geo.site import Region, Site
 from kcov_ros.settings.base import Value
 from kcov_ros.settings.motion import Motion
@@ -14,6 +19,7 @@ from kcov_ros.settings.plan import PlanSettings
 from kcov_ros.settings.solver import SolverSettings
 
 TRANSIT = -1
+_LONGEST_DWELL_S = 86_400.0
 
 
 @dataclass(frozen=True)
@@ -80,7 +86,8 @@ class Plan:
 
     `settings` and `summary` hold JSON values, under the names in docs/files.md. `measured` are
     hovers of earlier plans on which this one's coverage relies. `dwells_s` has, by waypoint
-    number, the listening times that are not the setting `dwell_s`.
+    number, the listening times that are not the setting `dwell_s`. `ground` is there over terrain.
+    A plan of format 1 `keeps_route_id`, by which its journals know it.
     """
 
     origin: GeoPoint
@@ -91,21 +98,36 @@ class Plan:
     uncovered: tuple[Region, ...] = ()
     measured: tuple[Stop, ...] = ()
     dwells_s: Mapping[int, float] = field(default_factory=dict)
+    ground: Ground | None = None
+    keeps_route_id: bool = False
 
     def dwell_s(self, stop: Stop) -> float:
         """How long the vehicle listens at a waypoint."""
         usual_s = self.settings.get("dwell_s", Motion.dwell_s)
         return float(self.dwells_s.get(stop.waypoint, usual_s))
 
-    @cached_property
+    @property
     def id(self) -> str:
-        """A digest of what is flown, rounded so that it survives a file or a message."""
-        flown = [
-            (sortie.vehicle, f"{stop.lat:.9f} {stop.lon:.9f} {stop.alt_m:.3f}", stop.waypoint)
-            for sortie in self.sorties
-            for stop in sortie.stops
-        ]
-        return hashlib.sha256(repr(flown).encode()).hexdigest()[:16]
+        return self.route_id if self.keeps_route_id else self.flight_id
+
+    @cached_property
+    def route_id(self) -> str:
+        """A digest of the stops, rounded so that it survives a file or a message."""
+        return digest(
+            [
+                (sortie.vehicle, f"{stop.lat:.9f} {stop.lon:.9f} {stop.alt_m:.3f}", stop.waypoint)
+                for sortie in self.sorties
+                for stop in sortie.stops
+            ]
+        )
+
+    @cached_property
+    def flight_id(self) -> str:
+        """A digest of what binds a flight: the stops, the listening, the range and the zones."""
+        dwells_s = [self.dwell_s(stop) for stop in self.waypoints]
+        range_m = float(self.settings.get("range_m", PlanSettings.range_m))
+        zones = corners_of(self.site.area), corners_of(self.site.no_fly)
+        return digest((self.route_id, dwells_s, range_m, zones))
 
     @property
     def waypoints(self) -> list[Stop]:
@@ -125,3 +147,25 @@ class Plan:
     @property
     def motion(self) -> Motion:
         return Motion.pick(self.settings)
+
+
+def checked_dwells_s(dwells_s: Mapping[Any, Any], usual_s: float) -> dict[int, float]:
+    """Listening times from a file or a message, less the usual ones. Raises ValueError."""
+    found_s = {int(waypoint): float(dwell_s) for waypoint, dwell_s in dwells_s.items()}
+    for waypoint, dwell_s in found_s.items():
+        if not 0 < dwell_s <= _LONGEST_DWELL_S:
+            raise ValueError(f"waypoint {waypoint} listens for {dwell_s:g} s")
+    return {waypoint: dwell_s for waypoint, dwell_s in found_s.items() if dwell_s != usual_s}
+
+
+def digest(value: object) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:16]
+
+
+def corners_of(regions: Iterable[Region]) -> list[list[int]]:
+    """In nanodegrees, and the same however a file or a message splits and orders the rings."""
+    lonlat = shapely.get_coordinates([region.shape_lonlat for region in regions])
+    lonlat[:, 0] = all_wrapped(lonlat[:, 0])
+    corners = np.rint(lonlat * 1e9).astype(np.int64)
+    not_cut = np.abs(corners[:, 0]) != 180 * 10**9  # files cut outlines at the antimeridian
+    return np.unique(corners[not_cut], axis=0).tolist()

@@ -179,7 +179,8 @@ class Router:
         terrain = self._fleet.terrain
         assert terrain is not None
         band_m = (LEVEL_BAND_M,) * 2 if len(self._legs) > 1 else (math.inf, _ABOVE_LEVEL_M)
-        path_m = over_terrain(path_m, terrain, self._settings.ground_clearance_m, *band_m)
+        clearance_m, ceiling_m = self._settings.ground_clearance_m, self._settings.ceiling_m
+        path_m = over_terrain(path_m, terrain, clearance_m, *band_m, ceiling_m)
         over_m = path_m[:, 2] - terrain.ground_at(path_m[:, :2]) - self._fleet.heights_m[vehicle]
         if len(self._legs) > 1 and over_m.max() > _SAME_STOP_M:
             raise CannotBeMetError(

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 from kcov_ros.settings.base import Settings, setting
+from kcov_ros.settings.ceiling import CeilingSettings
+from kcov_ros.settings.search import SearchSettings
 
 EXECUTOR_FAULTS = ("executor-hang", "executor-kill")
 
@@ -18,7 +20,7 @@ class LinkSettings(Settings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ExecutorSettings(LinkSettings):
+class ExecutorSettings(CeilingSettings, SearchSettings, LinkSettings):
     mavlink_url: str = setting(
         "udpin://127.0.0.1:14540",
         "Where MAVSDK finds PX4: udpin://HOST:PORT, udpout://HOST:PORT or serial://DEVICE:BAUD.",
@@ -36,10 +38,10 @@ class ExecutorSettings(LinkSettings):
     )
     vehicle: int = setting(0, "Which of the plan's vehicles this is, from 0.", within=(0, 15))
     journal: str = setting(
-        "", "The file for progress and measurements; empty is one per plan in ~/.ros/kcov."
+        "", "The file for progress and measurements; empty is one in the search's own folder."
     )
-    ceiling_m: float = setting(
-        120.0, "A plan that flies higher above the ground is refused.", within=(1, 10_000)
+    rehearsal: bool = setting(
+        False, "Nothing flown counts towards a real search. A simulated vehicle implies it."
     )
     start_tolerance_m: float = setting(
         15.0, "How far from the plan's launch point the vehicle may stand.", within=(0.5, 500)

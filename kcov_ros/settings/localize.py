@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from kcov_ros.errors import BadInputError
 from kcov_ros.settings.base import Settings, setting
+from kcov_ros.settings.search import SearchSettings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +37,7 @@ class LocalizeSettings(Settings):
 
 
 @dataclass(frozen=True, kw_only=True)
-class LocalizerSettings(LocalizeSettings):
+class LocalizerSettings(SearchSettings, LocalizeSettings):
     update_s: float = setting(1.0, "Least time between two updates.", within=(0.05, 3600))
     measurement_topics: str = setting(
         "", "Other vehicles' topics to hear besides rf_measurements, separated by commas."

@@ -7,6 +7,7 @@ from typing import Any
 
 from kcov_ros.errors import BadInputError
 from kcov_ros.settings.base import setting
+from kcov_ros.settings.ceiling import CeilingSettings
 from kcov_ros.settings.motion import Motion
 from kcov_ros.settings.signal import SIGNALS, SignalSettings
 from kcov_ros.settings.solver import LAYOUTS, SolverSettings
@@ -15,7 +16,7 @@ PICKED_BY_SIGNAL = ("range_m", "listen_s", "max_hdop")
 
 
 @dataclass(frozen=True, kw_only=True)
-class PlanSettings(SignalSettings, Motion, SolverSettings):
+class PlanSettings(CeilingSettings, SignalSettings, Motion, SolverSettings):
     """Those of PICKED_BY_SIGNAL that are not given follow from `signal`."""
 
     range_m: float = setting(

@@ -7,10 +7,11 @@ from kcov_ros.settings.localize import LocalizeSettings
 from kcov_ros.settings.plan import PlanSettings
 from kcov_ros.settings.reading import ReadSettings
 from kcov_ros.settings.refine import RefineSettings
+from kcov_ros.settings.search import SearchSettings
 
 
 @dataclass(frozen=True, kw_only=True)
-class PlannerSettings(LocalizeSettings, RefineSettings, ReadSettings, PlanSettings):
+class PlannerSettings(SearchSettings, LocalizeSettings, RefineSettings, ReadSettings, PlanSettings):
     targets_file: str = setting("", "An area file, used until target_regions is heard.")
     area_file: str = setting("", "An area file, used until mission_area is heard.")
     no_fly_file: str = setting("", "An area file, whose zones are added to those of messages.")

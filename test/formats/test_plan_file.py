@@ -75,8 +75,8 @@ def test_a_plan_serves_as_a_targets_file(path):
 
 @pytest.mark.parametrize("read", [read_plan, read_site])
 def test_a_newer_format_is_refused_by_name(path, read):
-    path.write_text(path.read_text().replace('"format": 1', '"format": 2'))
-    with pytest.raises(BadInputError, match="format 2, and this kcov_ros reads up to format 1"):
+    path.write_text(path.read_text().replace('"format": 2', '"format": 3'))
+    with pytest.raises(BadInputError, match="format 3, and this kcov_ros reads up to format 2"):
         read(path)
 
 

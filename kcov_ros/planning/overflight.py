@@ -1,0 +1,85 @@
+"""What a route passes over, and what PX4's own return from it would."""
+
+import math
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import shapely
+
+from kcov_ros.geo.frame import Floats
+from kcov_ros.geo.local import LocalSite
+from kcov_ros.geo.terrain import Terrain
+from kcov_ros.planning.fleet import Fleet
+from kcov_ros.planning.plan import Sortie
+from kcov_ros.routing.profile import sampled
+from kcov_ros.settings.plan import PlanSettings
+
+_ROUNDING_M = 0.05
+_MOST_RETURNS = 400  # tried from each sortie
+
+
+def of_overflight(
+    site: LocalSite, fleet: Fleet, sorties: tuple[Sortie, ...], settings: PlanSettings
+) -> tuple[dict[str, Any], list[str]]:
+    """Figures for the plan's summary, and notes for its operator."""
+    routes_m = [
+        np.column_stack([site.frame.points_to_enu(each.stops), [s.alt_m for s in each.stops]])
+        for each in sorties
+    ]
+    crosses_zone = any(_return_trespasses(site, route_m[:, :2]) for route_m in routes_m)
+    figures: dict[str, Any] = {}
+    notes, return_alt_m = [], 0.0
+    if crosses_zone:
+        notes.append(
+            "PX4's own return flies straight home, which from this route crosses a no-fly zone or "
+            "leaves the area. Have its failsafes land instead (COM_OBL_RC_ACT 4, NAV_RCL_ACT 3, "
+            "COM_LOW_BAT_ACT 2), and come home with `kcov send abort`."
+        )
+    if terrain := fleet.terrain:
+        clearance_m = settings.ground_clearance_m
+        highest_m = max(_highest_m(terrain, route_m) for route_m in routes_m)
+        return_alt_m = max(_return_alt_m(terrain, route_m, clearance_m) for route_m in routes_m)
+        figures["highest_m"] = round(highest_m, 1)
+        if figures["highest_m"] > settings.ceiling_m:
+            notes.append(
+                f"The route rises {highest_m:.0f} m above the ground, and an executor with a "
+                f"ceiling of {settings.ceiling_m:g} m refuses it. Lower --altitude or "
+                "--ground-clearance, or mark the cliffs as no-fly zones."
+            )
+    if return_alt_m:
+        notes.append(
+            "PX4's own return flies straight home, which from this route does not clear the "
+            f"terrain. Set RTL_RETURN_ALT to {return_alt_m:.0f} or more where the law allows that "
+            "height, or have its failsafes land (COM_OBL_RC_ACT 4)."
+        )
+    figures["px4_return"] = {"crosses_zone": crosses_zone, "least_return_alt_m": return_alt_m}
+    return figures, notes
+
+
+def _return_trespasses(site: LocalSite, route_m: Floats) -> bool:
+    """The straight ways home from one leg sweep the triangle between it and the pad."""
+    corners_m = np.array([[*leg_m, route_m[-1]] for leg_m in pairwise(route_m)])
+    swept = shapely.convex_hull(shapely.multipoints(corners_m))
+    if site.area is not None and not shapely.covers(site.area.buffer(_ROUNDING_M), swept).all():
+        return True
+    return bool(len(shapely.STRtree(swept).query(site.no_fly, "intersects")))
+
+
+def _highest_m(terrain: Terrain, route_m: Floats) -> float:
+    """The greatest height above the ground."""
+    points_m, pad_m = sampled(route_m, terrain.cell_m / 2), terrain.ground_at(route_m[-1, :2])[0]
+    return float((points_m[:, 2] + pad_m - terrain.ground_at(points_m[:, :2])).max())
+
+
+def _return_alt_m(terrain: Terrain, route_m: Floats, clearance_m: float) -> float:
+    """PX4 returns at its present height or RTL_RETURN_ALT. This is 0 if the first always does."""
+    starts_m, pad_m = sampled(route_m, 4 * terrain.cell_m), route_m[-1, :2]
+    needed_m, base_m = 0.0, terrain.ground_at(pad_m)[0]
+    for start_m in starts_m[:: math.ceil(len(starts_m) / _MOST_RETURNS)]:
+        line_m = sampled(np.array([start_m[:2], pad_m]), terrain.cell_m)
+        line_m = line_m[terrain.knows(line_m)]
+        clear_m = terrain.high_m[terrain.cells(line_m)].max() - base_m + clearance_m
+        if clear_m > start_m[2] + 1:
+            needed_m = max(needed_m, math.ceil(clear_m))
+    return float(needed_m)
