@@ -14,7 +14,10 @@
     watch: ""
     # Addresses that are dropped, such as the team's own; as for watch.
     ignore: ""
-    # A file with the hashes' secret salt, made if missing; without one each run has its own.
+    # A file with the hashes' secret salt, made if missing; empty is the search's own.
     salt_file: ""
     # Samples passed on each second from each radio, besides the watch list's. (10 to 10000)
     max_samples_hz: 200
+
+    # Where this computer's nodes store searches and the salt; empty is ~/.ros/kcov.
+    search_folder: ""

@@ -2,6 +2,8 @@
 
 import os
 import signal
+import tempfile
+import uuid
 from pathlib import Path
 
 import pytest
@@ -10,12 +12,23 @@ from hypothesis import settings
 # DDS multicasts by default, and reads these when the first node starts.
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 os.environ.pop("ROS_STATIC_PEERS", None)
+# Fixtures that outlive a test must not touch the user's own searches either.
+_HOME = tempfile.TemporaryDirectory(prefix="kcov-ros-home-")
+os.environ["ROS_HOME"] = _HOME.name
 
 # A shell's background job ignores Ctrl-C, and so would every program that a test interrupts.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def ros_home(tmp_path_factory, monkeypatch):
+    """Nodes reload the search that they find there, so each test has its own."""
+    home = tmp_path_factory.getbasetemp() / "ros" / uuid.uuid4().hex
+    monkeypatch.setenv("ROS_HOME", str(home))
+    return home
 
 
 @pytest.fixture(scope="session")

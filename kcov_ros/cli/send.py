@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 EXAMPLES = """
 kcov send plan buildings.kml --start 47.3977,8.5456 -o plan.geojson
+kcov send check
 kcov send start
 kcov send status --watch --namespace vehicle_1
 kcov send replan buildings.kml --no-fly crane.kml && kcov send change-plan
@@ -67,6 +68,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_flags(command, ReadSettings)
     command = action("load", "publish a saved plan", _load)
     command.add_argument("plan", type=Path, metavar="PLAN.geojson")
+    action("check", "run every check before arming, without arming", _check)
     _add_start_arguments(action("start", "arm, and fly the next sortie", _start))
     for name, purpose in _ORDERS.items():
         action(name, purpose, _order)
@@ -172,6 +174,17 @@ def _load(station: "GroundStation", args: argparse.Namespace) -> Output:
     station.linger()
     text = f"Plan {plan.id} is published. To fly it: kcov send start --plan-id {plan.id}"
     return Output({"id": plan.id, **plan.summary}, text)
+
+
+def _check(station: "GroundStation", _args: argparse.Namespace) -> Output:
+    checks = station.vehicle().check()
+    verdicts = [check["verdict"] for check in checks]
+    failed, warnings = verdicts.count("failed"), verdicts.count("warning")
+    lines = ["{verdict:<8} {name:<15} {message}".format(**check).rstrip() for check in checks]
+    outlook = f"{failed} failed, so a start would be refused" if failed else "None failed"
+    lines.append(f"{outlook}. {warnings} warning(s).")
+    data = {"passed": not failed, "checks": checks}
+    return Output(data, "\n".join(lines), CannotBeMetError.code if failed else 0)
 
 
 def _start(station: "GroundStation", args: argparse.Namespace) -> Output:

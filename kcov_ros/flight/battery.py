@@ -23,13 +23,13 @@ def full_battery_s(setting_s: float, endurance_s: float, charge: Charge | None) 
 class Gauge:
     """Takes the faster of the expected drain and the one seen in the last minute.
 
-    Without readings it counts down from the last one, or from a full battery.
+    Without readings it counts down from the last one, or from a battery that has run for `used_s`.
     """
 
-    def __init__(self, full_s: float, now_s: float) -> None:
+    def __init__(self, full_s: float, now_s: float, used_s: float = 0.0) -> None:
         self._expected_per_s = 1 / full_s
         self._started_s = now_s
-        self._reading = Charge(now_s, 1.0)
+        self._reading = Charge(now_s, 1.0 - used_s / full_s)
         # Only the moments at which the reading fell, since MAVLink rounds it to whole percent.
         self._falls: deque[Charge] = deque()
 

@@ -3,10 +3,11 @@
 Building a course or a route can take long, so neither is done on the setpoint thread.
 """
 
+import copy
 import dataclasses
 import itertools
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
 
@@ -15,15 +16,20 @@ import shapely
 
 from kcov_ros.errors import BadInputError, CannotBeMetError
 from kcov_ros.flight.projection import above, across_m
+from kcov_ros.flight.search import SiteBox
 from kcov_ros.geo.frame import LocalFrame
-from kcov_ros.geo.site import Region
+from kcov_ros.geo.ground import Ground
+from kcov_ros.geo.site import Region, repaired
 from kcov_ros.planning.homeward import Homeward
-from kcov_ros.planning.plan import Plan, Stop
+from kcov_ros.planning.plan import Plan, Stop, corners_of, digest
 from kcov_ros.routing import timing
 
 SAME_PLACE_M = 0.3
 _ROUNDING_M = 0.25
 _GNSS_ERROR_M = 3.0
+_DWELL_ROUNDING_S = 0.01
+_GROUNDS_KEPT = 4
+_OVER_LEVEL_M = 20.0, 3.0  # how far the first release let a lone vehicle, or one of several, rise
 
 
 @dataclass(frozen=True)
@@ -40,10 +46,19 @@ Defer = Callable[[Callable[[], Route]], Future[Route]]
 
 
 class Course:
-    """Refuses a plan whose route leaves its own area or passes the ceiling."""
+    """Refuses a plan whose route leaves its own area or passes the ceiling.
 
-    def __init__(self, plan: Plan, vehicle: int, ceiling_m: float) -> None:
-        self.plan_id, self.vehicle = plan.id, vehicle
+    It keeps out of the plan's no-fly zones, and out of `zones` too.
+    """
+
+    def __init__(
+        self, plan: Plan, vehicle: int, ceiling_m: float, zones: tuple[Region, ...] = ()
+    ) -> None:
+        self.plan, self.plan_id, self.vehicle, self.ceiling_m = plan, plan.id, vehicle, ceiling_m
+        self.site_box = SiteBox.of(plan)
+        self.zones = plan.site.no_fly + zones
+        self.limits = digest((corners_of(plan.site.area), corners_of(self.zones)))
+        self._earlier_grounds: tuple[Ground, ...] = ()
         self.settings = plan.mission_settings
         self.inherited = frozenset(map(_rounded, plan.measured))
         self._sorties = [
@@ -59,14 +74,47 @@ class Course:
             )
         self.frame = LocalFrame(plan.origin)
         self._area = self._union(plan.site.area) if plan.site.area else None
-        self._no_fly = self._union(plan.site.no_fly)
+        self._no_fly = self._union(self.zones)
         for stops in self._sorties:
-            self._check(stops, ceiling_m)
+            self._check(stops)
+        self.pad = self._sorties[0][-1] if self._sorties else _idle_pad(plan, vehicle)
         if self._sorties:
-            self.pad = self._sorties[0][-1]
-            self._homeward = Homeward(plan, vehicle)
+            site = dataclasses.replace(plan.site, no_fly=self.zones)
+            self._homeward = Homeward(dataclasses.replace(plan, site=site), vehicle, ceiling_m)
         self._known_home_s: dict[Stop, float] = {}  # found now, so that no route waits in the air
         self._known_home_s = {stop: self._home_s(stop) for stops in self._sorties for stop in stops}
+
+    @property
+    def has_route(self) -> bool:
+        return bool(self._sorties)
+
+    @property
+    def grounds(self) -> tuple[Ground, ...]:
+        return (*filter(None, [self.plan.ground]), *self._earlier_grounds)
+
+    def over(self, grounds: Sequence[Ground]) -> "Course":
+        """This course, knowing the ground under earlier plans too."""
+        new = [ground for ground in grounds if ground not in self.grounds]
+        if not new:
+            return self
+        course = copy.copy(self)
+        course._earlier_grounds = (*new, *self._earlier_grounds)[:_GROUNDS_KEPT]
+        return course
+
+    def dwell_s(self, stop: Stop) -> float:
+        return self.plan.dwell_s(stop)
+
+    def hover_s(self, stop: Stop) -> float:
+        return self.settings.settle_s + self.dwell_s(stop)
+
+    def counted(self, measured: Collection[Stop], listened_s: Mapping[Stop, float]) -> set[Stop]:
+        """The hovers that are done: not those of this plan that had less than it asks for."""
+        short = {
+            stop
+            for stop in self.hovers
+            if listened_s.get(stop, math.inf) < self.dwell_s(stop) - _DWELL_ROUNDING_S
+        }
+        return {*measured, *self.inherited} - short
 
     def next_hovers(self, measured: Collection[Stop], missed: Collection[Stop]) -> list[Stop]:
         """What one flight should measure. Missed waypoints get another try after all others."""
@@ -95,7 +143,7 @@ class Course:
                 stops += sortie[last + 1 : index + 1]
             last = index
         home_s = map(self._home_s, stops[1:])
-        listening_s = len(hovers) * timing.hover_s(self.settings)
+        listening_s = sum(map(self.hover_s, hovers))
         return Route(tuple(stops[1:]), tuple(home_s), self._flight_s(stops) + listening_s)
 
     def home(self, here: Stop) -> Route:
@@ -103,11 +151,12 @@ class Course:
         home_s = [self._flight_s(stops[index:]) for index in range(len(stops))]
         return Route(tuple(stops), tuple(home_s), self._flight_s([here, *stops]))
 
-    def allows(self, stop: Stop) -> bool:
-        return not self._trespass([stop], 0.0)
+    def allows(self, *stops: Stop) -> bool:
+        """Whether a place, or the straight way through several, is in the area and no zone."""
+        return not self._trespass(stops, 0.0)
 
     def _path(self, here: Stop, to: Stop | None) -> list[Stop]:
-        path = self._homeward.path(above(here, here.alt_m), to)
+        path = self._homeward.path(above(here, here.alt_m), to, self._earlier_grounds)
         return [above(stop, stop.alt_m) for stop in path]
 
     def _home_s(self, stop: Stop) -> float:
@@ -118,16 +167,14 @@ class Course:
         legs_s = timing.leg_s(legs_m, np.diff([stop.alt_m for stop in stops]), self.settings)
         return float(legs_s.sum()) + timing.landing_s(stops[-1].alt_m, self.settings)
 
-    def _check(self, stops: Sequence[Stop], ceiling_m: float) -> None:
+    def _check(self, stops: Sequence[Stop]) -> None:
         if not all(abs(s.lat) <= 90 and math.isfinite(s.lon + s.alt_m) for s in stops):
             raise BadInputError("A stop of the plan is no place on Earth. Plan again.")
-        # Over terrain a stop's height is above the launch point, and a ceiling above the ground.
-        highest_m = max(stop.alt_m for stop in stops)
-        height_m = self.settings.altitude_m if self.settings.terrain else highest_m
+        height_m, ceiling_m = self._highest_m(stops), self.ceiling_m
         if height_m > ceiling_m:
             raise CannotBeMetError(
-                f"The plan flies at {height_m:g} m, over the ceiling of {ceiling_m:g} m. Plan "
-                "lower, or raise the executor's ceiling_m where the law allows."
+                f"The plan flies at up to {height_m:g} m, over the ceiling of {ceiling_m:g} m. "
+                "Plan lower or with that ceiling_m, or raise the executor's where the law allows."
             )
         if across_m(stops[0], stops[-1]) > SAME_PLACE_M:
             # A plan made in flight starts where the vehicle was, perhaps inside a new zone.
@@ -135,6 +182,13 @@ class Course:
             stops = stops[next(first, 0) :]
         if trespass := self._trespass(stops, _ROUNDING_M):
             raise CannotBeMetError(f"The plan's route {trespass}. Plan again.")
+
+    def _highest_m(self, stops: Sequence[Stop]) -> float:
+        """Above the ground. Over terrain, a stop's own height is above the launch point."""
+        if not self.settings.terrain:
+            return max(stop.alt_m for stop in stops)
+        at_most_m = self.settings.altitude_m + _OVER_LEVEL_M[self.settings.vehicles > 1]
+        return float(self.plan.summary.get("highest_m", at_most_m))
 
     def _check_take_off(self, here: Stop, pad: Stop) -> None:
         if trespass := self._trespass([here, pad], _GNSS_ERROR_M):
@@ -161,7 +215,13 @@ class Course:
 
     def _union(self, regions: Sequence[Region]) -> shapely.Geometry:
         shapes = [self.frame.shape_to_enu(region.shape_lonlat) for region in regions]
-        return shapely.union_all([shapely.make_valid(shape) for shape in shapes])
+        return shapely.union_all(repaired(shapes))
+
+
+def _idle_pad(plan: Plan, vehicle: int) -> Stop:
+    """The pad of a vehicle that has no sortie."""
+    pad = plan.pads[vehicle] if vehicle < len(plan.pads) else plan.sorties[0].stops[-1].point
+    return Stop(pad.lat, pad.lon, 0.0)
 
 
 def _rounded(stop: Stop) -> Stop:

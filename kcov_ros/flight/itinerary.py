@@ -13,6 +13,7 @@ from kcov_ros.flight.projection import ZERO, Vector, above, across_m, added, apa
 from kcov_ros.planning.plan import Stop
 from kcov_ros.routing import timing
 from kcov_ros.settings.executor import ExecutorSettings
+from kcov_ros.settings.motion import Motion
 
 _HANDOVER_M = 5.0  # below this PX4's land mode flies, since only it detects touchdown
 _LEASH_M = 8.0
@@ -69,7 +70,7 @@ class Itinerary:
     def committed_s(self) -> float:
         """Time to finish the present leg, listen there if it is a waypoint, and get home."""
         measures = self._leg.end == self.next_hover and self.listening_from_s is None
-        hover_s = timing.hover_s(self.course.settings) if measures else 0.0
+        hover_s = self.course.hover_s(self._leg.end) if measures else 0.0
         return self._leg.remaining_s + hover_s + self._home_s
 
     def follow(self, route: Route) -> None:
@@ -88,6 +89,8 @@ class Itinerary:
             self._redirect(lambda here: course.onward(here, hovers, from_ground=False))
         else:
             self._redirect(self._way_home)
+        if course is not self.course and not course.allows(course.pad, self._landing):
+            self._landing = course.pad
         self.course, self._hovers = course, deque(hovers)
 
     def head_home(self) -> None:
@@ -142,7 +145,8 @@ class Itinerary:
             margin_m = max(plan.margin_m, _LEAST_TOLERANCE_M)
             tolerance_m = min(self._settings.hover_tolerance_m, margin_m)
             patience_s = self._settings.settle_timeout_s
-            self._hover = Hover(self._leg.end, plan, tolerance_m, patience_s, now_s)
+            motion = Motion(settle_s=plan.settle_s, dwell_s=self.course.dwell_s(self._leg.end))
+            self._hover = Hover(self._leg.end, motion, tolerance_m, patience_s, now_s)
         event = None if any(self._shift_m) else self._hover.update(now_s, here, fix.velocity_m_s)
         if event:
             self._hover = None

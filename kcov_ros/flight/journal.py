@@ -5,17 +5,21 @@ A crash or a full disk can tear only the last line, which counts for nothing.
 
 import dataclasses
 import fcntl
+import itertools
 import json
+import math
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from kcov_ros.errors import BadInputError, KcovError
+from kcov_ros.flight.search import checked_id
 from kcov_ros.planning.plan import Stop
 from kcov_ros.rf.measurement import Measurement
 
+_T = TypeVar("_T")
 FORMAT = 1
 _HEADER = json.dumps({"kcov_journal": FORMAT}).encode() + b"\n"
 _MOST_UNWRITTEN_BYTES = 64 * 2**20
@@ -24,7 +28,12 @@ _LONGEST_LINE_BYTES = 256 * 2**20
 
 @dataclass
 class Contents:
-    """`measured` is in the order flown, and `missed` gives the cause for each waypoint."""
+    """`measured` is in the order flown, and `missed` gives the cause for each waypoint.
+
+    `search` names the search's folder. `pad` is where the vehicle last took off, at its height
+    above the sea. The first release did not record these, `rehearsal`, `at_s` or `listened_s`
+    (which is then NaN).
+    """
 
     plans: list[str] = field(default_factory=list)
     vehicle: int | None = None
@@ -34,6 +43,17 @@ class Contents:
     rows: list[Measurement] = field(default_factory=list)
     row_count: int = 0
     whole_bytes: int = 0
+    lines: int = 0  # that were read
+    search: str = ""
+    rehearsal: bool | None = None
+    at_s: float | None = None  # the stamp of the last hover, or of the operator's word to go on
+    pad: Stop | None = None
+    listened_s: dict[Stop, float] = field(default_factory=dict)
+    settled: int = 0  # no hover will claim a row before this one
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.row_count or self.missed)
 
     def apply(self, record: dict[str, Any], *, keep_rows: bool) -> None:
         rows = [Measurement(*cells) for cells in record.get("rows", ())]
@@ -45,11 +65,24 @@ class Contents:
             self.vehicle = record["vehicle"]
         if "ground_amsl_m" in record:
             self.ground_amsl_m = float(record["ground_amsl_m"])
+        if "pad" in record:
+            lat, lon = record["pad"]
+            self.pad = Stop(lat, lon, record["ground_amsl_m"])
+        if "search" in record:
+            self.search, self.rehearsal = checked_id(record["search"]), bool(record["rehearsal"])
+        if "at_s" in record:
+            self.at_s = float(record["at_s"])
+        if "settled" in record:
+            self.settled = int(record["settled"])
+        if "assumed_dwell_s" in record:
+            unknown = [stop for stop, dwell_s in self.listened_s.items() if math.isnan(dwell_s)]
+            self.listened_s |= dict.fromkeys(unknown, float(record["assumed_dwell_s"]))
         if "missed" in record:
             self.missed[Stop(*record["missed"])] = record["cause"]
         if "measured" in record:
             stop = Stop(*record["measured"])
             self.measured.append(stop)
+            self.listened_s[stop] = float(record.get("dwell_s", math.nan))
             self.missed.pop(stop, None)
             for number in record["heard"] if keep_rows else ():
                 self.rows[number] = dataclasses.replace(self.rows[number], waypoint=stop.waypoint)
@@ -58,20 +91,28 @@ class Contents:
 def read_journal(path: Path, *, keep_rows: bool = True) -> Contents:
     """Rows of a hover that was not finished are there as rows from transit."""
     contents = Contents()
+    for line, where in _lines(path, contents):
+        _apply(line, contents, lambda record: contents.apply(record, keep_rows=keep_rows), where)
+    return contents
+
+
+def _lines(path: Path, contents: Contents) -> Iterator[tuple[bytes, str]]:
+    """The whole lines that `contents` does not yet have, each with its place for a message."""
     try:
         with path.open("rb") as file:
-            header = file.readline(len(_HEADER) + 100)
-            if _HEADER.startswith(header) and header != _HEADER:
-                return contents
-            _check_header(header, path)
-            contents.whole_bytes = len(header)
-            lines = iter(lambda: file.readline(_LONGEST_LINE_BYTES), b"")
-            for number, line in enumerate(lines, start=2):
-                if line.endswith(b"\n"):
-                    _apply(line, contents, keep_rows, f"Line {number} of {path}")
+            if not contents.whole_bytes:
+                header = file.readline(len(_HEADER) + 100)
+                if _HEADER.startswith(header) and header != _HEADER:
+                    return
+                _check_header(header, path)
+                contents.whole_bytes, contents.lines = len(header), 1
+            file.seek(contents.whole_bytes)
+            for line in iter(lambda: file.readline(_LONGEST_LINE_BYTES), b""):
+                if not line.endswith(b"\n") and len(line) < _LONGEST_LINE_BYTES:
+                    return
+                yield line, f"Line {contents.lines + 1} of {path}"
     except OSError as error:
         raise BadInputError(f"Cannot read the journal {path}: {error.strerror}.") from None
-    return contents
 
 
 def _check_header(line: bytes, path: Path) -> None:
@@ -86,15 +127,42 @@ def _check_header(line: bytes, path: Path) -> None:
         )
 
 
-def _apply(line: bytes, contents: Contents, keep_rows: bool, where: str) -> None:
+def _apply(
+    line: bytes, contents: Contents, take: Callable[[dict[str, Any]], _T], where: str
+) -> _T | None:
     try:
-        if line.strip():
-            contents.apply(json.loads(line), keep_rows=keep_rows)
+        result = take(json.loads(line)) if line.strip() else None
     except (ValueError, LookupError, TypeError, AttributeError):
         raise BadInputError(
             f"{where} is damaged. Delete that line and those after it to keep the rest."
         ) from None
     contents.whole_bytes += len(line)
+    contents.lines += 1
+    return result
+
+
+class JournalTail:
+    """Follows a journal that grows, and gives each row once its waypoint is settled."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.contents = path, Contents()
+        self._waiting: dict[int, Measurement] = {}
+
+    def read(self) -> Iterator[Measurement]:
+        """The rows that are new since the last call."""
+        for line, where in _lines(self.path, self.contents):
+            yield from _apply(line, self.contents, self._take, where) or ()
+
+    def _take(self, record: dict[str, Any]) -> list[Measurement]:
+        rows = (Measurement(*cells) for cells in record.get("rows", ()))
+        self._waiting |= enumerate(rows, self.contents.row_count)
+        self.contents.apply(record, keep_rows=False)
+        claimed = [self._waiting.pop(number) for number in record.get("heard", ())]
+        done = [*itertools.takewhile(self.contents.settled.__gt__, self._waiting)]
+        return [self._waiting.pop(number) for number in done] + [
+            dataclasses.replace(row, waypoint=self.contents.measured[-1].waypoint)
+            for row in claimed
+        ]
 
 
 class Journal:
@@ -117,7 +185,7 @@ class Journal:
             self.close()
             in_use = f"Another executor has the journal {path} open. Give each its own."
             raise BadInputError(in_use if isinstance(error, OSError) else str(error)) from None
-        self._row_count = self.contents.row_count
+        self._row_count, self._settled = self.contents.row_count, self.contents.settled
         self._records: list[dict[str, Any]] = []
         self._unwritten = bytearray(b"" if self.contents.whole_bytes else _HEADER)
 
@@ -128,8 +196,22 @@ class Journal:
     def add_plan(self, plan_id: str, vehicle: int) -> None:
         self._add(plan=plan_id, vehicle=vehicle)
 
-    def add_ground(self, amsl_m: float) -> None:
-        self._add(ground_amsl_m=amsl_m)
+    def add_search(self, name: str, rehearsal: bool) -> None:
+        self._add(search=name, rehearsal=rehearsal)
+
+    def add_go_ahead(self, at_s: float | None, dwell_s: float) -> None:
+        """What is here counts from now on, and hovers with no dwell on record had this one."""
+        self._add(assumed_dwell_s=dwell_s, **({} if at_s is None else {"at_s": at_s}))
+
+    def add_ground(self, amsl_m: float, place: Stop | None = None) -> None:
+        self._add(ground_amsl_m=amsl_m, **({"pad": (place.lat, place.lon)} if place else {}))
+
+    def settle(self, before: int | None) -> None:
+        """No hover will claim a row before this number; with None, any row so far."""
+        number = self._row_count if before is None else before
+        if number > self._settled:
+            self._settled = number
+            self._add(settled=number)
 
     def add_rows(self, rows: Sequence[Measurement]) -> range:
         """Rows count as from transit until a hover claims them by these numbers."""
@@ -138,11 +220,20 @@ class Journal:
             self._add(rows=[_cells(row) for row in rows])
         return range(first, self._row_count)
 
-    def add_hover(self, stop: Stop, heard: Iterable[int], silence: Measurement | None) -> None:
+    def add_hover(
+        self,
+        stop: Stop,
+        heard: Iterable[int],
+        silence: Measurement | None,
+        stamps_s: tuple[float, float] | None = None,
+    ) -> None:
         """One line, so that a hover is never on disk without its rows, nor they without it."""
         rows = [_cells(silence)] if silence else []
         numbers = [self._row_count] if silence else list(heard)
-        self._add(measured=dataclasses.astuple(stop), heard=numbers, rows=rows)
+        times = {}
+        if stamps_s:
+            times = {"dwell_s": round(stamps_s[1] - stamps_s[0], 3), "at_s": round(stamps_s[1], 3)}
+        self._add(measured=dataclasses.astuple(stop), heard=numbers, rows=rows, **times)
 
     def add_miss(self, stop: Stop, cause: str) -> None:
         self._add(missed=dataclasses.astuple(stop), cause=cause)

@@ -1,10 +1,11 @@
 """Where the vehicle is, in heights above the ground from which it took off."""
 
 from kcov_ros.flight.link import Fix, Telemetry
-from kcov_ros.flight.projection import Vector, added, project
+from kcov_ros.flight.projection import Vector, above, across_m, added, project
 from kcov_ros.planning.plan import Stop
 
 _FRESH_S = 2.5
+_DRIFT_M = 3.0  # of a position, between the checks and the take-off
 
 
 class Locator:
@@ -12,8 +13,14 @@ class Locator:
 
     def __init__(self) -> None:
         self.ground_amsl_m: float | None = None
+        self.ground_at: Stop | None = None  # the place that has that height
         self.here: Stop | None = None
         self._fix: Fix | None = None
+
+    def recall(self, pad: Stop, stored: Stop | None, within_m: float) -> None:
+        """Take the pad's stored height, if the vehicle was not seen to take off from the pad."""
+        if stored and not is_at(self.ground_at, pad, within_m) and is_at(stored, pad, within_m):
+            self.ground_amsl_m, self.ground_at = stored.alt_m, above(stored, 0.0)
 
     def update(self, telemetry: Telemetry) -> Vector | None:
         """How far the estimate jumped over the ground, if it was reset since the last call."""
@@ -27,11 +34,15 @@ class Locator:
             if self.ground_amsl_m is not None:  # the ground did not move; its estimate did
                 self.ground_amsl_m -= down_m
         if status and not status.armed and fix.time_s - status.time_s < _FRESH_S:
-            self.ground_amsl_m = fix.amsl_m
+            self.ground_amsl_m, self.ground_at = fix.amsl_m, Stop(fix.lat, fix.lon, 0.0)
         if self.ground_amsl_m is not None:
             self.here = Stop(fix.lat, fix.lon, fix.amsl_m - self.ground_amsl_m)
         self._fix = fix
         return jump_m
+
+
+def is_at(ground_at: Stop | None, pad: Stop, within_m: float) -> bool:
+    return ground_at is not None and across_m(ground_at, pad) <= within_m + _DRIFT_M
 
 
 def _unexplained_m(before: Fix, after: Fix) -> Vector:

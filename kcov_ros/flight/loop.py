@@ -8,11 +8,13 @@ import time
 import traceback
 from collections.abc import Callable
 
-from kcov_ros.flight.link import Link
-from kcov_ros.flight.locator import Locator
+from kcov_ros.flight.link import Link, Telemetry
+from kcov_ros.flight.locator import Locator, is_at
 from kcov_ros.flight.mission import Mission
+from kcov_ros.flight.projection import Vector
 from kcov_ros.flight.recorder import Note, Recorder
 from kcov_ros.flight.situation import Situation
+from kcov_ros.planning.plan import Stop
 from kcov_ros.settings.executor import ExecutorSettings
 
 _PERIOD_S = 1 / 30
@@ -29,6 +31,7 @@ class Loop:
         self, settings: ExecutorSettings, link: Link, recorder: Recorder, now_s: Callable[[], float]
     ) -> None:
         self.mission: Mission | None = None
+        self.pad: Stop | None = None  # of the last plan, for when no mission runs
         self.locator = Locator()
         self.armed_at_s: float | None = None
         self.longest_gap_s = 0.0
@@ -41,6 +44,7 @@ class Loop:
         self._watched_s, self._stale_checks = -math.inf, 0
         self._least_delay_s, self._given_up_on_s = math.inf, -math.inf
         self._sim_fault = settings.sim_fault
+        self._battery_used_s: float | None = None
 
     def start(self, clock_moved: threading.Event | None = None) -> None:
         """With `clock_moved` the clock is simulated, and each of its ticks is one step."""
@@ -74,25 +78,57 @@ class Loop:
     def step(self, may_send: Callable[[], bool] = lambda: True) -> None:
         telemetry, mission, locator = self._link.telemetry, self.mission, self.locator
         now_s = self._now_s()
+        mission = mission if mission and not mission.ending else None
+        pad = mission.course.pad if mission else self.pad
+        if pad and telemetry.armed and (mission is None or mission.state == "checking"):
+            locator.recall(pad, self._recorder.progress.pad, self._settings.start_tolerance_m)
         jump_m = locator.update(telemetry)
+        self._count_battery(now_s, telemetry, mission)
         self.armed_at_s = (self.armed_at_s or now_s) if telemetry.armed else None
         note = Note(now_s)
-        if mission and not mission.ending:
-            alive, progress = self.receiver_alive(now_s), self._recorder.progress
-            here, ground_m = locator.here, locator.ground_amsl_m
-            orders = mission.step(
-                Situation(now_s, telemetry, here, ground_m, jump_m, alive, progress)
-            )
+        if mission:
+            orders = mission.step(self._situation(now_s, telemetry, jump_m))
             if orders.setpoint and may_send():
                 self._link.stream(orders.setpoint)
             if orders.command and may_send():
                 self._link.command(orders.command)
             self._time_stream(streamed=orders.setpoint is not None)
-            if telemetry.armed and telemetry.fix:
+            if telemetry.armed and telemetry.fix and self._is_from_pad(mission):
                 place_s, from_s = telemetry.fix.time_s, mission.listening_from_s
-                note = Note(now_s, place_s, here, ground_m, from_s, tuple(orders.events))
+                here, ground_m, ground_at = locator.here, locator.ground_amsl_m, locator.ground_at
+                note = Note(now_s, place_s, here, ground_m, from_s, tuple(orders.events), ground_at)
         self._recorder.note(note)
         self._stepped_s = now_s
+
+    def situation(self) -> Situation:
+        return self._situation(self._now_s(), self._link.telemetry, None)
+
+    def _situation(self, now_s: float, telemetry: Telemetry, jump_m: Vector | None) -> Situation:
+        return Situation(
+            now_s,
+            telemetry,
+            self.locator.here,
+            self.locator.ground_amsl_m,
+            jump_m,
+            self.receiver_alive(now_s),
+            self._recorder.progress,
+            self.locator.ground_at,
+            self._battery_used_s,
+        )
+
+    def _is_from_pad(self, mission: Mission) -> bool:
+        """Heights above any other ground would misplace rows, and pass for the pad's."""
+        pad, within_m = mission.course.pad, self._settings.start_tolerance_m
+        return mission.has_set_out or is_at(self.locator.ground_at, pad, within_m)
+
+    def _count_battery(self, now_s: float, telemetry: Telemetry, mission: Mission | None) -> None:
+        """Only a start from the ground is the operator's word that the battery is full."""
+        used_s = self._battery_used_s
+        if telemetry.armed:
+            if used_s is not None:
+                self._battery_used_s = used_s + max(0.0, now_s - self._stepped_s)
+        elif telemetry.status and (used_s is None or (mission and mission.state == "arming")):
+            self._battery_used_s = 0.0
 
     def _run(self) -> None:
         thread = threading.current_thread()

@@ -86,6 +86,14 @@ class Mission:
         return self._itinerary.activity
 
     @property
+    def is_cut_short(self) -> bool:
+        return bool(self._trouble or self._cancelled)
+
+    @property
+    def has_set_out(self) -> bool:
+        return self._itinerary is not None
+
+    @property
     def next_hover(self) -> Stop | None:
         return self._itinerary.next_hover if self._itinerary else None
 
@@ -113,18 +121,23 @@ class Mission:
         self._cancelled, self.paused = True, False
 
     def check_change(self, course: Course) -> None:
-        if self._phase is not _Phase.FLYING or self._trouble or self._cancelled:
+        """A sortie that is cut short takes a new plan only for the sake of its zones."""
+        is_pointless = self.is_cut_short and course.limits == self._next_course.limits
+        if self._phase is not _Phase.FLYING or is_pointless:
             raise CannotBeMetError(
                 f"The plan cannot be changed now ({self.state}). Change it on the ground."
             )
-        if not course.hovers:
-            raise CannotBeMetError(f"The new plan has no waypoint for vehicle {course.vehicle}.")
+        if not course.has_route:
+            raise CannotBeMetError(
+                f"The new plan has no route for vehicle {course.vehicle}. Replan, which gives "
+                "every vehicle in the air a way home."
+            )
         if across_m(course.pad, self.course.pad) > self._settings.start_tolerance_m:
             raise CannotBeMetError("The new plan has another launch point. Plan from the same one.")
 
     def change(self, course: Course) -> None:
         self.check_change(course)
-        self._next_course = course
+        self._next_course = course.over(self._next_course.grounds)
 
     def abandon(self, reason: str) -> None:
         """Never send anything again, which leaves the vehicle to PX4's failsafe."""
@@ -231,7 +244,7 @@ class Mission:
             itinerary.absorb(now.jump_m)
         if self._next_course is not self.course:
             self.course, self._wait_until_s = self._next_course, -math.inf
-            itinerary.head_for(self.course, self._hovers_left(now))
+            itinerary.head_for(self.course, [] if self._trouble else self._hovers_left(now))
         self._check_battery(now, itinerary)
         self._trouble = self._trouble or self._find_trouble(now, itinerary)
         if self._trouble:
@@ -343,15 +356,17 @@ class Mission:
     @property
     def _may_have_flown(self) -> bool:
         """Once it was told to climb, it may have done so unseen."""
-        return self._airborne or self._itinerary is not None
+        return self._airborne or self.has_set_out
 
     def _hovers_left(self, now: Situation) -> list[Stop]:
-        measured = now.progress.measured | self.course.inherited
-        self._sortie_hovers = self.course.next_hovers(measured, now.progress.missed)
+        self._sortie_hovers = self.course.next_hovers(self._measured(now), now.progress.missed)
         return self._sortie_hovers
 
     def _tried(self, now: Situation) -> set[Stop]:
-        return {*now.progress.measured, *self.course.inherited, *self._missed, *now.progress.missed}
+        return {*self._measured(now), *self._missed, *now.progress.missed}
+
+    def _measured(self, now: Situation) -> set[Stop]:
+        return self.course.counted(now.progress.measured, now.progress.listened_s)
 
     def _enter(self, phase: _Phase) -> None:
         self._phase, self._since_s = phase, self._last_s

@@ -7,6 +7,7 @@ from kcov_ros.errors import CannotBeMetError
 from kcov_ros.flight.battery import Gauge, full_battery_s
 from kcov_ros.flight.course import Course, Defer, Route
 from kcov_ros.flight.link import OFFBOARD
+from kcov_ros.flight.locator import is_at
 from kcov_ros.flight.projection import across_m
 from kcov_ros.flight.situation import Situation
 from kcov_ros.planning.plan import Stop
@@ -37,13 +38,7 @@ class Preflight:
     def step(self, now: Situation, step_s: float, hovers: list[Stop]) -> Clearance | None:
         """None while undecided. A refusal is a CannotBeMetError."""
         course, settings, here = self._course, self._settings, now.here
-        self.waits_for = (
-            _link(now)
-            or _place(now, course, settings)
-            or _battery(now, settings)
-            or now.progress.problem
-            or _receiver(now)
-        )
+        self.waits_for = next(filter(None, faults(now, course, settings).values()), "")
         if self.waits_for or here is None:
             self._waited_s, self._routing = self._waited_s + step_s, None
             if self._waited_s > settings.preflight_timeout_s:
@@ -56,32 +51,50 @@ class Preflight:
             return None
         if error := self._routing.exception():
             raise CannotBeMetError(str(error))
-        route, charge = self._routing.result(), now.telemetry.charge
-        full_s = full_battery_s(settings.battery_s, course.settings.endurance_s, charge)
-        if cause := _too_long(now, course, route, full_s):
-            raise CannotBeMetError(cause)
-        return Clearance(route, Gauge(full_s, now.now_s))
+        return cleared(now, course, settings, self._routing.result())
 
 
-def _too_long(now: Situation, course: Course, route: Route, full_s: float) -> str:
+def faults(
+    now: Situation, course: Course | None, settings: ExecutorSettings
+) -> dict[str, str | None]:
+    """Each check that needs no route, by name. None where another fault keeps it from running."""
+    link = _link(now)
+    position = None if link else _position(now)
+    return {
+        "link": link,
+        "position": position,
+        "place": _place(now, course, settings) if course and position == "" else None,
+        "battery": None if link else _battery(now, settings),
+        "journal": now.progress.problem,
+        "receiver": _receiver(now),
+    }
+
+
+def cleared(now: Situation, course: Course, settings: ExecutorSettings, route: Route) -> Clearance:
+    """Raises CannotBeMetError if the battery would not keep its reserve on `route`."""
     charge, reserve = now.telemetry.charge, course.settings.reserve_fraction
-    fraction, needed = charge.fraction if charge else 1.0, route.duration_s / full_s
+    full_s = full_battery_s(settings.battery_s, course.settings.endurance_s, charge)
+    used_s = (now.battery_used_s or 0.0) if now.telemetry.armed and not charge else 0.0
+    fraction, needed = charge.fraction if charge else 1 - used_s / full_s, route.duration_s / full_s
     if fraction + _GAUGE_STEP >= needed + reserve:
-        return ""
+        return Clearance(route, Gauge(full_s, now.now_s, used_s))
     remedy = "Fit a full one." if needed + reserve <= 1 else "Plan with that as the --endurance."
-    return (
-        f"The battery holds {fraction:.0%}, but the sortie of {route.duration_s:.0f} s needs "
-        f"{needed:.0%} and a reserve of {reserve:.0%}. A full battery is taken to last "
+    raise CannotBeMetError(
+        f"The battery holds {max(fraction, 0):.0%}, but the sortie of {route.duration_s:.0f} s "
+        f"needs {needed:.0%} and a reserve of {reserve:.0%}. A full battery is taken to last "
         f"{full_s:.0f} s (battery_s). {remedy}"
     )
 
 
 def _link(now: Situation) -> str:
-    status, fix = now.telemetry.status, now.telemetry.fix
+    status = now.telemetry.status
     if status is None or now.now_s - status.time_s > _STATUS_AGE_S:
         return NOT_HEARD
-    if now.now_s - now.telemetry.heard_s > _POSITION_AGE_S:
-        return NOT_HEARD
+    return NOT_HEARD if now.now_s - now.telemetry.heard_s > _POSITION_AGE_S else ""
+
+
+def _position(now: Situation) -> str:
+    fix = now.telemetry.fix
     if fix is None or now.now_s - fix.time_s > _POSITION_AGE_S:
         return "PX4 has no valid global position. Wait for a GPS fix, under open sky."
     return ""
@@ -95,9 +108,14 @@ def _place(now: Situation, course: Course, settings: ExecutorSettings) -> str:
     if now.telemetry.armed:
         if now.telemetry.status and now.telemetry.status.mode == OFFBOARD:
             return "Another program is flying the vehicle in offboard mode. End that first."
-        if course.allows(now.here):
-            return ""
-        return "The vehicle is outside the area, or in a no-fly zone. Fly it back, or land."
+        if not course.allows(now.here):
+            return "The vehicle is outside the area, or in a no-fly zone. Fly it back, or land."
+        if not is_at(now.ground_at, course.pad, settings.start_tolerance_m):
+            return (
+                "The vehicle did not take off from the plan's launch point, so the height of that "
+                "is unknown. Land there, and start from the ground."
+            )
+        return ""
     distance_m, allowed_m = across_m(now.here, course.pad), settings.start_tolerance_m
     if course.settings.vehicles > 1:  # any further, and it would climb through another's column
         allowed_m = min(allowed_m, course.settings.separation_m / 3)
@@ -112,7 +130,8 @@ def _place(now: Situation, course: Course, settings: ExecutorSettings) -> str:
 
 def _battery(now: Situation, settings: ExecutorSettings) -> str:
     charge = now.telemetry.charge
-    if charge is None and settings.battery_s and not now.telemetry.armed:
+    is_counted = not now.telemetry.armed or now.battery_used_s is not None
+    if charge is None and settings.battery_s and is_counted:
         return ""
     if charge is None or now.now_s - charge.time_s > _BATTERY_AGE_S:
         return (

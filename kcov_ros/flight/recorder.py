@@ -36,6 +36,7 @@ class Note:
     ground_amsl_m: float | None = None
     listening_from_s: float | None = None
     events: tuple[Dwell | Miss, ...] = ()
+    ground_at: Stop | None = None
 
 
 class Recorder:
@@ -64,15 +65,22 @@ class Recorder:
         self._track: list[Stop] = []
         self._dwells: deque[Dwell] = deque()
         self._held: list[tuple[float, int, Measurement]] = []  # a hover may yet claim these
+        self._news: tuple[object, ...] = ()  # what `progress` was made from
 
     def note(self, note: Note) -> None:
         self._notes.append(note)
 
     def use(self, journal: Journal | None) -> None:
         self.journal, self._ground_amsl_m, self.progress = journal, None, Progress()
+        self._news = ()
         self._dwells.clear()
         self._release(math.inf)
         self._flush()
+
+    def refresh(self) -> None:
+        """As `pump`, after records were added to the journal from outside."""
+        self._news = ()
+        self.pump()
 
     def pump(self) -> None:
         for _ in range(len(self._notes)):
@@ -105,7 +113,7 @@ class Recorder:
             return
         if note.ground_amsl_m is not None and note.ground_amsl_m != self._ground_amsl_m:
             self._ground_amsl_m = note.ground_amsl_m
-            self.journal.add_ground(note.ground_amsl_m)
+            self.journal.add_ground(note.ground_amsl_m, note.ground_at)
         self._track_s.append(note.place_s)
         self._track.append(note.place)
         if note.place_s - self._track_s[0] > 2 * _HISTORY_S:
@@ -139,7 +147,7 @@ class Recorder:
                 self.restamped += 1  # its stamp is of another clock
                 time_s = batch.time_s
             if sample.is_loss:
-                self.intake.lose(batch)
+                self.intake.lost_s = max(self.intake.lost_s, batch.time_s)
             elif self.ration.admits(sample, time_s) and (place := self._place_at(time_s)):
                 times_s.append(min(time_s, batch.time_s))
                 rows.append(self._row(time_s, place, sample.emitter, sample.rss_db, sample.range_m))
@@ -152,7 +160,8 @@ class Recorder:
         self._held = [held for held in self._held if held[1] not in heard]
         middle_s = (dwell.from_s + dwell.to_s) / 2
         silence = None if heard else self._row(middle_s, self._place_at(middle_s) or dwell.stop)
-        journal.add_hover(dwell.stop, heard, silence)
+        stamps_s = dwell.from_s + self._stamp_ahead_s, dwell.to_s + self._stamp_ahead_s
+        journal.add_hover(dwell.stop, heard, silence, stamps_s)
         self._release(dwell.from_s)
         for row in [silence] if silence else heard.values():
             self._publish(dataclasses.replace(row, waypoint=dwell.stop.waypoint))
@@ -188,12 +197,12 @@ class Recorder:
     def _flush(self) -> None:
         if self.journal is None:
             return
-        problem = ""
+        problem, contents = "", self.journal.contents
+        self.journal.settle(self._held[0][1] if self._held else None)
         try:
             self.journal.flush()
         except KcovError as error:
             problem = str(error)
-        contents, measured = self.journal.contents, self.progress.measured
-        if len(contents.measured) != len(measured):
-            measured = frozenset(contents.measured)
-        self.progress = Progress(measured, frozenset(contents.missed), self._decided_s, problem)
+        news = len(contents.measured), len(contents.missed), contents.pad, self._decided_s, problem
+        if news != self._news:
+            self._news, self.progress = news, Progress.of(contents, self._decided_s, problem)

@@ -1,8 +1,10 @@
 """What goes into a step of the mission, and what comes out of it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from kcov_ros.flight.hover import Dwell, Miss
+from kcov_ros.flight.journal import Contents
 from kcov_ros.flight.link import Command, Fix, Setpoint, Telemetry
 from kcov_ros.flight.projection import Vector
 from kcov_ros.planning.plan import Stop
@@ -15,18 +17,32 @@ REFUSED, FAILED = "refused", "failed"
 class Progress:
     """What is safely on disk. `problem` says why nothing more can be written.
 
-    `decided_s` is the end of the last dwell that was either recorded or found unusable.
+    `decided_s` is the end of the last dwell that was either recorded or found unusable. `pad`
+    is where the vehicle last took off, at its height above the sea.
     """
 
     measured: frozenset[Stop] = frozenset()
     missed: frozenset[Stop] = frozenset()
     decided_s: float = float("-inf")
     problem: str = ""
+    listened_s: Mapping[Stop, float] = field(default_factory=dict)
+    pad: Stop | None = None
+
+    @classmethod
+    def of(
+        cls, contents: Contents, decided_s: float = float("-inf"), problem: str = ""
+    ) -> "Progress":
+        measured, missed = frozenset(contents.measured), frozenset(contents.missed)
+        return cls(measured, missed, decided_s, problem, dict(contents.listened_s), contents.pad)
 
 
 @dataclass(frozen=True)
 class Situation:
-    """`jump_m` is set in the one step in which an estimator reset is first seen."""
+    """`jump_m` is set in the one step in which an estimator reset is first seen.
+
+    `ground_at` is the place whose height `ground_amsl_m` is. `battery_used_s` is the time armed
+    on this battery, if the executor has seen all of it.
+    """
 
     now_s: float
     telemetry: Telemetry
@@ -35,6 +51,8 @@ class Situation:
     jump_m: Vector | None
     receiver_alive: bool
     progress: Progress
+    ground_at: Stop | None = None
+    battery_used_s: float | None = None
 
     def located(self) -> tuple[Stop, Fix, float]:
         """`here`, the fix and the ground's height, which stay known once the checks pass."""

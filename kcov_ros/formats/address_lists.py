@@ -1,28 +1,58 @@
 """The watch list, the ignore list and the salt."""
 
-import hashlib
 import os
 import re
-import secrets
+from dataclasses import replace
 from pathlib import Path
 
 from kcov_ros.errors import BadInputError
 from kcov_ros.formats.numbers import plain_text
-from kcov_ros.formats.text import read_bytes, read_text
-from kcov_ros.rf.addresses import SALT_BYTES, Addresses, parse_address
+from kcov_ros.formats.salt import SALT_NAME, read_salt, search_folder
+from kcov_ros.formats.text import read_text
+from kcov_ros.rf.addresses import Addresses, parse_address
 from kcov_ros.settings.receiver import ListeningSettings
 
 _SEPARATORS = re.compile(r"""[\s,;|"']+""")
-_LEAST_SALT_BYTES = 16
 
 
 def read_addresses(settings: ListeningSettings) -> Addresses:
     watch, ignore = _read_list(settings.watch, "watch"), _read_list(settings.ignore, "ignore")
     if both := watch & ignore:
         raise BadInputError(f"{min(both).hex(':')} is both watched and ignored. Choose one.")
-    if not settings.salt_file:
-        return Addresses(watch, ignore)
-    return Addresses(watch, ignore, _salt(Path(settings.salt_file)))
+    try:
+        return Addresses(watch, ignore, read_salt(_salt_path(settings)))
+    except BadInputError:
+        if settings.salt_file or settings.search_folder or _salt_path(settings).exists():
+            raise
+        return Addresses(watch, ignore)  # no search can be stored here either
+
+
+class SearchAddresses:
+    """A receiver's `Addresses`, with the salt of whichever search is under way."""
+
+    def __init__(self, settings: ListeningSettings) -> None:
+        self._path = _salt_path(settings)
+        self._stamp = self._file_stamp()
+        self._addresses = read_addresses(settings)
+
+    def current(self) -> Addresses:
+        if (stamp := self._file_stamp()) != self._stamp and stamp:
+            self._addresses = replace(self._addresses, salt=read_salt(self._path))
+            self._stamp = stamp
+        return self._addresses
+
+    def _file_stamp(self) -> tuple[int, int] | None:
+        try:
+            status = self._path.stat()
+        except OSError:
+            return None
+        return status.st_ino, status.st_mtime_ns
+
+
+def _salt_path(settings: ListeningSettings) -> Path:
+    if settings.salt_file:
+        return Path(settings.salt_file)
+    return search_folder(settings.search_folder) / SALT_NAME
 
 
 def _read_list(given: str, role: str) -> frozenset[bytes]:
@@ -48,19 +78,3 @@ def _read_list(given: str, role: str) -> frozenset[bytes]:
     if not addresses:
         raise BadInputError(f"{given} holds no address such as 02:00:5e:10:00:01.")
     return frozenset(addresses)
-
-
-def _salt(path: Path) -> bytes:
-    try:
-        with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "w") as file:
-            file.write(secrets.token_hex(SALT_BYTES) + "\n")
-    except FileExistsError:
-        pass
-    except OSError as error:
-        raise BadInputError(
-            f"Cannot write {path}: {error.strerror}. Choose another place."
-        ) from None
-    secret = read_bytes(path).strip()
-    if len(secret) < _LEAST_SALT_BYTES:
-        raise BadInputError(f"The salt in {path} is too short. Delete it, and a new one is made.")
-    return hashlib.sha256(secret).digest()

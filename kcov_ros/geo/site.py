@@ -1,5 +1,6 @@
 """A search as its users describe it: where people may be, and where the vehicle may fly."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -33,6 +34,17 @@ class Region:
         """Itself, unless its outline crosses itself."""
         shape = self.shape_lonlat
         return self if shape.is_valid else replace(self, shape_lonlat=repaired(shape))
+
+
+def not_covered(regions: Sequence[Region], others: Sequence[Region]) -> tuple[Region, ...]:
+    """Those of `regions` of which more than a rounding error lies outside all `others`."""
+    shapes, cover = (repaired([r.shape_lonlat for r in each]) for each in (regions, others))
+    tree = shapely.STRtree(cover)
+    return tuple(
+        region
+        for region, shape in zip(regions, shapes, strict=True)
+        if (shape - shapely.union_all(cover[tree.query(shape)])).area > 0.001 * shape.area
+    )
 
 
 @dataclass(frozen=True)

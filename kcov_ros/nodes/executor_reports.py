@@ -6,17 +6,19 @@ from collections.abc import Callable
 from concurrent.futures import Future
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from diagnostic_msgs.srv import SelfTest
 from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion, TransformStamped, Vector3
 from rclpy.node import Node
 from std_msgs.msg import Header
 
 from kcov_ros import msg
 from kcov_ros.action import ExecuteMission
+from kcov_ros.flight import checklist
 from kcov_ros.flight.course import Course
 from kcov_ros.flight.link import Link
+from kcov_ros.flight.logbook import Logbook
 from kcov_ros.flight.loop import Loop
 from kcov_ros.flight.preflight import NOT_HEARD
-from kcov_ros.flight.recorder import Recorder
 from kcov_ros.flight.situation import Ending
 from kcov_ros.nodes.convert import stop_to_msg
 from kcov_ros.nodes.runtime import LATCHED, MAP_FRAME
@@ -31,6 +33,12 @@ except ImportError:  # every system ROS has it, but no wheel does
 _STATUS_S, _DIAGNOSTICS_S = 0.5, 1.0
 _OK, _WARN, _ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 _SLOW_SETPOINTS_S = 0.5
+_LEVELS = {
+    checklist.PASSED: _OK,
+    checklist.WARNING: _WARN,
+    checklist.FAILED: _ERROR,
+    checklist.SKIPPED: DiagnosticStatus.STALE,
+}
 
 
 class Reports:
@@ -40,11 +48,12 @@ class Reports:
         settings: ExecutorSettings,
         link: Link,
         loop: Loop,
-        recorder: Recorder,
+        logbook: Logbook,
         now_s: Callable[[], float],
     ) -> None:
         self._node, self._settings, self._now_s = node, settings, now_s
-        self._link, self._loop, self._recorder = link, loop, recorder
+        self._link, self._loop, self._recorder = link, loop, logbook.recorder
+        self._logbook = logbook
         self._status = node.create_publisher(msg.MissionStatus, "mission_status", LATCHED)
         self._pose = node.create_publisher(PoseStamped, "pose", 10)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
@@ -52,7 +61,7 @@ class Reports:
         self._plan_id = ""
         self._offered: Future[Course] | None = None
         self._ending: Ending | None = None
-        self._busy = False
+        self._busy = self._rehearsal = False
         self._news: tuple[object, ...] = ()
         self._logged = ""
         self._status_s = self._diagnostics_s = -math.inf
@@ -64,9 +73,9 @@ class Reports:
         self._ending = ending
         self._node.get_logger().info(f"{ending.outcome}. {self._explained(ending.message)}")
 
-    def publish(self, *, busy: bool) -> msg.MissionStatus | None:
+    def publish(self, *, busy: bool, rehearsal: bool = False) -> msg.MissionStatus | None:
         """The status goes out when it has news, and twice a second. If it did, it is returned."""
-        self._busy, real_s = busy, time.monotonic()
+        self._busy, self._rehearsal, real_s = busy, rehearsal, time.monotonic()
         header = Header(stamp=self._node.get_clock().now().to_msg(), frame_id=MAP_FRAME)
         self._publish_pose(header)
         status = self._describe(header)
@@ -95,7 +104,7 @@ class Reports:
         )
         mission, journal = self._loop.mission, self._recorder.journal
         if course := mission.course if mission else self._course:
-            measured = self._recorder.progress.measured | course.inherited
+            measured = self._logbook.measured(course, self._rehearsal)
             causes = dict(journal.contents.missed) if journal else {}
             missed = [stop for stop in course.hovers if stop in causes]
             result.waypoints = len(course.hovers)
@@ -105,6 +114,17 @@ class Reports:
             result.missed_causes = [causes[stop] for stop in missed]
         return result
 
+    def checks(self, findings: list[checklist.Finding]) -> SelfTest.Response:
+        passed = all(finding.verdict != checklist.FAILED for finding in findings)
+        return SelfTest.Response(
+            id=f"vehicle {self._settings.vehicle}",
+            passed=bytes([passed]),
+            status=[
+                DiagnosticStatus(level=_LEVELS[each.verdict], name=each.name, message=each.message)
+                for each in findings
+            ],
+        )
+
     @property
     def _course(self) -> Course | None:
         if self._busy and self._loop.mission:
@@ -113,7 +133,7 @@ class Reports:
         return offered.result() if offered and offered.done() and not offered.exception() else None
 
     @property
-    def _linked(self) -> bool:
+    def is_linked(self) -> bool:
         telemetry = self._link.telemetry
         fresh = self._now_s() - telemetry.heard_s <= self._settings.link_timeout_s
         return fresh and telemetry.status is not None
@@ -124,15 +144,9 @@ class Reports:
         fresh = fix and self._now_s() - fix.time_s <= self._settings.link_timeout_s
         return self._loop.locator.here if fresh else None
 
-    def _measured(self) -> frozenset[Stop]:
-        """Nothing of a journal that belongs to some other search."""
-        course, journal = self._course, self._recorder.journal
-        if course is None:
-            return frozenset()
-        measured = self._recorder.progress.measured
-        ours = journal and course.plan_id in journal.contents.plans
-        related = ours or not measured.isdisjoint(course.inherited)
-        return measured | course.inherited if related else course.inherited
+    def _measured(self) -> set[Stop]:
+        course = self._course
+        return self._logbook.measured(course, self._rehearsal) if course else set()
 
     def _explained(self, message: str) -> str:
         return f"{message} {self._link.explain_silence()}" if message == NOT_HEARD else message
@@ -145,7 +159,7 @@ class Reports:
             plan_id=course.plan_id if course else self._plan_id,
             state="checking" if self._busy else "idle",
             vehicle=self._settings.vehicle,
-            ready=self._linked and self._offered is not None and not self._busy,
+            ready=self.is_linked and self._offered is not None and not self._busy,
             armed=telemetry.armed,
             landed=telemetry.on_ground,
             position=[stop_to_msg(here)] if here else [],
@@ -171,7 +185,7 @@ class Reports:
             return str(error)
         if self._ending:
             return self._explained(self._ending.message)
-        return "" if self._linked else self._explained(NOT_HEARD)
+        return "" if self.is_linked else self._explained(NOT_HEARD)
 
     def _publish_pose(self, header: Header) -> None:
         course, here, fix = self._course, self._here, self._link.telemetry.fix
@@ -199,7 +213,7 @@ class Reports:
         return [
             self._item(
                 "link",
-                (_ERROR, "" if self._linked else self._link.explain_silence()),
+                (_ERROR, "" if self.is_linked else self._link.explain_silence()),
                 (_WARN, "Setpoints were late." if gap_s > _SLOW_SETPOINTS_S else ""),
                 mode=mode,
                 longest_setpoint_gap_s=f"{gap_s:.3f}",

@@ -16,13 +16,15 @@ from kcov_ros.formats.emitters import check_suffix, write_emitters
 from kcov_ros.geo.frame import LocalFrame
 from kcov_ros.nodes import parameters
 from kcov_ros.nodes.convert import plan_from_msg
-from kcov_ros.nodes.rf_convert import estimates_to_msg, measurement_from_msg
+from kcov_ros.nodes.rf_convert import estimates_to_msg
 from kcov_ros.nodes.rf_markers import emitter_markers
 from kcov_ros.nodes.runtime import LATCHED, MAP_FRAME, run_node, subscribe_to_any
-from kcov_ros.planning.plan import Plan
+from kcov_ros.nodes.search_feed import SearchFeed
+from kcov_ros.planning.plan import Plan, corners_of
 from kcov_ros.progress import Monitor
 from kcov_ros.rf.evidence import Evidence
 from kcov_ros.rf.localize import localize
+from kcov_ros.rf.measurement import Measurement
 from kcov_ros.settings.localize import LocalizerSettings
 
 
@@ -45,10 +47,11 @@ class Localizer(Node):
         self._emitters = self.create_publisher(msg.EmitterEstimates, "emitters", LATCHED)
         self._markers = self.create_publisher(MarkerArray, "emitter_markers", LATCHED)
         self._emitters.publish(estimates_to_msg([], self._header()))
+        self._feed = SearchFeed(self, settings, self._collect, self._use_plan, self._forget)
         subscribe_to_any(self, msg.CoveragePlan, "plan", self._adopt)
         others = filter(None, map(str.strip, settings.measurement_topics.split(",")))
         for topic in {self.resolve_topic_name(name) for name in ("rf_measurements", *others)}:
-            self.create_subscription(msg.RfMeasurement, topic, self._collect, 10_000)
+            self.create_subscription(msg.RfMeasurement, topic, self._feed.hear, 10_000)
         self.create_timer(
             settings.update_s, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME)
         )
@@ -64,14 +67,20 @@ class Localizer(Node):
         except KcovError as error:
             self.get_logger().warning(f"Ignored a plan: {error}")
             return
+        self._use_plan(plan)
+
+    def _use_plan(self, plan: Plan) -> None:
         # A replan or a closer look of the same site knows less of the ground than the sweep.
         known = self._plan
-        if not known or (known.origin, known.site.targets) != (plan.origin, plan.site.targets):
+        if not known or _site_of(known) != _site_of(plan):
             self._plan, self._has_news = plan, True
 
-    def _collect(self, message: msg.RfMeasurement) -> None:
-        self._evidence.add(measurement_from_msg(message))
+    def _collect(self, row: Measurement) -> None:
+        self._evidence.add(row)
         self._has_news = True
+
+    def _forget(self) -> None:
+        self._evidence, self._has_news = Evidence(self._settings.max_emitters), True
 
     def _tick(self) -> None:
         if self._update and self._update.done():
@@ -93,6 +102,12 @@ class Localizer(Node):
 
     def _header(self) -> Header:
         return Header(stamp=self.get_clock().now().to_msg(), frame_id=MAP_FRAME)
+
+
+def _site_of(plan: Plan) -> tuple[object, ...]:
+    """The same whether the plan came in a message or from a file."""
+    priorities = {(target.name, target.priority) for target in plan.site.targets}
+    return plan.origin, corners_of(plan.site.targets), priorities
 
 
 def main() -> int:

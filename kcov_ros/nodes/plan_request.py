@@ -10,10 +10,11 @@ import shapely
 from kcov_ros import msg
 from kcov_ros.action import PlanCoverage
 from kcov_ros.errors import BadInputError, CannotBeMetError
+from kcov_ros.flight.search_copy import SearchCopy
 from kcov_ros.formats import site as site_files
 from kcov_ros.formats.areas.roles import some
 from kcov_ros.geo.frame import GeoPoint, LocalFrame
-from kcov_ros.geo.site import Region, Site, repaired
+from kcov_ros.geo.site import Region, Site, not_covered
 from kcov_ros.nodes.convert import point_from_msg, regions_from_msgs, stop_from_msg
 from kcov_ros.nodes.runtime import MAP_FRAME
 from kcov_ros.planning.plan import Aloft, Plan, Underway
@@ -24,6 +25,7 @@ from kcov_ros.settings.plan import layered
 from kcov_ros.settings.planner import PlannerSettings
 
 _SAME_SITE_DEG = 0.2
+_DWELL_ROUNDING_S = 0.01
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,8 @@ class PlanRequest:
             before = replace(self.before, site=site)  # zones may have changed since
             plan = closer_look(before, self.evidence, settings, self.underway, monitor)
         else:
-            plan = make_plan(site, settings, monitor, origin=origin, underway=self.underway)
+            underway = self.underway and _long_enough(self.underway, settings.dwell_s)
+            plan = make_plan(site, settings, monitor, origin=origin, underway=underway)
         notes = _dropped_zones(self.before.site, site) if self.before else []
         self.warnings.extend(notes)
         return replace(plan, summary=plan.summary | {"notes": notes + plan.summary["notes"]})
@@ -122,9 +125,19 @@ class PlanRequest:
         return site_files.read_zones(*rest) if area or no_fly else Site((), start=start)
 
 
-def underway_from(statuses: Sequence[msg.MissionStatus], plans: Sequence[Plan]) -> Underway:
-    """`plans` are the recent ones, with the one being flown last."""
+def underway_from(
+    statuses: Sequence[msg.MissionStatus], plans: Sequence[Plan], stored: SearchCopy | None = None
+) -> Underway:
+    """`plans` are the recent ones, with the one being flown last.
+
+    The `stored` search speaks for vehicles that are not heard, as during a change of battery.
+    """
     measured = {stop_from_msg(stop) for status in statuses for stop in status.measured}
+    listened_s = {stop: plan.dwell_s(stop) for plan in plans for stop in plan.waypoints}
+    if stored:
+        listened_s |= stored.listened_s()
+        if stored.search and not stored.search.is_stale:
+            measured.update(stored.listened_s([status.vehicle for status in statuses]))
     aloft = {}
     for status in statuses:
         if status.armed and not status.landed:
@@ -135,18 +148,20 @@ def underway_from(statuses: Sequence[msg.MissionStatus], plans: Sequence[Plan]) 
     numbered = [*measured, *(stop for plan in plans for stop in plan.waypoints)]
     first = max((stop.waypoint for stop in numbered), default=-1) + 1
     in_order = tuple(sorted(measured, key=lambda stop: stop.waypoint))
-    return Underway(in_order, aloft, first, plans[-1].pads if aloft else ())
+    known_s = {stop: listened_s[stop] for stop in in_order if listened_s.get(stop, 0) > 0}
+    return Underway(in_order, aloft, first, plans[-1].pads if aloft else (), known_s)
+
+
+def _long_enough(underway: Underway, dwell_s: float) -> Underway:
+    """Without the hovers that were listened to for less than is now asked."""
+    least_s = dwell_s - _DWELL_ROUNDING_S
+    kept = (stop for stop in underway.measured if underway.listened_s.get(stop, dwell_s) >= least_s)
+    return replace(underway, measured=tuple(kept))
 
 
 def _dropped_zones(before: Site, site: Site) -> list[str]:
     """New zones replace all the old ones, and one that was forgotten is easily missed."""
-    old, new = (repaired([zone.shape_lonlat for zone in each.no_fly]) for each in (before, site))
-    tree = shapely.STRtree(new)
-    dropped = [
-        repr(zone.name or "unnamed")
-        for zone, shape in zip(before.no_fly, old, strict=True)
-        if (shape - shapely.union_all(new[tree.query(shape)])).area > 0.01 * shape.area
-    ]
+    dropped = [repr(zone.name or "unnamed") for zone in not_covered(before.no_fly, site.no_fly)]
     if not dropped:
         return []
     return [

@@ -26,11 +26,12 @@ from kcov_ros.nodes import parameters
 from kcov_ros.nodes.convert import plan_from_msg
 from kcov_ros.nodes.markers import plan_markers, waypoint_path
 from kcov_ros.nodes.plan_request import PlanRequest, underway_from
-from kcov_ros.nodes.rf_convert import measurement_from_msg
 from kcov_ros.nodes.runtime import LATCHED, MAP_FRAME, run_node, subscribe_to_any
+from kcov_ros.nodes.search_feed import SearchFeed
 from kcov_ros.nodes.worker import Answer, Job, Worker
 from kcov_ros.planning.plan import Plan
 from kcov_ros.rf.evidence import Evidence
+from kcov_ros.rf.measurement import Measurement
 from kcov_ros.settings.planner import PlannerSettings
 
 _TICK_S = 0.05
@@ -71,6 +72,7 @@ class Planner(Node):
         self._outputs = {
             topic: self.create_publisher(kind, topic, LATCHED) for topic, kind in outputs.items()
         }
+        self._feed = SearchFeed(self, settings, self._collect, self._remember, self._forget)
         subscribe_to_any(self, msg.MissionArea, "mission_area", lambda m: self._hear("area", m))
         subscribe_to_any(
             self, msg.TargetRegions, "target_regions", lambda m: self._hear("targets", m)
@@ -82,7 +84,7 @@ class Planner(Node):
                 msg.MissionStatus, f"{prefix}mission_status", self._note, qos_profile_sensor_data
             )
             self.create_subscription(
-                msg.RfMeasurement, f"{prefix}rf_measurements", self._collect, 1000
+                msg.RfMeasurement, f"{prefix}rf_measurements", self._feed.hear, 1000
             )
         # Steady time, so that feedback and cancels do not wait on a simulation's clock.
         self.create_timer(_TICK_S, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
@@ -110,8 +112,11 @@ class Planner(Node):
     def _note(self, status: msg.MissionStatus) -> None:
         self._statuses[status.vehicle] = time.monotonic(), status
 
-    def _collect(self, measurement: msg.RfMeasurement) -> None:
-        self._evidence.add(measurement_from_msg(measurement))
+    def _collect(self, row: Measurement) -> None:
+        self._evidence.add(row)
+
+    def _forget(self) -> None:
+        self._evidence = Evidence()
 
     def _adopt(self, message: msg.CoveragePlan) -> None:
         """A stored plan that a ground station publishes can be replanned and refined too."""
@@ -121,6 +126,11 @@ class Planner(Node):
             plan = plan_from_msg(message)
         except KcovError as error:
             self.get_logger().warning(f"Ignored a plan from elsewhere: {error}")
+            return
+        self._remember(plan)
+
+    def _remember(self, plan: Plan) -> None:
+        if any(known.id == plan.id for _, known in self._plans):
             return
         self._plans.append((time.monotonic(), plan))
         self._outputs["waypoint_path"].publish(waypoint_path(plan, self._header()))
@@ -178,7 +188,7 @@ class Planner(Node):
         return replace(
             request,
             before=before,
-            underway=underway_from(statuses, [plan for _, plan in plans]),
+            underway=underway_from(statuses, [plan for _, plan in plans], self._feed.copy),
             evidence=self._evidence.copy() if goal.refine else None,
             **{name: last for name, (at_s, last) in self._heard.items() if at_s > since_s},
         )

@@ -10,7 +10,7 @@ from pathlib import Path
 from rclpy.node import Node
 
 from kcov_ros.errors import BadInputError
-from kcov_ros.formats.address_lists import read_addresses
+from kcov_ros.formats.address_lists import SearchAddresses
 from kcov_ros.formats.capture import read_packets
 from kcov_ros.msg import RfSamples
 from kcov_ros.nodes import parameters
@@ -31,7 +31,8 @@ class Receiver(Node):
         super().__init__("receiver")
         parameters.declare(self, ReceiverSettings, read_only=True)
         settings = parameters.read(self, ReceiverSettings)
-        self._listener = PacketListener(read_addresses(settings), settings.max_samples_hz)
+        self._addresses = SearchAddresses(settings)
+        self._listener = PacketListener(self._addresses.current(), settings.max_samples_hz)
         self._radios = Radios(list(self._open(settings)), self._listener)
         self._waiting = bool(settings.capture)  # a replay with no listener would be lost
         self._reported = (0, 0)
@@ -67,6 +68,7 @@ class Receiver(Node):
         if self._waiting:
             return
         now_s = self.get_clock().now().nanoseconds / 1e9
+        self._listener.addresses = self._addresses.current()
         polled = self._radios.poll(now_s)
         if polled.samples is not None:
             self._publisher.publish(samples_to_msg(polled.samples, now_s))

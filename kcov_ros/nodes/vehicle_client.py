@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from action_msgs.srv import CancelGoal
+from diagnostic_msgs.srv import SelfTest
 from rclpy.action import ActionClient
 from rclpy.task import Future
 from std_srvs.srv import Trigger
@@ -15,6 +16,8 @@ from kcov_ros.errors import CannotBeMetError, KcovError
 from kcov_ros.nodes.caller import POLL_S, Caller
 
 _DELIVERY_S = 5.0
+_PARAMETERS_S = 30.0  # each that PX4 does not answer for takes seconds
+_VERDICTS = ("ok", "warning", "failed", "skipped")  # by a DiagnosticStatus's level
 
 
 class Vehicle:
@@ -33,6 +36,7 @@ class Vehicle:
         self._cancel = node.create_client(
             CancelGoal, f"{namespace}/execute_mission/_action/cancel_goal"
         )
+        self._check = node.create_client(SelfTest, f"{namespace}/check")
         self._triggers = {
             name: node.create_client(Trigger, f"{namespace}/{name}")
             for name in ("pause", "resume", "change_plan")
@@ -44,6 +48,20 @@ class Vehicle:
         missing = f"No executor has published {self._namespace}/mission_status"
         self._station.expect(lambda: self._received_ns > asked_ns, missing)
         return self.latest
+
+    def check(self) -> list[dict[str, str]]:
+        """Every check before arming, each as its `name`, `verdict` and `message`. Nothing is armed.
+
+        A verdict is ok, warning, failed (a goal would be refused) or skipped.
+        """
+        station, name = self._station, self._check.srv_name
+        station.expect(self._check.service_is_ready, f"No executor offers {name}")
+        future = self._check.call_async(SelfTest.Request())
+        station.wait_until(future.done, _PARAMETERS_S)
+        return [
+            {"name": each.name, "verdict": _VERDICTS[each.level[0]], "message": each.message}
+            for each in station.answer(future, name).status
+        ]
 
     def start(self, plan_id: str = "", *, hold_s: float = 0.0, restart: bool = False) -> None:
         """Send the goal that arms and flies the next sortie. See ExecuteMission.action."""

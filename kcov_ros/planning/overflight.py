@@ -32,7 +32,7 @@ def of_overflight(
     notes, return_alt_m = [], 0.0
     if crosses_zone:
         notes.append(
-            "PX4's own return flies straight home, which from this route crosses a no-fly zone or "
+            "PX4's own return flies straight home, which from this route crosses a zone or "
             "leaves the area. Have its failsafes land instead (COM_OBL_RC_ACT 4, NAV_RCL_ACT 3, "
             "COM_LOW_BAT_ACT 2), and come home with `kcov send abort`."
         )

@@ -204,5 +204,5 @@ class _Job:
             tuple(map(Region, local.frame.shape_to_lonlat(polygons_of(uncovered)))),
             self.underway.measured,
             dwells_s,
-            self.fleet.terrain and Ground.of(self.fleet.terrain, self.fleet.pads_m),
+            Ground.of(self.fleet.terrain, self.fleet.pads_m) if self.fleet.terrain else None,
         )

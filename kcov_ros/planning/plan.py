@@ -19,7 +19,7 @@ from kcov_ros.settings.plan import PlanSettings
 from kcov_ros.settings.solver import SolverSettings
 
 TRANSIT = -1
-_LONGEST_DWELL_S = 86_400.0
+_DWELLS_S = 0.1, 3600.0  # as for the setting dwell_s
 
 
 @dataclass(frozen=True)
@@ -153,7 +153,7 @@ def checked_dwells_s(dwells_s: Mapping[Any, Any], usual_s: float) -> dict[int, f
     """Listening times from a file or a message, less the usual ones. Raises ValueError."""
     found_s = {int(waypoint): float(dwell_s) for waypoint, dwell_s in dwells_s.items()}
     for waypoint, dwell_s in found_s.items():
-        if not 0 < dwell_s <= _LONGEST_DWELL_S:
+        if not _DWELLS_S[0] <= dwell_s <= _DWELLS_S[1]:
             raise ValueError(f"waypoint {waypoint} listens for {dwell_s:g} s")
     return {waypoint: dwell_s for waypoint, dwell_s in found_s.items() if dwell_s != usual_s}
 

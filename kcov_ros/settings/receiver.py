@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
-from kcov_ros.settings.base import Settings, setting
+from kcov_ros.settings.base import setting
+from kcov_ros.settings.search import SearchSettings
 
 
 @dataclass(frozen=True, kw_only=True)
-class ListeningSettings(Settings):
+class ListeningSettings(SearchSettings):
     watch: str = setting(
         "",
         "Addresses that are stored in clear: a comma-separated list, or a file with one a line.",
@@ -17,7 +18,7 @@ class ListeningSettings(Settings):
     )
     salt_file: str = setting(
         "",
-        "A file with the hashes' secret salt, made if missing; without one each run has its own.",
+        "A file with the hashes' secret salt, made if missing; empty is the search's own.",
         flag="--salt-file",
     )
     max_samples_hz: int = setting(

@@ -165,6 +165,4 @@ def test_by_default_a_changed_plan_finds_its_journal_again_after_a_restart(tmp_p
     after = logbook()
     after.open(second)
     assert after.recorder.progress.measured == {first.hovers[0]}
-    after.open(course_of(small_plan(((20, 20),))))
-    assert not after.recorder.progress.measured
     after.close()

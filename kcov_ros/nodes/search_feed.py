@@ -1,0 +1,82 @@
+"""Keeps the planner's or the localizer's copy of the search whole, through restarts and outages."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+
+from kcov_ros import msg
+from kcov_ros.errors import KcovError
+from kcov_ros.flight.search_copy import SearchCopy
+from kcov_ros.nodes.rf_convert import measurement_from_msg
+from kcov_ros.nodes.search_topic import Executors, folder_of, search_from_msg
+from kcov_ros.planning.plan import Plan
+from kcov_ros.rf.measurement import Measurement
+from kcov_ros.settings.search import SearchSettings
+
+_TICK_S = 0.25
+_REPEAT_WARNING_S = 60.0
+
+
+class SearchFeed:
+    """The callbacks are those of SearchCopy. The first may come before this constructor returns."""
+
+    def __init__(
+        self,
+        node: Node,
+        settings: SearchSettings,
+        on_row: Callable[[Measurement], None],
+        on_plan: Callable[[Plan], None],
+        on_reset: Callable[[], None],
+    ) -> None:
+        self._node, self._executors = node, Executors(node)
+        self.copy = SearchCopy(folder_of(node, settings.search_folder), on_row, on_plan, on_reset)
+        with self._warning():
+            # Left in the usual folder, a rehearsal's phones must not pass for real ones.
+            self.copy.reload(rehearsals=bool(settings.search_folder))
+        node.create_timer(_TICK_S, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def hear(self, message: msg.RfMeasurement) -> None:
+        self.copy.hear(measurement_from_msg(message))
+
+    def _tick(self) -> None:
+        statuses = [status for status in self._executors.statuses.values() if not status.stale]
+        latest = max(statuses, key=lambda status: status.opened_s, default=None)
+        with self._warning():
+            for status in statuses:
+                if latest and status.id == latest.id:
+                    self.copy.follow(search_from_msg(status))
+                    self._catch_up(status)
+            self.copy.deliver()
+
+    def _catch_up(self, status: msg.SearchStatus) -> None:
+        copy, search = self.copy, self.copy.search
+        offset = copy.journal_bytes(status.vehicle)
+        plan_id = next((each for each in copy.missing_plans() if each in status.plans), "")
+
+        def keep(data: bytes, _size: int = 0) -> None:
+            if copy.search != search or not data:  # it was asked of a search that is over
+                return
+            with self._warning():
+                if plan_id:
+                    copy.add_plan(plan_id, data)
+                else:
+                    copy.add_journal(status.vehicle, offset, data)
+                self._catch_up(status)
+
+        if plan_id:
+            self._executors.read_whole(status, plan_id, keep)
+        elif offset < status.journal_bytes:
+            self._executors.read(status, status.journal_id, offset, keep)
+
+    @contextlib.contextmanager
+    def _warning(self) -> Iterator[None]:
+        """Without its copy the node still works on what it hears live."""
+        try:
+            yield
+        except (KcovError, OSError) as error:
+            self._node.get_logger().error(
+                f"Stored measurements may be missing from the results. {error}",
+                throttle_duration_sec=_REPEAT_WARNING_S,
+            )
