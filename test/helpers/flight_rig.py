@@ -93,7 +93,8 @@ class Wire:
 class Rig:
     """`hear(now_s)` gives the samples of each half second; by default one, from one phone."""
 
-    def __init__(self, folder, plan, *, sim=None, step_s=0.1, **executor):
+    def __init__(self, folder, plan, *, sim=None, step_s=0.1, named_journal=True, **executor):
+        self._journal = folder / "journal.jsonl" if named_journal else None
         self.folder, self.plan, self.step_s = folder, plan, step_s
         self.settings = ExecutorSettings(**executor)
         self.hear = lambda now_s: [Sample(now_s - 0.2, "phone", -70.0)]
@@ -114,24 +115,30 @@ class Rig:
 
     def start_executor(self):
         self.recorder = Recorder(self.settings, list, self.published.append)
-        self.logbook = Logbook(self.recorder, self.folder / "journal.jsonl", self.folder)
+        self.logbook = Logbook(self.recorder, self._journal, self.folder)
         self.loop = Loop(self.settings, self.wire, self.recorder, lambda: self.px4.now_s)
+
+    def restart_executor(self):
+        """As a power cut does: whatever was not yet written is lost."""
+        if self.recorder.journal:
+            self.recorder.journal.close()
+        self.start_executor()
+        self.run(0.5)
 
     def close(self):
         self.logbook.close()
         self.vehicle.close()
 
-    def start(self, plan=None, hold_s=0.0):
-        course = course_of(plan or self.plan)
-        self.logbook.open(course)
+    def start(self, plan=None, hold_s=0.0, rehearsal=False):
+        course = self.logbook.open(course_of(plan or self.plan), rehearsal=rehearsal)
         self.mission = Mission(course, self.settings, lambda job: self.defer(job), hold_s)
         self.loop.mission = self.mission
         self.states.append(self.mission.state)
         return self.mission
 
     def change(self, plan):
-        self.logbook.open(course_of(plan), carry_on=True)
         self.mission.change(course_of(plan))
+        self.logbook.open(course_of(plan), carry_on=True)
 
     def step(self):
         self.vehicle.advance(self.step_s)
@@ -184,4 +191,4 @@ class Rig:
 
     @property
     def journal(self):
-        return read_journal(self.folder / "journal.jsonl")
+        return read_journal(self._journal or self.logbook.search.journal_path(0))
