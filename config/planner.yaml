@@ -101,6 +101,8 @@
     tour: "best"
     # A GeoTIFF of ground heights; without one the ground is flat.
     terrain: ""
+    # Unit of the terrain file's heights, where the file leaves it in doubt. (m, ft, us-ft)
+    terrain_unit: ""
     # Least height of a leg over terrain, and of the lowest of several vehicles. (1 to 5000)
     ground_clearance_m: 30.0
 

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 EXAMPLES = """
 kcov plan buildings.kml -o plan.geojson --plot plan.png
 kcov plan buildings.kml -o plan.geojson --no-fly masts.kml --start 47.3977,8.5456
+kcov plan buildings.kml -o plan.geojson --signal wifi --endurance 1500
 kcov plan town.gpkg -o plan.geojson --solver auto --vehicles 2 --endurance 1500 --max-hdop 5
 kcov plan wider.kml -o next.geojson --measured run/measurements.csv
 """

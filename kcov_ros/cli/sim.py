@@ -21,12 +21,13 @@ if TYPE_CHECKING:
 
 EXAMPLES = """
 kcov sim buildings.kml -o run
+kcov sim buildings.kml -o run --signal wifi --bystanders 10 --team 3
 kcov sim buildings.kml -o run --vehicles 2 --endurance 900 --bag
 kcov sim buildings.kml -o run --refine --refine-floor 30 --plot run/map.png
 kcov sim buildings.kml -o run --fault low-battery
 kcov sim buildings.kml -o run --resume
 """
-_EMITTERS_SHOWN = 10
+_SHOWN = 10
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -120,18 +121,48 @@ def _text(result: Mapping[str, Any], folder: Path) -> str:
         lines.append(f"The closer look added {result['refine_waypoints']} waypoints.")
     if result["refine_note"]:
         lines.append(f"No closer look: {result['refine_note']}")
-    emitters = result["emitters"]
-    lines.append(f"Heard {len(emitters)} of {result['phones']} simulated phones.")
-    lines += [f"  {_emitter(emitter)}" for emitter in emitters[:_EMITTERS_SHOWN]]
+    lines += _heard(result) + _searched(result)
     if result["outcome"] != "completed":
         lines.append("To carry on, repeat the command with --resume and no --fault.")
     return "\n".join([*lines, f"Open {folder / 'report.html'}"])
 
 
+def _heard(result: Mapping[str, Any]) -> list[str]:
+    emitters, others = result["emitters"], result["others_heard"]
+    line = f"Heard {result['phones_heard']} of {result['phones']} simulated phones"
+    line += f", and {others} of bystanders or the team" * bool(others)
+    line += f", under {len(emitters)} names" * (len(emitters) > result["phones_heard"] + others)
+    # A phone that changes its address leaves many names that cannot be located one by one.
+    located = [emitter for emitter in emitters if emitter["lat"] is not None]
+    shown = emitters if len(emitters) <= _SHOWN else located[:_SHOWN]
+    return [f"{line}.", *(f"  {_emitter(emitter)}" for emitter in shown)]
+
+
 def _emitter(emitter: Mapping[str, Any]) -> str:
-    if emitter["lat"] is None:
-        return f"{emitter['id']}: {emitter['reason']}"
-    return (
-        f"{emitter['id']}: {emitter['lat']:.6f},{emitter['lon']:.6f}, 95 % within "
-        f"{emitter['radius95_m']:.0f} m; the truth is {emitter['error_m']:.0f} m away"
+    name = emitter["id"] + f" ({emitter['truth']})" * (
+        emitter["truth"] not in (None, emitter["id"])
     )
+    if emitter["lat"] is None:
+        return f"{name}: {emitter['reason']}"
+    error = "" if emitter["error_m"] is None else f"; the truth is {emitter['error_m']:.0f} m away"
+    return (
+        f"{name}: {emitter['lat']:.6f},{emitter['lon']:.6f}, 95 % within "
+        f"{emitter['radius95_m']:.0f} m{error}"
+    )
+
+
+def _searched(result: Mapping[str, Any]) -> list[str]:
+    from kcov_ros.planning.pod import percent
+
+    left, count = result["still_to_search"], len(result["targets"])
+    lines = [
+        f"POD achieved: {percent(result['pod_mean'])} chance of having heard an idle phone, "
+        f"{percent(result['pod_worst'])} at the worst place.",
+        f"Still to search: {len(left) or 'none'} of {count} targets. A phone that is off, or "
+        "shielded, is never heard.",
+    ]
+    lines += [
+        f"  {each['name']}: POD {percent(each['pod'])}, {percent(each['pod_worst'])} at worst"
+        for each in left[:_SHOWN]
+    ]
+    return lines + [f"  and {len(left) - _SHOWN} more, in run.json"] * (len(left) > _SHOWN)

@@ -14,17 +14,17 @@ from kcov_ros.coverage.discs import Discs
 from kcov_ros.geo.frame import Floats
 from kcov_ros.geo.local import polygons_of
 
-_FINEST_M = 2e-4
+FINEST_M = 2e-4
 _QUARTERS = np.array([[-1, -1], [1, -1], [-1, 1], [1, 1]])
 _SIDES_PER_QUADRANT = 64  # the polygon falls inside its circle by 0.008 % of the radius
 
 
 def is_covered(targets_enu: BaseGeometry, discs: Discs, k: int) -> bool:
     """True only if it is proved. A place within 0.3 mm of failing may count as failing."""
-    centres_m, half_m = _whole_box(targets_enu)
+    centres_m, half_m = whole_box(targets_enu)
     while len(centres_m):
         short_m = centres_m[discs.depth(centres_m) < k]
-        if half_m < _FINEST_M / 2 or shapely.intersects_xy(targets_enu, *short_m.T).any():
+        if half_m < FINEST_M / 2 or shapely.intersects_xy(targets_enu, *short_m.T).any():
             return False
         half_m /= 2
         centres_m = _doubtful_quarters(targets_enu, discs, k, centres_m, half_m)
@@ -35,15 +35,15 @@ def short_region(targets_enu: BaseGeometry, discs: Discs, k: int) -> BaseGeometr
     """The part of the targets that fewer than k discs hold, drawn slightly too large."""
     if len(discs) < k:
         return targets_enu
-    centres_m, half_m = _whole_box(targets_enu)
+    centres_m, half_m = whole_box(targets_enu)
     boxes, bordering = [], np.zeros(len(discs), bool)
     while len(centres_m) and half_m > discs.largest_m / 16:
         half_m /= 2
         centres_m = _doubtful_quarters(targets_enu, discs, k, centres_m, half_m)
         wholly_short = discs.depth(centres_m, half_m * math.sqrt(2)) < k
-        boxes.append(_boxes(centres_m[wholly_short], half_m * 1.001))
+        boxes.append(boxes_around(centres_m[wholly_short], half_m * 1.001))
         centres_m = centres_m[~wholly_short]
-    boxes.append(_boxes(centres_m, half_m * 1.001))
+    boxes.append(boxes_around(centres_m, half_m * 1.001))
     for _, disc in discs.pairs(centres_m, half_m * 1.5):
         bordering[disc] = True
     faces, depth = depth_faces(discs[bordering])
@@ -63,14 +63,20 @@ def depth_faces(discs: Discs) -> tuple[np.ndarray, np.ndarray]:
     return faces, np.bincount(face, minlength=len(faces))
 
 
-def _whole_box(targets_enu: BaseGeometry) -> tuple[Floats, float]:
+def whole_box(targets_enu: BaseGeometry) -> tuple[Floats, float]:
+    """The centre and half-width of a square that holds the targets."""
     shapely.prepare(targets_enu)
     west, south, east, north = targets_enu.bounds
     centre_m = np.array([[(west + east) / 2, (south + north) / 2]])
     return centre_m, max(east - west, north - south) / 2
 
 
-def _boxes(centres_m: Floats, half_m: float) -> np.ndarray:
+def quartered(centres_m: Floats, half_m: float) -> Floats:
+    """The centres of the boxes' quarters, whose half-width is `half_m`."""
+    return (centres_m[:, None] + half_m * _QUARTERS).reshape(-1, 2)
+
+
+def boxes_around(centres_m: Floats, half_m: float) -> np.ndarray:
     return shapely.box(*(centres_m - half_m).T, *(centres_m + half_m).T)
 
 
@@ -78,6 +84,6 @@ def _doubtful_quarters(
     targets_enu: BaseGeometry, discs: Discs, k: int, centres_m: Floats, half_m: float
 ) -> Floats:
     """The quarters, of half-width `half_m`, that touch the targets and are not proved covered."""
-    quarters_m = (centres_m[:, None] + half_m * _QUARTERS).reshape(-1, 2)
+    quarters_m = quartered(centres_m, half_m)
     quarters_m = quarters_m[discs.depth(quarters_m, -half_m * math.sqrt(2)) < k]
-    return quarters_m[shapely.intersects(targets_enu, _boxes(quarters_m, half_m))]
+    return quarters_m[shapely.intersects(targets_enu, boxes_around(quarters_m, half_m))]

@@ -59,6 +59,12 @@ class Fleet:
         ]
         return cls(pads_m, _heights_m(settings, terrain), airspaces, terrain)
 
+    def ground_m(self, points_m: Floats) -> Floats:
+        """The height of the ground above the first pad."""
+        if self.terrain is None:
+            return np.zeros(len(points_m))
+        return self.terrain.ground_at(points_m) - self.terrain.ground_at(self.pads_m[0])
+
     def can_hover_at(self, points_m: Floats) -> np.ndarray:
         """Whether every vehicle can get to each point."""
         allowed = self.airspaces[-1].holds(points_m)
@@ -150,7 +156,9 @@ def read_terrain(site: LocalSite, pads_m: Floats, settings: PlanSettings) -> Ter
     has_detours = site.area is not None or not site.no_fly.is_empty
     flown = shapely.GeometryCollection([site.targets, shapely.multipoints(pads_m)]).envelope
     room_m = settings.range_m + _DETOUR_ROOM_M * has_detours
-    return Terrain.read(Path(settings.terrain), site.frame, flown.buffer(room_m))
+    return Terrain.read(
+        Path(settings.terrain), site.frame, flown.buffer(room_m), settings.terrain_unit
+    )
 
 
 def _heights_m(settings: PlanSettings, terrain: Terrain | None) -> Floats:

@@ -7,7 +7,7 @@ from kcov_ros.coverage.discs import Discs
 from kcov_ros.geo.frame import Floats
 from kcov_ros.geo.local import LocalSite
 from kcov_ros.planning.fleet import Fleet
-from kcov_ros.planning.plan import Stop
+from kcov_ros.planning.plan import Stop, Underway
 from kcov_ros.settings.plan import PlanSettings
 
 SAME_PLACE_M = 1.0  # two hovers closer than this count as one
@@ -39,27 +39,59 @@ class Hearing:
 
     def from_measured(self, measured: tuple[Stop, ...]) -> Discs:
         """Hovers already flown, each place once. They may have been at other heights."""
-        points_m = self._site.frame.points_to_enu(measured)
-        alt_m = np.array([stop.alt_m for stop in measured])
-        if terrain := self._fleet.terrain:
-            known = terrain.knows(points_m)
-            launch_m = terrain.ground_at(self._fleet.pads_m)
-            lowest_m, highest_m = alt_m[known] + launch_m.min(), alt_m[known] + launch_m.max()
-            discs = self._over_terrain(points_m[known], lowest_m, highest_m)
-        else:
-            discs = Discs.of(points_m, np.minimum(self._reach_m(alt_m), self._settings.radius_m))
+        discs = self._of_stops(measured)
         wanted = discs.radii_m >= 1
         for _, repeat in KDTree(discs.centres_m).query_pairs(SAME_PLACE_M):
             wanted[repeat] = False
         return discs[wanted]
 
+    def listened(self, underway: Underway) -> tuple[Discs, Floats]:
+        """Hovers already flown, and the seconds that each counts for.
+
+        Several vehicles may have listened at the same time, so only one's share counts.
+        """
+        settings, discs = self._settings, self._of_stops(underway.measured)
+        dwells_s = [underway.listened_s.get(stop, settings.dwell_s) for stop in underway.measured]
+        heard = discs.radii_m >= 1
+        return discs[heard], np.array(dwells_s)[heard] / settings.vehicles
+
+    def along(self, from_m: Floats, to_m: Floats, vehicle: int) -> Discs:
+        """Discs at the middles of straight pieces of flight, with radii that hold all along them.
+
+        The ends are rows of (east, north, height above the vehicle's pad).
+        """
+        middles_m = (from_m + to_m)[:, :2] / 2
+        lowest_m, highest_m = np.sort([from_m[:, 2], to_m[:, 2]], axis=0)
+        if (terrain := self._fleet.terrain) is None:
+            return self._over_flat(middles_m, highest_m)
+        pad_m = terrain.ground_at(self._fleet.pads_m[vehicle])
+        half_m = np.hypot(*(to_m - from_m)[:, :2].T).max(initial=0) / 2
+        return self._over_terrain(middles_m, lowest_m + pad_m, highest_m + pad_m, half_m)
+
+    def _of_stops(self, stops: tuple[Stop, ...]) -> Discs:
+        """Whichever vehicle flew them. One over unknown ground hears nothing."""
+        points_m = self._site.frame.points_to_enu(stops)
+        alt_m = np.array([stop.alt_m for stop in stops])
+        if (terrain := self._fleet.terrain) is None:
+            return self._over_flat(points_m, alt_m)
+        launch_m = terrain.ground_at(self._fleet.pads_m)
+        discs = self._over_terrain(points_m, alt_m + launch_m.min(), alt_m + launch_m.max())
+        return Discs(points_m, discs.radii_m * terrain.knows(points_m))
+
+    def _over_flat(self, points_m: Floats, alt_m: Floats) -> Discs:
+        return Discs.of(points_m, np.minimum(self._reach_m(alt_m), self._settings.radius_m))
+
     def _reach_m(self, drop_m: Floats) -> Floats:
         settings = self._settings
         return np.sqrt(np.maximum(settings.range_m**2 - drop_m**2, 0)) - settings.margin_m
 
-    def _over_terrain(self, points_m: Floats, lowest_m: Floats, highest_m: Floats) -> Discs:
+    def _over_terrain(
+        self, points_m: Floats, lowest_m: Floats, highest_m: Floats, moving_m: float = 0.0
+    ) -> Discs:
+        """The radii also hold for discs whose centres are up to `moving_m` away."""
         assert self._fleet.terrain is not None
         cell_reach_m = self._fleet.terrain.cell_m * 0.75  # from its centre past its corners
+        cell_reach_m += moving_m
         range_m = self._settings.range_m
         radii_m = np.empty(len(points_m))
         for index, point_m in enumerate(points_m):

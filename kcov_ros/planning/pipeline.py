@@ -16,8 +16,10 @@ from kcov_ros.geo.site import Region, Site
 from kcov_ros.planning import summary, verify
 from kcov_ros.planning.fleet import Fleet
 from kcov_ros.planning.hearing import Hearing
+from kcov_ros.planning.listening import Listening
 from kcov_ros.planning.overflight import of_overflight
 from kcov_ros.planning.plan import Plan, Sortie, Stop, Underway
+from kcov_ros.planning.pod import planned_pod
 from kcov_ros.planning.problem import build_problem, shortfall_text
 from kcov_ros.planning.router import Router
 from kcov_ros.planning.selection import Selection, Selector, by_layout
@@ -47,7 +49,7 @@ def make_plan(
     monitor = (monitor or Monitor()).within(settings.time_limit_s * (1 - _CHECKING_SHARE))
     monitor.report(stage="laying out candidates")
     job = _Job.of(site, settings, origin, underway)
-    is_shared = bool(settings.endurance_s or settings.vehicles > 1)
+    is_shared = bool(settings.endurance_s or settings.vehicles > 1 or settings.listen_s)
     sharing_s = settings.time_limit_s * _SHARING_SHARE * is_shared
     routing_s = settings.time_limit_s * _ROUTING_SHARE + sharing_s
 
@@ -55,7 +57,7 @@ def make_plan(
     if settings.solver in LAYOUTS:
         selection = by_layout(job.local, job.fleet, job.hearing, settings)
     else:
-        problem = build_problem(job.local, job.fleet, job.hearing, job.measured, settings)
+        problem = build_problem(job.local, job.fleet, job.hearing, job.measured, settings, underway)
         monitor.report(stage="solving")
         selector = Selector(job.local, problem, settings, _leaving(monitor, routing_s))
         selection = selector.selection
@@ -71,11 +73,16 @@ def make_plan(
         other_order, other_m = other_router.tour(touring)
         if other_m < first_m:  # the exchange knows nothing of detours or priorities
             selection, router, order, saved_m = other, other_router, other_order, first_m - other_m
-    sorties = router.sorties(order, monitor)
+    if settings.listen_s:
+        monitor.report(stage="setting the dwells")
+        trips = job.listening.trips(router, order, monitor)
+        sorties, dwells_s = router.sorties_of(trips), router.dwells_of(trips)
+    else:
+        sorties, dwells_s = router.sorties(order, monitor), {}
 
     monitor.raise_if_cancelled()
     monitor.report(stage="verifying")
-    plan = job.verified_plan(sorties, {}, selection, saved_m)
+    plan = job.verified_plan(sorties, dwells_s, selection, saved_m)
     monitor.report(stage="done", fraction=1.0)
     return plan
 
@@ -153,6 +160,10 @@ class _Job:
         measured = hearing.from_measured(underway.measured)
         return cls(site, settings, underway, local, fleet, hearing, measured, began_s)
 
+    @property
+    def listening(self) -> Listening:
+        return Listening(self.local, self.hearing, self.settings, self.underway)
+
     def router(self, hovers_m: Floats, heights_m: Floats | None = None) -> Router:
         return Router(self.local, self.fleet, self.settings, self.underway, hovers_m, heights_m)
 
@@ -186,16 +197,30 @@ class _Job:
                     f"With {settings.solver}, {shortfall_text(local, uncovered, settings.k)} "
                     "Choose another solver, or use --allow-partial."
                 )
+        too_brief = self.listening.shortfall(sorties, dwells_s) if settings.listen_s else ""
+        if too_brief and uncovered.is_empty and not settings.allow_partial:
+            raise CannotBeMetError(
+                f"{too_brief} No dwell there can be longer. Raise --endurance or --k, or lower "
+                "--listen or --vehicles. --allow-partial plans the rest."
+            )
 
         figures = summary.of_routes(local, self.fleet, sorties, saved_m)
         figures |= summary.of_coverage(local, hovers, uncovered, settings)
         figures |= summary.of_selection(selection, settings)
-        figures["notes"] = summary.caveats(self.site, figures, settings) + figures["notes"]
-        overflight, notes = of_overflight(local, self.fleet, sorties, settings)
-        figures |= overflight | {"notes": figures["notes"] + notes}
-        figures["planning_s"] = round(time.monotonic() - self.began_s, 3)
+        overflight, overflown = of_overflight(local, self.fleet, sorties, settings)
+        figures |= overflight
+        figures |= summary.of_ground(local, self.fleet)
+        if settings.listen_s:
+            figures["listen_met"] = not too_brief
+        figures["notes"] = [
+            *summary.beyond_a_vehicle(local, sorties, settings),
+            *filter(None, [too_brief]),
+            *summary.caveats(self.site, figures, settings),
+            *figures["notes"],
+            *overflown,
+        ]
         start = self.underway.pads[0] if self.underway.pads else self.site.start
-        return Plan(
+        plan = Plan(
             local.frame.origin,
             replace(self.site.repaired(), start=start or GeoPoint(*figures["pads"][0])),
             sorties,
@@ -206,3 +231,6 @@ class _Job:
             dwells_s,
             Ground.of(self.fleet.terrain, self.fleet.pads_m) if self.fleet.terrain else None,
         )
+        figures |= planned_pod(plan, local, self.fleet.ground_m, self.underway.listened_s)
+        figures["planning_s"] = round(time.monotonic() - self.began_s, 3)
+        return replace(plan, summary=figures)

@@ -12,7 +12,7 @@ from shapely.geometry.base import BaseGeometry
 from kcov_ros.coverage.area import short_region
 from kcov_ros.coverage.cells import SAFETY_M, least_heard_cells
 from kcov_ros.coverage.discs import Discs
-from kcov_ros.coverage.instance import Instance
+from kcov_ros.coverage.instance import Indices, Instance
 from kcov_ros.coverage.reduce import drop_dominated_targets
 from kcov_ros.errors import BadInputError, CannotBeMetError
 from kcov_ros.geo.frame import Floats
@@ -20,6 +20,7 @@ from kcov_ros.geo.lattice import lattice_near
 from kcov_ros.geo.local import LocalSite, place_text, polygons_of
 from kcov_ros.planning.fleet import Fleet
 from kcov_ros.planning.hearing import SAME_PLACE_M, Hearing
+from kcov_ros.planning.plan import Underway
 from kcov_ros.routing import timing
 from kcov_ros.routing.legs import Legs
 from kcov_ros.settings.plan import PlanSettings
@@ -54,7 +55,12 @@ def lattice_instance(
 
 
 def build_problem(
-    site: LocalSite, fleet: Fleet, hearing: Hearing, measured: Discs, settings: PlanSettings
+    site: LocalSite,
+    fleet: Fleet,
+    hearing: Hearing,
+    measured: Discs,
+    settings: PlanSettings,
+    underway: Underway | None = None,
 ) -> Problem:
     def candidates_at(points_m: Floats, taken: Discs) -> Discs:
         points_m = points_m[fleet.can_hover_at(points_m)]
@@ -80,7 +86,10 @@ def build_problem(
     instance = Instance(rows, np.minimum(supply, settings.k).astype(np.int64), None, points_m)
     if short.any() and settings.coverage == "area":
         instance = _with_sole_hearers(instance, site, candidates + measured, settings.k)
-    instance = replace(_less_measured(instance, len(candidates)), candidates_m=candidates.centres_m)
+    assert instance.targets_m is not None
+    for_time = _hovers_for_time(instance.targets_m, hearing, underway, settings)
+    instance = _less_measured(instance, len(candidates), for_time)
+    instance = replace(instance, candidates_m=candidates.centres_m)
     if settings.coverage == "area":
         instance = drop_dominated_targets(instance)
     else:  # the paper's QUBO has a row for every target, and a qubit for each useful candidate
@@ -159,12 +168,14 @@ def _within_battery(points_m: Floats, fleet: Fleet, settings: PlanSettings) -> n
         return np.ones(len(points_m), bool)
     height_m = settings.altitude_m
     fixed_s = timing.takeoff_s(height_m, settings) + timing.landing_s(height_m, settings)
-    fixed_s += timing.hover_s(settings)
+    # Each of the k hovers over a place must be able to do its share of the listening.
+    listening_s = max(settings.listen_s / settings.k - settings.dwell_s, 0)
+    fixed_s += timing.hover_s(settings) + listening_s
     if fixed_s > settings.battery_s:
         raise CannotBeMetError(
             f"Take-off, one hover and landing need {fixed_s:.0f} s, and an endurance of "
             f"{settings.endurance_s:g} s leaves {settings.battery_s:.0f} s after the reserve. "
-            "Raise --endurance, or lower --altitude."
+            f"Raise --endurance, or lower --altitude{' or --listen' if listening_s else ''}."
         )
     legs = Legs(fleet.airspaces[-1], np.concatenate([fleet.pads_m[-1:], points_m]), sources=1)
     return fixed_s + 2 * legs.seconds(settings)[0, 1:] <= settings.battery_s
@@ -218,10 +229,26 @@ def _with_sole_hearers(instance: Instance, site: LocalSite, discs: Discs, k: int
     return with_targets(instance, rows, discs.centres_m[needed])
 
 
-def _less_measured(instance: Instance, candidates: int) -> Instance:
-    """Drop the columns past the candidates as already chosen, and the rows that need no more."""
+def _hovers_for_time(
+    points_m: Floats, hearing: Hearing, underway: Underway | None, settings: PlanSettings
+) -> Indices:
+    """The new hovers that each place needs for what earlier ones left of its listening time."""
+    if not (settings.listen_s and underway and underway.measured):
+        return np.zeros(len(points_m), np.int64)
+    discs, seconds = hearing.listened(underway)
+    lacking = 1 - discs.over(points_m, -SAFETY_M / 2) @ seconds / settings.listen_s
+    return np.ceil(lacking * settings.k).astype(np.int64)
+
+
+def _less_measured(instance: Instance, candidates: int, at_least: Indices) -> Instance:
+    """Drop the columns past the candidates as already chosen, and the rows that need no more.
+
+    A row still needs `at_least` candidates, as far as it has them.
+    """
     assert instance.targets_m is not None
     demand = instance.demand - instance.depth(np.arange(candidates, instance.n_candidates))
+    if at_least.any():
+        demand = np.maximum(demand, np.minimum(at_least, instance.depth(np.arange(candidates))))
     if candidates == instance.n_candidates and (demand > 0).all():
         return instance
     left = np.flatnonzero(demand > 0)

@@ -3,15 +3,20 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import shapely
 from shapely.geometry.base import BaseGeometry
 
 from kcov_ros.coverage.discs import Discs
 from kcov_ros.coverage.hdop import hdop
+from kcov_ros.formats.exports.missions import too_many_items
 from kcov_ros.geo.lattice import even_samples
 from kcov_ros.geo.local import LocalSite
 from kcov_ros.geo.site import Site
 from kcov_ros.planning.plan import Plan, Sortie
+from kcov_ros.planning.pod import SEARCHED_POD, percent
+from kcov_ros.rf.detection import idle_signal
 from kcov_ros.settings.plan import PlanSettings
+from kcov_ros.settings.signal import SIGNALS
 
 if TYPE_CHECKING:  # these load the solvers, which a ground station has no use for
     from kcov_ros.planning.fleet import Fleet
@@ -19,6 +24,8 @@ if TYPE_CHECKING:  # these load the solvers, which a ground station has no use f
 
 _HDOP_SAMPLES = 12_000
 _POOR_HDOP = 10
+_FAR_START_M = 3000.0
+_LONG_SORTIE_S, _LONGEST_BATTERY_S = 1800.0, 7200.0
 
 
 def of_routes(
@@ -77,6 +84,41 @@ def of_selection(selection: "Selection | None", settings: PlanSettings) -> dict[
     }
 
 
+def of_ground(site: LocalSite, fleet: "Fleet") -> dict[str, Any]:
+    """Over terrain, heights by which a person can tell a file in the wrong unit or datum."""
+    if (terrain := fleet.terrain) is None:
+        return {}
+    under_m = fleet.ground_m(terrain.centres_on(site.targets))
+    return {
+        "pad_elevation_m": round(float(terrain.ground_at(fleet.pads_m[0])[0]), 1),
+        "targets_above_pad_m": [round(float(under_m.min()), 1), round(float(under_m.max()), 1)],
+        "relief_m": round(float(np.ptp(np.append(under_m, 0))), 1),
+    }
+
+
+def beyond_a_vehicle(
+    site: LocalSite, sorties: tuple[Sortie, ...], settings: PlanSettings
+) -> list[str]:
+    """Signs that no multicopter can fly the plan."""
+    notes = []
+    pad_m = site.frame.point_to_enu(sorties[0].stops[-1].point)
+    if (away_m := site.targets.distance(shapely.Point(pad_m))) > _FAR_START_M:
+        notes.append(
+            f"The start is {away_m / 1000:,.{int(away_m < 10_000)}f} km from the targets. Check "
+            "it: degrees and minutes typed as decimal degrees are a common cause."
+        )
+    longest_s = max(sortie.duration_s for sortie in sorties)
+    if longest_s > (_LONGEST_BATTERY_S if settings.endurance_s else _LONG_SORTIE_S):
+        remedy = "Check --endurance, which is" if settings.endurance_s else "Give --endurance,"
+        notes.append(
+            f"One sortie takes {_duration(longest_s)}, and few multicopters fly that long. "
+            f"{remedy} one battery's flight time in seconds, to cut the route into sorties."
+        )
+    if too_many := too_many_items(max(sorties, key=lambda sortie: len(sortie.stops))):
+        notes.append(too_many)
+    return notes
+
+
 def caveats(site: Site, figures: dict[str, Any], settings: PlanSettings) -> list[str]:
     """What an operator must know before flying."""
     notes = []
@@ -85,6 +127,12 @@ def caveats(site: Site, figures: dict[str, Any], settings: PlanSettings) -> list
         notes.append(
             f"{rule}{max(1 - figures['covered_fraction'], 1e-4):.2%} of the target area is heard "
             f"by fewer than {settings.k} waypoints, and is marked as uncovered."
+        )
+    signal = SIGNALS[settings.signal]
+    if settings.signal != "beacon" and settings.range_m > signal.reach_m:
+        notes.append(
+            f"The signal {settings.signal} usually has a range of about {signal.reach_m:g} m. The "
+            f"coverage and the POD hold only if your receiver hears it at {settings.range_m:g} m."
         )
     if site.start is None:
         lat, lon = figures["pads"][0]
@@ -102,23 +150,63 @@ def caveats(site: Site, figures: dict[str, Any], settings: PlanSettings) -> list
 
 def describe(plan: Plan) -> str:
     figures = plan.summary
-    minutes, seconds = divmod(round(figures["duration_s"]), 60)
     solver = figures["solver"] + (f" on {figures['backend']}" if figures["backend"] else "")
     if (start := figures.get("solver_details", {}).get("start_count")) and figures.get("history"):
         solver += f", from {start} waypoints to {figures['history'][-1][1]}"
     bound = f" (lower bound {figures['lower_bound']})" if figures["lower_bound"] else ""
     hdops = [figures.get(name) or "unbounded" for name in ("hdop_median", "hdop_p95")]
-    percent = np.floor(figures["covered_fraction"] * 10_000) / 100  # never rounded up to 100
-    route = f"{figures['length_m']:,.0f} m, {minutes} min {seconds} s"
+    covered = np.floor(figures["covered_fraction"] * 10_000) / 100  # never rounded up to 100
+    route = f"{figures['length_m']:,.0f} m, {_duration(figures['duration_s'])}"
     if len(plan.sorties) > 1:
         vehicles = len({sortie.vehicle for sortie in plan.sorties})
         route += f", in {len(plan.sorties)} sorties by {vehicles} vehicle{'s' * (vehicles > 1)}"
+    k = plan.settings.get("k", "k")
     rows = [
         ("Waypoints", f"{figures['waypoints']}{bound}"),
         ("Route", route),
-        ("Coverage", f"{percent:g} % of the area is heard {plan.settings.get('k', 'k')} times"),
+        ("Coverage", f"{covered:g} % of the area is within range of {k} waypoint{'s' * (k != 1)}"),
+        *_listening_rows(plan),
         ("HDOP", f"median {hdops[0]}, 95th percentile {hdops[1]}"),
+        *_ground_rows(figures),
         ("Solver", solver),
         *(("Note", note) for note in figures.get("notes", [])),
     ]
     return "\n".join(f"{name:<10} {text}" for name, text in rows)
+
+
+def _duration(seconds: float) -> str:
+    minutes, rest_s = divmod(round(seconds), 60)
+    return f"{minutes} min {rest_s} s" if minutes < 120 else f"{seconds / 3600:.1f} hours"
+
+
+def _listening_rows(plan: Plan) -> list[tuple[str, str]]:
+    figures, rows = plan.summary, []
+    if "listen_met" in figures and plan.waypoints:
+        dwells_s = [plan.dwell_s(stop) for stop in plan.waypoints]
+        where = "every" if figures["listen_met"] else "not every"
+        rows.append(
+            f"{where} place is within range for {plan.settings['listen_s']:g} s, with dwells of "
+            f"{min(dwells_s):g} to {max(dwells_s):g} s"
+        )
+    if "pod_mean" not in figures:  # a plan of the first release
+        return [("POD", "not known. Being within range is not being heard: phones send rarely.")]
+    label = idle_signal(str(plan.settings.get("signal", "beacon"))).label
+    pod = (
+        f"{percent(figures['pod_mean'])} chance of hearing {label} at all, "
+        f"{percent(figures['pod_worst'])} at the worst place"
+    )
+    warning = "Silence does not clear a building."
+    if figures["pod_mean"] < SEARCHED_POD and not plan.settings.get("listen_s"):
+        warning += " Idle phones send rarely: --signal wifi listens for long enough."
+    return [*(("Listening", row) for row in rows), ("POD", pod), ("", warning)]
+
+
+def _ground_rows(figures: dict[str, Any]) -> list[tuple[str, str]]:
+    if "pad_elevation_m" not in figures:
+        return []
+    low_m, high_m = figures["targets_above_pad_m"]
+    text = (
+        f"the pad is at {figures['pad_elevation_m']:,.0f} m; the relief is "
+        f"{figures['relief_m']:,.0f} m, with the targets {low_m:+,.0f} to {high_m:+,.0f} m from it"
+    )
+    return [("Ground", text)]

@@ -18,9 +18,6 @@ from kcov_ros.settings.signal import SIGNALS, Signal
 if TYPE_CHECKING:
     from kcov_ros.formats.track import TrackPoint
 
-# Phones are heard out to these shares of the range, each as often: walls and radios differ.
-_REACHES = (0.9, 1.0, 1.1, 1.2)
-_GAP_SPREAD = 0.6  # a phone's gaps lie within this share of its mean, as in the median recording
 _PHONE_KINDS = 40
 _STEPS_PER_RANGE = 25
 _POINTS_PER_BATCH = 1000
@@ -43,21 +40,22 @@ def typical_gaps_s(signal: Signal) -> Floats:
 
 
 def chance_of_burst(signal: Signal, seconds: ArrayLike) -> Floats:
-    """The chance that a phone sends at least once in so many seconds."""
-    gaps = np.minimum(
-        np.asarray(seconds, float)[..., None] / typical_gaps_s(signal), 1 + _GAP_SPREAD
-    )
-    # The expected number of bursts, less the chance that there are two.
-    chance = gaps - np.maximum(gaps - 1 + _GAP_SPREAD, 0) ** 2 / (4 * _GAP_SPREAD)
-    return chance.mean(axis=-1).clip(0, 1)
+    """The chance that a phone sends at least once in so many seconds.
+
+    Its gaps are taken as spread evenly from none to twice their mean, which fits the recordings.
+    """
+    share = np.minimum(np.asarray(seconds, float)[..., None] / (2 * typical_gaps_s(signal)), 1)
+    return 1 - ((1 - share) ** 2).mean(axis=-1)
 
 
 def chance_heard(
     points_m: Floats, flights: Sequence[Floats], signal: Signal, range_m: float
 ) -> Floats:
-    """The POD of a phone at each of `points_m`, which are rows of (east, north, up)."""
-    seconds = seconds_within(points_m, flights, [share * range_m for share in _REACHES])
-    return chance_of_burst(signal, seconds).mean(axis=0)
+    """The POD of a phone at each of `points_m`, which are rows of (east, north, up).
+
+    Every burst within `range_m` is taken as heard, and none beyond it.
+    """
+    return chance_of_burst(signal, seconds_within(points_m, flights, [range_m])[0])
 
 
 def seconds_within(

@@ -94,6 +94,12 @@ class PlanSettings(CeilingSettings, SignalSettings, Motion, SolverSettings):
     terrain: str = setting(
         "", "A GeoTIFF of ground heights; without one the ground is flat.", flag="--terrain"
     )
+    terrain_unit: str = setting(
+        "",
+        "Unit of the terrain file's heights, where the file leaves it in doubt.",
+        flag="--terrain-unit",
+        choices=("", "m", "ft", "us-ft"),
+    )
     ground_clearance_m: float = setting(
         30.0,
         "Least height of a leg over terrain, and of the lowest of several vehicles.",

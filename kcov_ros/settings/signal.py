@@ -25,8 +25,8 @@ _PROBE_GAPS_S = {0: 5, 0.1: 31, 0.3: 54, 0.5: 85, 0.7: 149, 0.9: 239, 0.975: 270
 
 SIGNALS = {
     "beacon": Signal("a beacon", 150.0, {0: 1, 1: 1}),
-    # 270 s is the longest period of those phones that probe regularly.
-    "wifi": Signal("an idle phone", 150.0, _PROBE_GAPS_S, listen_s=270.0, max_hdop=5.0),
+    # Nine in ten of those phones average a burst in 240 s or less.
+    "wifi": Signal("an idle phone", 150.0, _PROBE_GAPS_S, listen_s=240.0, max_hdop=5.0),
     "ble": Signal("a Bluetooth LE phone", 60.0, {0: 1.5, 1: 2.5}, listen_s=20.0, max_hdop=5.0),
 }
 

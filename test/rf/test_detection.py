@@ -50,4 +50,4 @@ def test_the_chance_of_a_burst_is_that_of_the_recorded_phones(shared_data):
     gaps = [np.diff(each) if len(each) > 1 else np.array([1200.0]) for each in times.values()]
     for seconds in (10, 30, 60, 120, 270, 600):
         real = np.mean([np.minimum(each, seconds).sum() / each.sum() for each in gaps])
-        assert chance_of_burst(SIGNALS["wifi"], seconds) == pytest.approx(real, abs=0.05)
+        assert chance_of_burst(SIGNALS["wifi"], seconds) == pytest.approx(real, abs=0.03)

@@ -67,10 +67,10 @@ def picks(settings):
     ("given", "expected"),
     [
         ({}, (150, 0, 0)),
-        ({"signal": "wifi"}, (150, 270, 5)),
+        ({"signal": "wifi"}, (150, 240, 5)),
         ({"signal": "wifi", "listen_s": 0, "max_hdop": 0}, (150, 0, 0)),
-        ({"signal": "wifi", "k": 1}, (150, 270, 0)),
-        ({"signal": "wifi", "max_waypoints": 9}, (150, 270, 0)),
+        ({"signal": "wifi", "k": 1}, (150, 240, 0)),
+        ({"signal": "wifi", "max_waypoints": 9}, (150, 240, 0)),
         ({"signal": "ble", "altitude_m": 30}, (60, 20, 5)),
         ({"signal": "ble", "range_m": 150}, (150, 20, 5)),
     ],

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,18 +13,20 @@ from kcov_ros.formats.atomic import write_atomically
 from kcov_ros.formats.emitters import describe, write_emitters
 from kcov_ros.formats.measurements import write_measurements
 from kcov_ros.formats.track import TrackPoint, write_track
-from kcov_ros.geo.frame import GeoPoint, LocalFrame
+from kcov_ros.geo.frame import Floats, GeoPoint, LocalFrame
 from kcov_ros.nodes.simulation.folder import RunFolder
 from kcov_ros.nodes.simulation.layout import in_force
 from kcov_ros.planning.plan import Plan
+from kcov_ros.planning.pod import achieved_pod
 from kcov_ros.report.page import write_report
+from kcov_ros.rf.detection import flights_of
 from kcov_ros.rf.estimate import Estimate
 from kcov_ros.rf.localize import localize
 from kcov_ros.rf.measurement import Measurement
 from kcov_ros.settings.base import Value
 from kcov_ros.settings.localize import LocalizeSettings
 from kcov_ros.settings.radio import RadioSettings
-from kcov_ros.sim.radio import Phone, RadioScene
+from kcov_ros.sim.radio import Phone, RadioScene, read_names
 
 _FORMAT = 1
 _DISARMED_GAP_S = 1.0  # the simulator writes two points a second while a vehicle is armed
@@ -39,8 +42,12 @@ def write_results(
     rows = measurements(folder)
     write_track(track, folder.path / "track.csv")
     write_measurements(rows, folder.path / "measurements.csv")
-    phones = RadioScene.for_plan(sweep, RadioSettings.pick(in_force("sim_vehicle", given))).phones
-    write_atomically(folder.path / "truth.geojson", _truth(phones))
+    scene = RadioScene.for_plan(sweep, RadioSettings.pick(in_force("sim_vehicle", given)))
+    # Runs of the first release named each phone by its id.
+    names = read_names(folder.state.glob("truth*")) or {each.id: each.id for each in scene.devices}
+    devices = {each.id: each for each in scene.devices}
+    behind = {row.emitter: devices[names[row.emitter]] for row in rows if row.emitter in names}
+    write_atomically(folder.path / "truth.geojson", _truth(scene.devices, behind))
     estimates = localize(rows, LocalizeSettings.pick(in_force("localizer", given)), sweep)
     for name in ("emitters.geojson", "emitters.kml"):
         write_emitters(estimates, folder.path / name)
@@ -60,8 +67,11 @@ def write_results(
         "refine_waypoints": sum(len(plan.waypoints) for plan in flown[1:]),
         "vehicles": _vehicles(sweep, track),
         "least_distance_m": _least_distance_m(track, frame),
-        "phones": len(phones),
-        "emitters": [_against_truth(estimate, phones, frame) for estimate in estimates],
+        "phones": len(scene.phones),
+        "phones_heard": len(set(scene.phones) & set(behind.values())),
+        "others_heard": len(set(behind.values()) - set(scene.phones)),
+        "emitters": [_against_truth(each, behind.get(each.id), frame) for each in estimates],
+        **achieved_pod(sweep, _listened_flights(folder, track, frame)),
         "plan": sweep.summary,
     }
     write_atomically(folder.path / "run.json", json.dumps(summary, indent=1) + "\n")
@@ -113,24 +123,52 @@ def _least_distance_m(track: Sequence[TrackPoint], frame: LocalFrame) -> float |
     return round(float(min(gaps_m)), 1) if gaps_m else None
 
 
-def _against_truth(
-    estimate: Estimate, phones: Sequence[Phone], frame: LocalFrame
-) -> dict[str, Any]:
-    phone = next((phone for phone in phones if phone.id == estimate.id), None)
+def _listened_flights(
+    folder: RunFolder, track: Sequence[TrackPoint], frame: LocalFrame
+) -> list[Floats]:
+    """Each flight, until its receiver died or PX4's failsafe took over from its executor."""
+    flights = []
+    for vehicle in {point.vehicle for point in track}:
+        files = folder.state.glob(f"truth*/events-{vehicle}.jsonl")
+        lines = [line for file in files for line in file.read_text("utf-8").split("\n")[:-1]]
+        deaf_s = [
+            event["time"]
+            for event in map(json.loads, lines)
+            if event.get("name") == "receiver-dead" or event.get("by") == "failsafe"
+        ]
+        own = (point for point in track if point.vehicle == vehicle)
+        for flight in flights_of(own, frame, _DISARMED_GAP_S):
+            until_s = min((each for each in deaf_s if each >= flight[0, 0]), default=np.inf)
+            flights.append(flight[flight[:, 0] <= until_s])
+    return flights
+
+
+def _against_truth(estimate: Estimate, phone: Phone | None, frame: LocalFrame) -> dict[str, Any]:
     error_m = None
     if phone and estimate.position:
         true_m = frame.point_to_enu(GeoPoint(phone.lat, phone.lon))
         error_m = round(float(np.linalg.norm(frame.point_to_enu(estimate.position) - true_m)), 1)
-    return describe(estimate) | {"error_m": error_m}
+    return describe(estimate) | {"error_m": error_m, "truth": phone and phone.id}
 
 
-def _truth(phones: Sequence[Phone]) -> str:
+def _truth(devices: Sequence[Phone], behind: Mapping[str, Phone]) -> str:
+    """A device that was heard under one name has that as its `id`, like its estimate."""
+    names = defaultdict(list)
+    for name, device in behind.items():
+        names[device].append(name)
     features = [
         {
             "type": "Feature",
-            "properties": {"role": "phone", "id": phone.id, "alt_m": round(phone.alt_m, 2)},
-            "geometry": {"type": "Point", "coordinates": [phone.lon, phone.lat]},
+            "properties": {
+                "role": device.role,
+                "id": names[device][0] if len(names[device]) == 1 else device.id,
+                "device": device.id,
+                "names": names[device],
+                "address": device.address or None,
+                "alt_m": round(device.alt_m, 2),
+            },
+            "geometry": {"type": "Point", "coordinates": [device.lon, device.lat]},
         }
-        for phone in phones
+        for device in devices
     ]
     return json.dumps({"type": "FeatureCollection", "features": features}) + "\n"

@@ -1,0 +1,137 @@
+"""How long each place is within range of a flight, and the proof that it is long enough.
+
+As in the area check, boxes are quartered until a bound holds for the whole of each. Vehicles may
+listen at the same moment, to the same bursts, so a place counts the time of its best vehicle only.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+from scipy import sparse
+from shapely.geometry.base import BaseGeometry
+
+from kcov_ros.coverage.area import FINEST_M, boxes_around, quartered, whole_box
+from kcov_ros.coverage.discs import Discs
+from kcov_ros.coverage.instance import Indices
+from kcov_ros.geo.frame import Floats
+
+_FINE_ENOUGH_M = 0.5  # once a place is short, smaller boxes would only find its neighbours
+
+
+@dataclass(frozen=True, eq=False)
+class Passes:
+    """Straight pieces of flight. Each disc moves evenly from its centre less `halves_m` to its
+    centre plus `halves_m`, in `seconds`. One that does not move is a hover of an earlier flight."""
+
+    discs: Discs
+    halves_m: Floats
+    seconds: Floats
+
+    def seconds_over(self, points_m: Floats, around_m: float) -> Floats:
+        """For how long a disc holds all that lies within `around_m` of each point."""
+        seconds = np.zeros(len(points_m))
+        half_m = np.maximum(np.hypot(*self.halves_m.T), 1e-9)
+        heading = self.halves_m / half_m[:, None]
+        for point, piece in self.discs.pairs(points_m, half_m.max(initial=0) - around_m):
+            away_m = points_m[point] - self.discs.centres_m[piece]
+            ahead_m = np.einsum("px,px->p", away_m, heading[piece])
+            aside_m2 = np.einsum("px,px->p", away_m, away_m) - ahead_m**2
+            radius_m = np.maximum(self.discs.radii_m[piece] - around_m, 0)
+            reach_m, end_m = np.sqrt(np.maximum(radius_m**2 - aside_m2, 0)), half_m[piece]
+            chord_m = np.minimum(ahead_m + reach_m, end_m) - np.maximum(ahead_m - reach_m, -end_m)
+            share = np.maximum(chord_m, 0) / (2 * end_m)
+            seconds += np.bincount(point, share * self.seconds[piece], len(points_m))
+        return seconds
+
+
+@dataclass(frozen=True, eq=False)
+class Spots:
+    """Places, the hovers that hear each, and by vehicle the seconds that it gets without them."""
+
+    points_m: Floats
+    hovers: sparse.csr_array
+    passing_s: Floats
+
+    def __len__(self) -> int:
+        return len(self.points_m)
+
+    def __getitem__(self, chosen: np.ndarray) -> "Spots":
+        return Spots(self.points_m[chosen], self.hovers[chosen], self.passing_s[chosen])
+
+    def __add__(self, other: "Spots") -> "Spots":
+        return Spots(
+            np.concatenate([self.points_m, other.points_m]),
+            sparse.vstack([self.hovers, other.hovers], format="csr"),
+            np.concatenate([self.passing_s, other.passing_s]),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Earshot:
+    """`flown_by` has the vehicle of each hover, and `passes` has each vehicle's transit."""
+
+    hovers: Discs
+    flown_by: Indices
+    passes: list[Passes]
+
+    def spots(self, points_m: Floats, around_m: float = 0.0) -> Spots:
+        passing_s = np.column_stack([each.seconds_over(points_m, around_m) for each in self.passes])
+        return Spots(points_m, self.hovers.over(points_m, -around_m), passing_s)
+
+    def by_vehicle(self, spots: Spots, values: np.ndarray) -> Floats:
+        """For each spot and vehicle, the sum of `values` over the hovers that hear the spot."""
+        is_own = self.flown_by[:, None] == np.arange(len(self.passes))
+        return np.asarray(spots.hovers @ (is_own * values[:, None].astype(float)))
+
+    def short_spots(
+        self,
+        targets_enu: BaseGeometry,
+        dwells_s: Floats,
+        listen_s: float,
+        can_grow: np.ndarray | None = None,
+    ) -> Spots:
+        """Places that get less than `listen_s`. There are none only if that is proved.
+
+        With `can_grow`, a place is let off if none of those hovers hears it.
+        """
+        centres_m, half_m = whole_box(targets_enu)
+        found = self.spots(centres_m[:0])
+        while len(centres_m) and not (len(found) and half_m < _FINE_ENOUGH_M):
+            half_m /= 2
+            centres_m = quartered(centres_m, half_m)
+            centres_m = centres_m[shapely.intersects(targets_enu, boxes_around(centres_m, half_m))]
+            doubtful = self._short(centres_m, half_m * math.sqrt(2), dwells_s, listen_s, can_grow)
+            if half_m < FINEST_M / 2:
+                return doubtful
+            centres_m = np.unique(doubtful.points_m, axis=0)
+            inside_m = centres_m[shapely.intersects_xy(targets_enu, *centres_m.T)]
+            found += self._short(inside_m, 0.0, dwells_s, listen_s, can_grow)
+        return found
+
+    def _short(
+        self,
+        points_m: Floats,
+        around_m: float,
+        dwells_s: Floats,
+        listen_s: float,
+        can_grow: np.ndarray | None,
+    ) -> Spots:
+        """Those of the points within `around_m` of which a place may be short."""
+        spots = self.spots(points_m, around_m)
+        seconds = spots.passing_s + self.by_vehicle(spots, dwells_s)
+        is_short = seconds.max(axis=1) < listen_s
+        if can_grow is None:
+            return spots[is_short]
+        # Where no such hover holds all of a box, each that reaches into it must do for its part.
+        is_held = spots.hovers @ can_grow.astype(int) > 0
+        edges = np.flatnonzero(is_short & ~is_held)
+        edge, hover = self.hovers.over(points_m[edges], around_m).nonzero()
+        with_it_s = seconds[edges[edge], self.flown_by[hover]] + dwells_s[hover]
+        lacks = can_grow[hover] & (with_it_s < listen_s)
+        parts = spots[edges[edge[lacks]]]
+        reaching = sparse.eye_array(len(self.hovers), dtype=np.int32, format="csr")[hover[lacks]]
+        return spots[is_short & is_held] + Spots(
+            parts.points_m, parts.hovers + reaching, parts.passing_s
+        )
