@@ -306,3 +306,51 @@ def test_a_node_takes_up_neither_a_rehearsal_nor_yesterdays_search(make_rig):
     make_a_day_old(rig.folder)
     follower.copy.reload(rehearsals=True)
     assert not follower.rows and not follower.plans
+
+
+def take_over_after_one_hover(rig):
+    rig.start()
+    rig.until_measured(1)
+    rig.px4.switch("position", by="pilot")
+    assert rig.finish().outcome == "taken_over"
+
+
+def test_a_restarted_executor_resumes_in_the_air_at_the_pads_stored_height(rig):
+    take_over_after_one_hover(rig)
+    rig.restart_executor()
+    rig.logbook.reload(0, rehearsal=False)
+    assert rig.fly().outcome == "completed" and flights(rig) == 1
+    assert min(rig.truth.hovered_s(stop) for stop in rig.plan.waypoints) >= 3
+
+
+def test_a_vehicle_that_took_off_elsewhere_is_not_resumed_in_the_air(make_rig):
+    elsewhere = stop_at(-400, 0)
+    rig = make_rig(sim={"pad": f"{elsewhere.lat},{elsewhere.lon}"})
+    rig.px4.armed, rig.px4.airframe.position_m = True, (0.0, 400.0, -60.0)
+    rig.px4.switch("position", by="pilot")
+    rig.run(2)
+    ending = rig.fly()
+    assert ending.outcome == "refused" and "did not take off from the plan's" in ending.message
+    assert not rig.wire.sent
+
+
+@pytest.mark.parametrize(("restarted", "outcome"), [(False, "completed"), (True, "refused")])
+def test_with_no_battery_level_it_resumes_in_the_air_only_on_its_own_count(
+    make_rig, restarted, outcome
+):
+    rig = make_rig(battery_s=600.0)
+    rig.wire.has_battery = False
+    rig.run(2)
+    take_over_after_one_hover(rig)
+    if restarted:
+        rig.restart_executor()
+    assert rig.fly().outcome == outcome
+
+
+def test_the_time_that_the_pilot_flew_counts_against_the_battery(make_rig):
+    rig = make_rig(battery_s=200.0)
+    rig.wire.has_battery = False
+    rig.run(2)
+    take_over_after_one_hover(rig)
+    rig.run(120)
+    assert "The battery holds 2" in rig.fly().message

@@ -1,50 +1,21 @@
-from itertools import pairwise
-
 import numpy as np
-import pyproj
 import pytest
-import rasterio
-from helpers.sites import PROJECTION, assert_sound, places, quick, samples, site
+from helpers.sites import assert_sound, places, point, quick, samples, site
+from helpers.terrain import along, ground_m, heights_m, write_dem
 from scipy.spatial import KDTree
 from shapely import box
 
-from kcov_ros.errors import BadInputError
+from kcov_ros.errors import BadInputError, CannotBeMetError
+from kcov_ros.flight.course import Course
+from kcov_ros.formats.plan_file import read_plan, write_plan
+from kcov_ros.nodes.convert import plan_from_msg, plan_to_msg
 from kcov_ros.planning.homeward import Homeward
 from kcov_ros.planning.layers import depth_layers
 from kcov_ros.planning.pipeline import make_plan
+from kcov_ros.planning.plan import Stop
 
 TARGETS = box(520, -80, 760, 80)
 BEYOND_THE_RIDGE = site(TARGETS)
-
-
-def ground_m(east_m, north_m):
-    """A slope with a ridge across it, over the launch point's height."""
-    return 0.12 * east_m + 0.05 * north_m + 110 * np.exp(-(((east_m - 260) / 70) ** 2))
-
-
-def write_dem(path, height=ground_m, crs="EPSG:32635", pixel=5.0, unit_m=1.0, hole=None):
-    to_file = pyproj.Transformer.from_crs("EPSG:4326", crs, always_xy=True)
-    west, north = to_file.transform(*PROJECTION(-500, 600, inverse=True))
-    column, row = np.meshgrid(np.arange(340) + 0.5, np.arange(260) + 0.5)
-    lonlat = to_file.transform(west + column * pixel, north - row * pixel, direction="INVERSE")
-    east_m, north_m = PROJECTION(*lonlat)
-    heights = (400 + height(east_m, north_m)) / unit_m
-    if hole is not None:
-        heights[np.hypot(east_m - 600, north_m) < 20] = hole
-    layout = {"width": 340, "height": 260, "count": 1, "dtype": "float32", "crs": crs}
-    transform = rasterio.Affine(pixel, 0, west, 0, -pixel, north)
-    with rasterio.open(path, "w", "GTiff", transform=transform, nodata=-9999, **layout) as file:
-        file.write(heights.astype(np.float32), 1)
-        file.units = ["m" if unit_m == 1 else "ft"]
-    return str(path)
-
-
-def along(stops):
-    return np.concatenate([np.linspace(a, b, 300) for a, b in pairwise(places(stops))])
-
-
-def heights_m(points_m):
-    return points_m[:, 2] - ground_m(*points_m[:, :2].T)
 
 
 @pytest.mark.parametrize(
@@ -105,3 +76,36 @@ def test_a_file_that_is_no_geotiff_or_is_missing_is_refused(tmp_path):
     for name, cause in (("dem.tif", "cannot be read as a GeoTIFF"), ("no.tif", "does not exist")):
         with pytest.raises(BadInputError, match=cause):
             make_plan(BEYOND_THE_RIDGE, quick(terrain=str(tmp_path / name)))
+
+
+@pytest.mark.parametrize("ceiling_m", [90.0, 120.0])
+def test_the_ceiling_holds_over_the_ground_all_along_the_route(tmp_path, ceiling_m):
+    dem = write_dem(tmp_path / "dem.tif")
+    settings = quick(terrain=dem, altitude_m=ceiling_m - 2, range_m=200, ceiling_m=ceiling_m)
+    plan = make_plan(BEYOND_THE_RIDGE, settings)
+    highest_m = heights_m(along(plan.sorties[0].stops)).max()
+    assert highest_m <= ceiling_m + 0.5
+    assert plan.summary["highest_m"] == pytest.approx(highest_m, abs=1)
+    with pytest.raises(CannotBeMetError, match="over the ceiling of 80 m"):
+        Course(plan, 0, 80.0)
+
+
+def test_a_plan_says_how_high_px4s_own_return_must_fly_over_a_ridge(tmp_path):
+    plan = make_plan(BEYOND_THE_RIDGE, quick(terrain=write_dem(tmp_path / "dem.tif")))
+    ridge_m = ground_m(np.arange(500.0), 0).max()
+    least_m = plan.summary["px4_return"]["least_return_alt_m"]
+    assert ridge_m + 30 <= least_m < ridge_m + 40
+    assert f"RTL_RETURN_ALT to {least_m:.0f}" in " ".join(plan.summary["notes"])
+
+
+def test_the_ground_goes_with_the_plan_when_the_terrain_file_does_not(tmp_path):
+    plan = make_plan(BEYOND_THE_RIDGE, quick(terrain=write_dem(tmp_path / "dem.tif")))
+    write_plan(plan, tmp_path / "plan.geojson")
+    (tmp_path / "dem.tif").unlink()
+    plan = plan_from_msg(plan_to_msg(read_plan(tmp_path / "plan.geojson")))
+    beside = point(330, 60)
+    here = Stop(beside.lat, beside.lon, ground_m(330, 60) + 35)
+    assert heights_m(along([here, *Homeward(plan).path(here)])).min() >= 30
+    far = point(-3000, 0)
+    with pytest.raises(CannotBeMetError, match=r"ground .* is unknown"):
+        Homeward(plan).path(Stop(far.lat, far.lon, 80.0))
