@@ -48,6 +48,11 @@
     select_area: ""
     # The features or folders that are no-fly zones.
     select_no_fly: ""
+    # Only the targets whose attributes meet this, such as damage_gra=Destroyed,Damaged.
+    where: ""
+    # The attribute that gives targets their priority: a number, or as in 'damage_gra: Destroyed=4,
+    # Damaged=2'.
+    priority_from: ""
     # Search this far round each point and line in the targets; 0 searches polygons only. (0 to
     # 50000)
     buffer_m: 0.0

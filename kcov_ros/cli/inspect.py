@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 EXAMPLES = """
 kcov inspect search.kmz
 kcov inspect caltopo.json --select "Segment A,Segment B"
+kcov inspect grading.zip --where "damage_gra=Destroyed,Damaged"
 kcov inspect trail.gpx --buffer 50
 kcov inspect corners.txt --axis-order latlon
 kcov inspect parcels.csv --crs EPSG:32652 --json
@@ -26,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "file",
         type=Path,
         metavar="FILE",
-        help="GeoJSON, KML, KMZ, Shapefile, GeoPackage, GPX, .plan, or a list of vertices",
+        help="GeoJSON, KML, KMZ, Shapefile, GeoPackage, GPX, OSM, a fence, or a list of vertices",
     )
     add_flags(parser, ReadSettings)
 

@@ -51,6 +51,11 @@ def parse_position(text: str) -> Position:
     return readings.pop()
 
 
+def is_grid_reference(text: str) -> bool:
+    coded = CODED.search(text)
+    return bool(coded and (coded["zone"] or coded["square"]))
+
+
 def decoded(coded: re.Match[str]) -> Position:
     """The position in a match of `CODED`, or a ValueError."""
     part = {name: text.upper().strip() for name, text in coded.groupdict("").items()}

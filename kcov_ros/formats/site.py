@@ -11,6 +11,7 @@ import shapely
 
 from kcov_ros.errors import BadInputError
 from kcov_ros.formats import antimeridian
+from kcov_ros.formats.areas import selection
 from kcov_ros.formats.areas.coordinates import place_name, to_wgs84
 from kcov_ros.formats.areas.feature import Axes, Feature, Layer
 from kcov_ros.formats.areas.files import read_layers
@@ -130,7 +131,14 @@ def _zones(
 
 
 def _read_files(paths: dict[str, Path], settings: ReadSettings, warn: Warn) -> dict[str, Contents]:
-    layers = {role: read_layers(path, settings.encoding, warn) for role, path in paths.items()}
+    named = (
+        selection.names_in_where(settings.where),
+        selection.name_in_priority(settings.priority_from),
+    )
+    layers = {
+        role: read_layers(path, settings.encoding, warn, *(named if role == TARGET else ((), "")))
+        for role, path in paths.items()
+    }
     every = [layer for own in layers.values() for layer in own]
     # Given for the sake of a bare list, the flag must not turn a correct GeoJSON file round.
     only_lists = any(layer.axes is Axes.OPEN for layer in every)
@@ -157,6 +165,8 @@ def _contents(
     ignored = sum((layer.ignored for layer in layers), Counter[str]())
     features = [feature for layer in layers for feature in layer.features]
     by_role = sort_by_role(features, default, picks, source, ignored, warn)
+    if default == TARGET and by_role[TARGET]:
+        by_role[TARGET] = _targets(by_role[TARGET], source, settings, ignored, warn)
     shaper = Shaper(source, settings, ignored)
     regions = {role: shaper.regions(by_role[role], role) for role in (TARGET, AREA, NO_FLY)}
     shaper.report(warn)
@@ -168,6 +178,21 @@ def _contents(
         warn(f"{source}: ignored {describe_counts(ignored)}.{linked}")
     kind = ", ".join(dict.fromkeys(layer.kind for layer in layers))
     return Contents(kind, regions, _start(by_role[START], source, warn), ignored)
+
+
+def _targets(
+    features: list[Feature], source: str, settings: ReadSettings, ignored: Counter[str], warn: Warn
+) -> list[Feature]:
+    """Only targets are picked by attribute, so that no condition can drop a zone."""
+    if settings.where:
+        picked = selection.picked_by(settings.where, features, source, warn)
+        ignored += Counter({"unselected feature": len(features) - len(picked)})
+        features = picked
+    else:
+        selection.warn_of_mixed_targets(features, source, warn)
+    if settings.priority_from:
+        features = selection.with_priorities(settings.priority_from, features, source, warn)
+    return features
 
 
 def _start(features: list[Feature], source: str, warn: Warn) -> GeoPoint | None:

@@ -37,7 +37,7 @@ ERROR_CELL = r"#(?:N/A|NV\b|[A-Z/0]+[!?]|##+(?=[,;\t]))"
 
 _DELIMITERS = ",;\t| "
 _HEADER_WITHIN_LINES = 50
-_NO_VALUE = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
+NO_VALUE = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
 _FORMULA_STARTS = tuple("=+-@\t\r\n'")
 
 
@@ -49,6 +49,7 @@ class Row:
     line: int
     cells: Mapping[str, str]
     decimal_mark: str
+    written: Mapping[str, str] | None = None  # every cell by its own heading, if asked for
 
     def text(self, column: str) -> str:
         """The cell, or "" where the file has no such column. Undoes `as_text_cell`."""
@@ -56,7 +57,7 @@ class Row:
         return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA_STARTS) else cell
 
     def optional_number(self, column: str) -> float | None:
-        return None if self.text(column).lower() in _NO_VALUE else self.number(column)
+        return None if self.text(column).lower() in NO_VALUE else self.number(column)
 
     def number(self, column: str) -> float:
         try:
@@ -134,8 +135,10 @@ def read_table(
     return table
 
 
-def find_table(text: str, source: str, columns: Columns, required: Collection[str]) -> Table | None:
-    """As `read_table`, for text; None if no line is such a header."""
+def find_table(
+    text: str, source: str, columns: Columns, required: Collection[str], keep_all: bool = False
+) -> Table | None:
+    """As `read_table`, for text; None if no line is such a header. `keep_all` fills `written`."""
     limits.refuse_past(text.count("\n"), limits.MAX_ELEMENTS, "lines", source)
     headers = [header for header in _headers(text, columns) if set(required) <= set(header[2])]
     if not headers:
@@ -146,10 +149,12 @@ def find_table(text: str, source: str, columns: Columns, required: Collection[st
         if names.count(name) > 1:
             raise BadInputError(f"{source} has two columns for {name}. Remove or rename one.")
     body = text.split("\n", index)[-1]
-    records = list(_records(body, delimiter, names, source, index))
-    marks = {decimal_mark_of(cell) for _, cells in records[:1000] for cell in cells.values()} - {""}
+    records = list(_records(body, delimiter, names, source, index, keep_all))
+    marks = {decimal_mark_of(cell) for _, cells, _ in records[:1000] for cell in cells.values()} - {
+        ""
+    }
     mark = marks.pop() if len(marks) == 1 else ""
-    rows = [Row(source, line, cells, mark) for line, cells in records]
+    rows = [Row(source, line, cells, mark, written) for line, cells, written in records]
     return Table(tuple(filter(None, names)), rows)
 
 
@@ -187,12 +192,13 @@ def _without_unit(cell: str, known: Mapping[str, str]) -> str:
 
 
 def _records(
-    body: str, delimiter: str, names: list[str], source: str, lines_above: int
-) -> Iterator[tuple[int, dict[str, str]]]:
+    body: str, delimiter: str, names: list[str], source: str, lines_above: int, keep_all: bool
+) -> Iterator[tuple[int, dict[str, str], dict[str, str] | None]]:
     reader = _split(body, delimiter)
     line = lines_above
     try:
-        header = [heading_key(cell) for cell in next(reader)]
+        headings = [cell.strip("# ") for cell in next(reader)]
+        header = [heading_key(cell) for cell in headings]
         for cells in reader:
             line = lines_above + reader.line_num  # type: ignore[attr-defined]
             cells = [cell.strip().strip("\ufeff\u200b") for cell in cells]
@@ -203,7 +209,8 @@ def _records(
                     f"{source}, line {line}: the cells do not match the header. Check its quotes, "
                     "and put quotes round any cell that holds a comma."
                 )
-            yield line, _by_column(cells, names)
+            written = dict(zip(headings, cells, strict=False)) if keep_all else None
+            yield line, _by_column(cells, names), written
     except csv.Error as error:
         raise BadInputError(f"{source}, after line {line}: {error}. Check its quotes.") from None
 

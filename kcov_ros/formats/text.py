@@ -22,6 +22,7 @@ _MARKS = (  # UTF-32's mark begins with UTF-16's, so it comes first
 _CODE_PAGES = ["cp949", "cp932", "gb18030", "cp950", "cp1251", "cp1253", "cp1255", "cp1256"]
 _WESTERN = re.compile(rb"[\x80\x91-\x94\x96\xa0\xb0-\xba\xc0-\xff]|[\xdf-\xff]{2}")  # accents
 _JSON_STRING = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"')
+_NOT_SPACE = re.compile(r"\S")
 _BRACKET = re.compile(r"[\[\]{}]")
 
 
@@ -127,9 +128,26 @@ def parse_json(text: str, source: object) -> Any:
     try:
         return json.loads(text, strict=False)
     except ValueError as error:
-        raise BadInputError(
-            f"{source} is not valid JSON ({error}). Correct it, or export it again."
-        ) from None
+        raise _not_json(source, error) from None
+
+
+def parse_json_values(text: str, source: object) -> list[Any]:
+    """The values of a file that may hold several, such as one on each line."""
+    text = text.replace("\x1e", "\n")  # RFC 8142 puts this before each
+    _refuse_oversized_json(text, source)
+    decoder, values, at = json.JSONDecoder(strict=False), [], 0
+    try:
+        while begins := _NOT_SPACE.search(text, at):
+            value, at = decoder.raw_decode(text, begins.start())
+            values.append(value)
+            limits.refuse_past(len(values), limits.MAX_FEATURES, "features", source)
+    except ValueError as error:
+        raise _not_json(source, error) from None
+    return values
+
+
+def _not_json(source: object, error: ValueError) -> BadInputError:
+    return BadInputError(f"{source} is not valid JSON ({error}). Correct it, or export it again.")
 
 
 def _refuse_oversized_json(text: str, source: object) -> None:

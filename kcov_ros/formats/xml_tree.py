@@ -9,14 +9,27 @@ from kcov_ros.formats import limits
 
 def parse_xml(text: str, source: str) -> Element:
     """Tags come in lower case without their prefix, which real files often leave undeclared."""
+    builder = TreeBuilder()
+    check_xml(text, source, builder)
+    return builder.close()
+
+
+def check_xml(text: str, source: str, builder: TreeBuilder | None = None) -> None:
+    """Refuses what `parse_xml` would. Without a `builder` nothing is kept."""
     limits.refuse_past(text.count("<"), 2 * limits.MAX_ELEMENTS, "tags", source)
-    builder, parser = TreeBuilder(), expat.ParserCreate("utf-8")
+    parser = expat.ParserCreate("utf-8")
     open_tags: list[str] = []
 
     def start(tag: str, attributes: dict[str, str]) -> None:
         open_tags.append(tag.rpartition(":")[2].lower())
         limits.refuse_nesting(len(open_tags), source)
-        builder.start(open_tags[-1], {key.lower(): value for key, value in attributes.items()})
+        if builder:
+            builder.start(open_tags[-1], {key.lower(): value for key, value in attributes.items()})
+
+    def end(_: str) -> None:
+        tag = open_tags.pop()
+        if builder:
+            builder.end(tag)
 
     def refuse_entity(*_: object) -> None:
         raise BadInputError(
@@ -26,8 +39,8 @@ def parse_xml(text: str, source: str) -> Element:
 
     parser.buffer_text = True
     parser.StartElementHandler = start
-    parser.EndElementHandler = lambda _: builder.end(open_tags.pop())
-    parser.CharacterDataHandler = builder.data
+    parser.EndElementHandler = end
+    parser.CharacterDataHandler = builder.data if builder else None
     parser.EntityDeclHandler = parser.SkippedEntityHandler = refuse_entity
     try:
         parser.Parse(text.lstrip(), True)
@@ -35,4 +48,3 @@ def parse_xml(text: str, source: str) -> Element:
         raise BadInputError(
             f"{source} is not well-formed XML ({error}). Correct it, or export it again."
         ) from None
-    return builder.close()

@@ -18,6 +18,17 @@ class ReadSettings(Settings):
     select_no_fly: str = setting(
         "", "The features or folders that are no-fly zones.", flag="--select-no-fly"
     )
+    where: str = setting(
+        "",
+        "Only the targets whose attributes meet this, such as damage_gra=Destroyed,Damaged.",
+        flag="--where",
+    )
+    priority_from: str = setting(
+        "",
+        "The attribute that gives targets their priority: a number, or as in "
+        "'damage_gra: Destroyed=4, Damaged=2'.",
+        flag="--priority-from",
+    )
     buffer_m: float = setting(
         0.0,
         "Search this far round each point and line in the targets; 0 searches polygons only.",

@@ -1,5 +1,8 @@
 """Past a limit a file is refused before it is parsed, and no file makes a reader fetch anything."""
 
+import bz2
+import gzip
+import json
 import socket
 import tracemalloc
 
@@ -9,7 +12,13 @@ from helpers.area_files import BOX, feature, geojson, kml, placemark, read, ring
 from kcov_ros.errors import BadInputError
 from kcov_ros.formats import limits
 
+PBF_HEADER = b"\0\0\0\x0d\x0a\x09OSMHeader"
 OVERSIZED = {
+    "deep.osm": (lambda: "<osm>" + "<way>" * 100_000, "levels deep"),
+    "deep.geojsonl": (lambda: "{}\n" + "[" * 100_000, "levels deep"),
+    "deep.gz": (lambda: gzip.compress(gzip.compress(gzip.compress(b""))), "zipped more"),
+    # A block of six bytes, which says that it unpacks to 2**28.
+    "bomb.pbf": (lambda: PBF_HEADER + b"\x18\x06\x10\x80\x80\x80\x80\x01", "bytes unzipped"),
     "vertices.json": (
         lambda: '{"coordinates":[[' + "[8,47]," * (limits.MAX_VERTICES + 1),
         "vertices",
@@ -50,6 +59,14 @@ def test_a_file_too_large_is_not_read(tmp_path):
         read(path)
 
 
+@pytest.mark.parametrize("module", [gzip, bz2])
+def test_a_packed_file_is_unpacked_no_further_than_the_limit(write, monkeypatch, module):
+    path = write("a.csv.gz", module.compress(bytes(2_000_000)))
+    monkeypatch.setattr(limits, "MAX_FILE_BYTES", 1_000_000)
+    with pytest.raises(BadInputError, match="1,000,000 bytes unzipped"):
+        read(path)
+
+
 def test_a_town_is_within_the_limits(write):
     houses = [
         feature(ring(8 + n % 70 / 2000, 47 + n // 70 / 2000, 2e-4, 1e-4)) for n in range(5000)
@@ -65,7 +82,12 @@ def test_a_town_is_within_the_limits(write):
         ("a.json", '{"type": "Topology"}', "not GeoJSON"),
         ("a.kml", "junk\n" + kml(placemark(BOX)), "not well-formed"),
         ("a.kml", kml(placemark(BOX)).replace(".", ","), "broken coordinates"),
-        ("a.xml", "<osm/>", "neither KML nor GPX"),
+        ("a.xml", "<svg/>", "neither KML nor GPX"),
+        ("a.osm", "<osm/>", "damaged OSM"),
+        ("a.osm", '<osm version="0.6"/>', "nothing with the tag building"),
+        ("a.pbf", PBF_HEADER + b"\x18\x7f", "cut short"),
+        ("a.gz", gzip.compress(b"47 128\n" * 9, mtime=0)[:-5], "cut short"),
+        ("a.geojsonl", json.dumps(feature(BOX)) + '\n{"type":', "not valid JSON.*line 2"),
         ("a.kmz", zipped({"doc.kml": kml(placemark(BOX))})[:-30], "damaged"),
         ("a.xlsx", zipped({"[Content_Types].xml": ""}), "Save it as CSV"),
         ("a.gpkg", b"SQLite format 3\0" + bytes(200), "damaged GeoPackage"),
@@ -96,6 +118,8 @@ def test_no_entity_is_expanded_and_no_link_followed(write):
                 "never followed",
             ),
             ("a.json", geojson(feature(BOX), crs=link), "never followed"),
+            ("a.osm", f'<!DOCTYPE osm [<!ENTITY e SYSTEM "{url}">]><osm>&e;</osm>', "entities"),
+            ("a.osm", f'<osm version="0.6"><!-- {vrt} --></osm>', "nothing with the tag"),
             ("a.shp", vrt, "neither KML nor GPX"),
         ]:
             with pytest.raises(BadInputError, match=cause):

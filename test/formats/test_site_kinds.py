@@ -1,5 +1,7 @@
 """Every kind of file gives the same box, and the public files give their known areas."""
 
+import bz2
+import gzip
 import json
 
 import numpy as np
@@ -87,6 +89,17 @@ SAME_BOX = {
     "bullets.txt": rows("{n}. {y}° N, {x}° E"),
     "xy.csv": rows("{x},{y}", "X,Y"),
     "lettered.txt": rows("{y}N {x}E", "Corners of 12.05.2025 10:30"),
+    "plain.geojson.gz": gzip.compress(geojson(feature(BOX)).encode()),
+    "plain.kml.bz2": bz2.compress(kml(placemark(BOX)).encode()),
+    "gz_inside.zip": zipped({"a.csv.gz": gzip.compress(rows("{y},{x}", "lat,lon").encode())}),
+    "prefixed.zip": b"HTTP/1.1 200 OK\r\n\r\n" + zipped({"doc.kml": kml(placemark(BOX))}),
+    "sequence.geojsons": f"\x1e{json.dumps(feature(BOX))}\n",
+    "notam.txt": "AREA BOUNDED BY\n" + dms("4724{}N 00833{}E").replace("\n", " - "),
+    "nmea.csv": "lat,ns,lon,ew\n4724.00,N,00833.00,E\n4724.00,N,00833.12,E\n"
+    "4724.06,N,00833.12,E\n4724.06,N,00833.00,E\n",
+    "labelled_dms.txt": dms("Gate N47 24 {} E8 33 {}"),
+    "one_cell.csv": "name;position\n" + dms("Field;47°24'{}\"N 8°33'{}\"E"),
+    "one_cell_decimal.csv": rows('Field,"{y}, {x}"', "name,lat_lon"),
     "planner.poly": rows("{y} {x}", "#saved by Mission Planner 1.3.80"),
     "planner.fen": rows("{y} {x}", "#saved by APM Planner 1.3\n47.39 8.54", BOX),
 }
@@ -106,6 +119,9 @@ def test_each_kind_of_file_gives_the_box(write, name):
         rows("P{n};{y};{x}").replace(".", ","),
         rows("{y} {x}").replace(".", ","),
         rows("({y}, {x})"),
+        rows("{y}, {x}", "Coordinates"),
+        rows("P{n};{y} {x}", "name;coordinates"),
+        dms("47 24 {} 8 33 {}"),
         rows("{y}\t{x}", "47.39\t8.54", BOX),
     ],
 )
@@ -178,6 +194,37 @@ def test_a_mistyped_name_does_not_cut_a_vertex_off(write):
 def test_a_spreadsheet_error_is_no_comment(write, header, cell):
     with pytest.raises(BadInputError, match="line 2"):
         read(write("a.csv", rows("{y},{x}", header).replace("47.4", cell, 1)), axis_order="latlon")
+
+
+@pytest.mark.parametrize(
+    ("header", "pattern"),
+    [
+        ("", "32T {x:07.0f}E {y:.0f}N"),
+        ("Corners", "P{n}, 32T {x:.0f} {y:.0f}"),
+        ("", "32T MT {e:05.0f} {north:05.0f} 410"),
+        ("name,MGRS", "Field,32TMT{e:05.0f}{north:05.0f}"),
+        ("Zone;Easting;Northing", "32T;{x};{y}"),
+    ],
+)
+def test_a_list_of_grid_references_needs_no_flag(write, header, pattern):
+    lines = [
+        pattern.format(n=n, x=x, y=y, e=x % 1e5, north=y % 1e5)
+        for n, (x, y) in enumerate(projected(BOX[:-1]))
+    ]
+    path = write("list.txt", "\n".join([header, *lines]))
+    (region,) = read(path)[0].targets
+    assert shapely.hausdorff_distance(region.shape_lonlat, shapely.Polygon(BOX)) < 2e-5
+
+
+def test_the_flag_gives_the_datum_of_grid_references(write):
+    text = rows("32T {x} {y}", vertices=projected(BOX[:-1], "EPSG:23032"))
+    assert_is_box(read(write("list.txt", text), crs="EPSG:23032")[0])
+
+
+@pytest.mark.parametrize("broken", ["32U 466043 5249720", "472475N 0083300E", "472400N 008330E"])
+def test_a_mistyped_reference_is_not_passed_over(write, broken):
+    with pytest.raises(BadInputError, match="line 5"):
+        read(write("list.txt", dms("4724{}N 00833{}E") + broken))
 
 
 def test_a_closed_ring_ends_an_outline(write):

@@ -24,6 +24,7 @@ from hypothesis import strategies as st
 from kcov_ros.errors import BadInputError
 from kcov_ros.formats.site import geodesic_area_m2, read_zones
 from kcov_ros.geo.frame import GeoPoint, LocalFrame
+from kcov_ros.geo.local import LocalSite
 
 WIDE = ring(8.54, 47.39, 0.04, 0.02)
 
@@ -184,9 +185,28 @@ def test_overlapping_parts_are_united(write):
         [*BOX[:3], "88"],
     ],
 )
-def test_a_broken_polygon_is_refused_by_name(write, outline):
+def test_a_broken_zone_or_a_lone_broken_target_is_refused_by_name(write, outline):
+    zone = feature(outline, name="Bad", role="no_fly")
     with pytest.raises(BadInputError, match=r"'Bad' \(feature 2\)"):
-        read(write("a.geojson", geojson(feature(BOX), feature(outline, name="Bad"))))
+        read(write("a.geojson", geojson(feature(BOX), zone)))
+    with pytest.raises(BadInputError, match=r"'Bad' \(feature 1\)"):
+        read(write("a.geojson", geojson(feature(outline, name="Bad"))))
+
+
+@pytest.mark.parametrize(
+    "outline",
+    [
+        [[8.56, 47.4]] * 4,
+        [[8.56, 47.4], [8.5601, 47.4]],
+        [[8.56, 47.4], [8.5601, 47.4001], [8.5602, 47.4002]],
+        ring(8.56, width=1.05e-7, height=1e-7),
+    ],
+)
+def test_a_target_without_area_among_others_is_a_place_to_cover(write, outline):
+    site, warnings = read(write("a.json", geojson(feature(BOX), feature(outline, name="Hut"))))
+    assert site.targets[1].shape_lonlat.contains(shapely.MultiPoint(outline))
+    assert LocalSite.of(site).regions[1].area < 60
+    assert "no area in 'Hut' (feature 2)" in warnings
 
 
 def test_a_line_is_closed_with_a_warning_or_widened_with_a_buffer(write):

@@ -21,6 +21,8 @@ _GIVE_CRS = "Give --crs with their coordinate system, such as --crs EPSG:32652."
 
 def to_wgs84(layer: Layer, given_crs: str, axis_order: str, warn: Warn) -> None:
     """Change the layer in place. `given_crs` and `axis_order` are the user's, and may be empty."""
+    if layer.from_grid and given_crs:
+        _back_to_grid(layer, given_crs)
     xy = _all_positions(layer)
     if not len(xy):
         return
@@ -33,6 +35,16 @@ def to_wgs84(layer: Layer, given_crs: str, axis_order: str, warn: Warn) -> None:
         _check_degrees(layer, xy, warn)
     if crs is not None and not crs.equals("EPSG:4326", ignore_axis_order=True):
         _transform(layer, xy, crs, warn)
+
+
+def _back_to_grid(layer: Layer, given_crs: str) -> None:
+    """A reference names no datum, so --crs may: those from an old map are 200 m off on WGS84."""
+    zone = _parse_crs(given_crs, "--crs", "Give one such as EPSG:32652.").utm_zone
+    if zone:
+        to_grid = pyproj.Proj(proj="utm", zone=int(zone[:-1]), south="S" in zone, ellps="WGS84")
+        for feature in layer.features:
+            feature.move(lambda array: np.column_stack(to_grid(*array.T)))
+        layer.crs = given_crs
 
 
 def _all_positions(layer: Layer) -> Floats:

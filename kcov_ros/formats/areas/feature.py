@@ -13,10 +13,12 @@ from shapely.geometry.base import BaseGeometry
 from kcov_ros.formats import limits
 from kcov_ros.geo.frame import Floats
 
-NAME_KEYS = ("name", "title", "label", "nom", "nombre")
+NAME_KEYS = ("name", "title", "label", "nom", "nombre", "nome", "naam", "bezeichnung")
 ROLE_KEYS = ("role", "kcov_role")
 FOLDER_KEYS = ("folder", "layer", "category", "kind", "type")
+NOTE_KEYS = ("description", "desc", "cmt", "comment", "remarks", "note", "notes")
 KNOWN_KEYS = (*NAME_KEYS, *ROLE_KEYS, *FOLDER_KEYS, "priority", "radius_m")
+_DEEPEST_ATTRIBUTE = 3
 
 
 class Axes(Enum):
@@ -36,31 +38,34 @@ class Feature:
     folders: tuple[str, ...] = ()  # outermost first
     role: str = ""  # as the file states it
     priority: str = ""
-    radius_m: str = ""  # makes circles of points, and corridors of lines
+    radius_m: str = ""  # where the format itself has one; otherwise `attributes` may state it
     polygons: list[list[Floats]] = field(default_factory=list)
     lines: list[Floats] = field(default_factory=list)
     points: list[Floats] = field(default_factory=list)
     is_track: bool = False  # its lines were walked one after another
     listed_as: str = ""  # "points" or "line": what an unclosed vertex list is with --buffer
+    rows: tuple["Feature", ...] = ()  # of an open list, without shapes, if they may stand alone
+    attributes: dict[str, str] = field(default_factory=dict)  # by their names in the file
+    decimal_mark: str = ""  # of its file, where that is known
+    layer: str = ""  # the zipped file, GeoPackage layer or KML folder that holds it
+    is_fence: bool = False  # a vehicle must be inside every such feature at once
+    is_place: bool = False  # as a target, its points are to be covered; they are no markers
+    may_name_role: bool = True  # False where names are the world's, such as a shop called Target
+    doubt: str = ""  # why it cannot be trusted as a no-fly zone, and the remedy
 
     @classmethod
     def described(
         cls, properties: Mapping[str, Any], place: str, folders: tuple[str, ...] = ()
     ) -> "Feature":
-        known = {
-            key: " ".join(str(value).split())
-            for written, value in properties.items()
-            if (key := written.strip().lower()) in KNOWN_KEYS
-            and isinstance(value, str | int | float)
-            and value == value  # a GIS table has NaN for no value
-        }
+        attributes = dict(_as_text(properties))
+        known = {name.lower(): value for name, value in attributes.items()}
         return cls(
             name=next(filter(None, map(known.get, NAME_KEYS)), ""),
             place=place,
             folders=(*folders, *filter(None, map(known.get, FOLDER_KEYS))),
             role=next(filter(None, map(known.get, ROLE_KEYS)), ""),
             priority=known.get("priority", ""),
-            radius_m=known.get("radius_m", ""),
+            attributes=attributes,
         )
 
     @property
@@ -90,6 +95,24 @@ class Feature:
             kind.append(shapely.get_coordinates(shape))
 
 
+def _as_text(
+    properties: Mapping[str, Any], path: tuple[str, ...] = ()
+) -> Iterator[tuple[str, str]]:
+    """Nested members get names such as "extent.radius". No value is an empty text."""
+    for key, value in properties.items():
+        name = (*path, key.strip())
+        if isinstance(value, dict):
+            if len(name) < _DEEPEST_ATTRIBUTE:
+                yield from _as_text(value, name)
+            continue
+        if isinstance(value, list):  # ED-318 gives a text in each of several languages
+            value = ", ".join(
+                str(v.get("text", "") if isinstance(v, dict) else v) for v in value[:20]
+            )
+        is_missing = value is None or value != value  # a GIS table has NaN for no value
+        yield ".".join(name), "" if is_missing else " ".join(str(value).split())
+
+
 @dataclass
 class Layer:
     """Features that share a coordinate system. `crs` is empty where the file states none."""
@@ -101,6 +124,7 @@ class Layer:
     features: list[Feature] = field(default_factory=list)
     ignored: Counter[str] = field(default_factory=Counter)
     vertices: int = 0
+    from_grid: bool = False  # its degrees came from UTM or MGRS, taken to be on WGS84
 
     def add(self, feature: Feature) -> None:
         self.features.append(feature)

@@ -1,15 +1,31 @@
 """GeoJSON, as the standard has it and as CalTopo, older GDAL and people write it."""
 
+import re
+from dataclasses import replace
 from typing import Any
 
 from kcov_ros.errors import BadInputError
+from kcov_ros.formats.areas import geozones
 from kcov_ros.formats.areas.feature import Feature, Layer, positions
+from kcov_ros.formats.areas.radius import is_about_size
 from kcov_ros.formats.plan_file import refuse_newer_format
 
-_GEOMETRIES = {"point", "linestring", "polygon", "geometrycollection"}
+_GEOMETRIES = {"point", "linestring", "polygon", "geometrycollection", "circle"}
+
+
+def read_geojson_lines(documents: list[Any], source: str) -> list[Layer]:
+    """A file of several values. Each is a feature, or a collection with a system of its own."""
+
+    def is_collection(document: Any) -> bool:
+        return not _is_feature(document) or "crs" in document
+
+    loose = [document for document in documents if not is_collection(document)]
+    collections = [*filter(is_collection, documents), *([loose] if loose else [])]
+    return [read_geojson(collection, source) for collection in collections]
 
 
 def read_geojson(document: Any, source: str) -> Layer:
+    document = geozones.as_geojson(document, source)
     if isinstance(document, list):
         document = {"features": document}
     if not isinstance(document, dict) or not ("features" in document or _is_feature(document)):
@@ -30,9 +46,20 @@ def read_geojson(document: Any, source: str) -> Layer:
         if properties.get("class") == "Folder" and not entry.get("geometry"):
             continue
         folder = folders.get(str(properties.get("folderId", "")))
-        feature = Feature.described(properties, f"feature {number}", (folder,) if folder else ())
-        _fill(feature, entry.get("geometry") if _type(entry) == "feature" else entry, layer)
-        layer.add(feature)
+        geometry = entry.get("geometry") if _type(entry) == "feature" else entry
+        is_geozone = geozones.is_geozone(properties, geometry)
+        if is_geozone and geozones.is_open_to_all(properties):
+            layer.ignored["zone without a restriction"] += 1
+            continue
+        # A circle's radius may stand beside the properties, or in the geometry.
+        stated = properties | _other_members(entry) | _other_members(geometry)
+        feature = Feature.described(stated, f"feature {number}", (folder,) if folder else ())
+        if is_geozone:
+            feature.role = feature.role or "no_fly"
+            feature.name = feature.name or feature.attributes.get("identifier", "")
+        for part in _parts(feature, geometry):
+            _fill(*part, layer)
+            layer.add(part[0])
     if isinstance(document.get("kcov"), dict):
         _add_plan_start(document["kcov"], layer)
     return layer
@@ -52,6 +79,33 @@ def _is_feature(entry: Any) -> bool:
 def _properties(entry: dict[str, Any]) -> dict[str, Any]:
     properties = entry.get("properties")
     return properties if isinstance(properties, dict) else {}
+
+
+def _other_members(member: Any) -> dict[str, Any]:
+    """Those that may give a size to a point."""
+    if not isinstance(member, dict):
+        return {}
+    inner = _properties(member) if _type(member) != "feature" else {}
+    sizes = {key: value for key, value in (member | inner).items() if is_about_size(key)}
+    if isinstance(extent := sizes.get("extent"), dict) and extent.keys() == {"subType", "radius"}:
+        sizes["extent"] = extent | {"unit": "m"}  # ED-318's `uom` is for heights only
+    return sizes
+
+
+def _parts(feature: Feature, geometry: Any) -> list[tuple[Feature, Any]]:
+    """A collection's members become features where they have sizes of their own."""
+    members = geometry.get("geometries") if isinstance(geometry, dict) else None
+    if not isinstance(members, list):
+        return [(feature, geometry)]
+    parts = []
+    for member in members:
+        own = Feature.described(_other_members(member), "").attributes
+        part = replace(
+            feature, polygons=[], lines=[], points=[], attributes=feature.attributes | own
+        )
+        parts += _parts(part, member)
+    is_alike = all(part.attributes == feature.attributes for part, _ in parts)
+    return [(feature, geometry)] if is_alike else parts
 
 
 def _crs(member: dict[str, Any], source: str) -> str:
@@ -84,6 +138,10 @@ def _fill(feature: Feature, geometry: Any, layer: Layer) -> None:
             return
         if kind.removeprefix("multi") not in _GEOMETRIES:
             raise ValueError(f"the type {kind[:30]!r} is unknown")
+        _note_sizeless_circle(feature, geometry)
+        if kind == "circle":  # no GeoJSON type, but ED-269 and some drawing tools write it
+            feature.points.append(positions([geometry.get("center") or geometry["coordinates"]]))
+            return
         coordinates = geometry["coordinates"]
         parts = coordinates if kind.startswith("multi") else [coordinates]
         if kind.endswith("polygon"):
@@ -97,6 +155,13 @@ def _fill(feature: Feature, geometry: Any, layer: Layer) -> None:
         raise BadInputError(
             f"{layer.source}: {feature.label} has a broken geometry: {why}. Correct or remove it."
         ) from None
+
+
+def _note_sizeless_circle(feature: Feature, geometry: dict[str, Any]) -> None:
+    is_circle = _type(geometry) == "circle" or "extent" in geometry
+    sizes = (value for name, value in feature.attributes.items() if is_about_size(name))
+    if is_circle and not any(re.search("[1-9]", value) for value in sizes):
+        feature.doubt = "is a circle with no radius. Give it one."
 
 
 def _add_plan_start(member: dict[str, Any], layer: Layer) -> None:

@@ -8,22 +8,30 @@ import shutil
 import struct
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
+from typing import Any
 
 import shapely
 
 from kcov_ros.errors import BadInputError
 from kcov_ros.formats import limits
-from kcov_ros.formats.areas.feature import KNOWN_KEYS, Feature, Layer
+from kcov_ros.formats.areas.feature import Feature, Layer
+from kcov_ros.formats.areas.selection import is_needed
 from kcov_ros.formats.text import Warn, beside, decode
 
 SHAPEFILE_MAGIC = b"\0\0\x27\x0a"
 GEOPACKAGE_MAGIC = b"SQLite format 3\0"
 SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
+_MOST_NAMES = 40
+
+_Recode = Callable[[bytes], str] | None  # for a table that states no code page
 
 
-def read_shapefile(path: Path, data: bytes, source: str, encoding: str, warn: Warn) -> list[Layer]:
+def read_shapefile(
+    path: Path, data: bytes, source: str, encoding: str, warn: Warn, wanted: Collection[str] = ()
+) -> list[Layer]:
+    """`wanted` are attributes to read besides the usual ones."""
     if 2 * int.from_bytes(data[24:28], "big") > len(data):
         raise BadInputError(f"{source} is cut short. Copy or export it again.")
     with tempfile.TemporaryDirectory(prefix="kcov-") as folder:
@@ -34,16 +42,12 @@ def read_shapefile(path: Path, data: bytes, source: str, encoding: str, warn: Wa
                 size = sidecar.stat().st_size
                 limits.refuse_past(size, limits.MAX_UNZIPPED_BYTES, "bytes", sidecar.name)
                 shutil.copyfile(sidecar, copy.with_suffix(suffix))
-        names_are_raw = not copy.with_suffix(".cpg").exists()
-        (layer,) = _read(copy, source, "Shapefile", "ISO-8859-1" if names_are_raw else None)
+        has_code_page = copy.with_suffix(".cpg").exists()
+        recode = None if has_code_page else lambda raw: decode(raw, source, encoding, warn)
+        (layer,) = _read(copy, source, "Shapefile", wanted, recode)
         _refuse_short_table(copy, source)
         if copy.with_suffix(".prj").exists() and not layer.crs:
             layer.crs = "unreadable .prj"
-    if names_are_raw:
-        raw = "\n".join(feature.name for feature in layer.features).encode("latin-1", "replace")
-        names = decode(raw, source, encoding, warn).split("\n")
-        for feature, name in zip(layer.features, names, strict=False):
-            feature.name = name
     return [layer]
 
 
@@ -59,14 +63,16 @@ def _refuse_short_table(path: Path, source: str) -> None:
             )
 
 
-def read_geopackage(data: bytes, source: str) -> list[Layer]:
+def read_geopackage(data: bytes, source: str, wanted: Collection[str] = ()) -> list[Layer]:
     with tempfile.TemporaryDirectory(prefix="kcov-") as folder:
         copy = Path(folder, "layers.gpkg")
         copy.write_bytes(data)
-        return _read(copy, source, "GeoPackage", None)
+        return _read(copy, source, "GeoPackage", wanted, None)
 
 
-def _read(path: Path, source: str, kind: str, encoding: str | None) -> list[Layer]:
+def _read(
+    path: Path, source: str, kind: str, wanted: Collection[str], recode: _Recode
+) -> list[Layer]:
     import pyogrio
     from pyogrio.errors import DataLayerError, DataSourceError
 
@@ -74,7 +80,7 @@ def _read(path: Path, source: str, kind: str, encoding: str | None) -> list[Laye
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of heights and winding, which are not used
-            return list(_layers(path, source, kind, encoding))
+            return list(_layers(path, source, kind, wanted, recode))
     except (DataLayerError, DataSourceError, UnicodeError, shapely.errors.ShapelyError) as error:
         why = str(error).replace(str(path), source).split(";")[0]
         raise BadInputError(f"{source} is a damaged {kind} ({why}). Export it again.") from None
@@ -82,9 +88,12 @@ def _read(path: Path, source: str, kind: str, encoding: str | None) -> list[Laye
         pyogrio.set_gdal_config_options({"SHAPE_RESTORE_SHX": None})
 
 
-def _layers(path: Path, source: str, kind: str, encoding: str | None) -> Iterator[Layer]:
+def _layers(
+    path: Path, source: str, kind: str, wanted: Collection[str], recode: _Recode
+) -> Iterator[Layer]:
     import pyogrio
 
+    encoding = "ISO-8859-1" if recode else None  # this one keeps every byte as it is
     for name, geometry_type in pyogrio.list_layers(path):
         if geometry_type is None:
             continue
@@ -94,20 +103,36 @@ def _layers(path: Path, source: str, kind: str, encoding: str | None) -> Iterato
             path,
             layer=name,
             encoding=encoding,
-            columns=[field for field in info["fields"] if field.lower() in KNOWN_KEYS],
+            columns=[field for field in info["fields"] if is_needed(field, wanted)],
             force_2d=True,
             max_features=limits.MAX_FEATURES + 1,
         )
         crs = meta["crs"] or ""
         layer = Layer(source, kind, "" if "undefined" in crs[:50].lower() else crs)
         folders, prefix = ((name,), f"{name}, ") if kind == "GeoPackage" else ((), "")
-        for row, wkb in enumerate(geometries):
-            values = {
-                f: column[row : row + 1].tolist()[0]
-                for f, column in zip(meta["fields"], columns, strict=True)
-            }
-            feature = Feature.described(values, f"{prefix}feature {row + 1}", folders)
+        cells = [column.tolist() for column in columns]
+        if recode:
+            _recode_texts(cells, recode)
+        # The columns that were not read keep their names, for messages.
+        unread = dict.fromkeys(info["fields"][:_MOST_NAMES])
+        for row, (wkb, *values) in enumerate(zip(geometries, *cells, strict=True)):
+            stated = unread | dict(zip(meta["fields"], values, strict=True))
+            feature = Feature.described(stated, f"{prefix}feature {row + 1}", folders)
+            feature.layer = "".join(folders)
             if wkb is not None:
                 feature.add_shape(shapely.from_wkb(wkb, on_invalid="fix") or shapely.Polygon())
             layer.add(feature)
         yield layer
+
+
+def _recode_texts(columns: list[list[Any]], recode: Callable[[bytes], str]) -> None:
+    """All at once, since the guess at a code page is better from more text."""
+    places = [
+        (column, row)
+        for column in columns
+        for row, cell in enumerate(column)
+        if isinstance(cell, str) and not cell.isascii()
+    ]
+    raw = "\x1e".join(column[row] for column, row in places).encode("latin-1", "replace")
+    for (column, row), text in zip(places, recode(raw).split("\x1e"), strict=False):
+        column[row] = text

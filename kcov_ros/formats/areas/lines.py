@@ -1,15 +1,26 @@
 """Text without a header: which lines are vertices, and which of their parts are numbers."""
 
 import csv
+import itertools
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 from kcov_ros.errors import BadInputError
+from kcov_ros.formats.areas.radius import radius_in_words
 from kcov_ros.formats.numbers import hemisphere_of, parse_angle, plain_text
+from kcov_ros.formats.position import CODED, decoded, parse_position
 from kcov_ros.formats.table import ERROR_CELL
 
 _LONGEST_LINE = 1000
+_LONGEST_CODED_LINE = 20_000
+_MOST_LABEL_WORDS = 6
+_ROUND = re.compile(r"(?i)\b(radius|diameter)\b|clockwise")
+_ROUND_DOUBT = (
+    "is in a list whose line {} speaks of a circle or an arc that fits no single position. Write "
+    "each circle on one line, such as: 464800N 0094948E radius 2 NM."
+)
 _COMMENT = re.compile(rf"(?:^|\s)(?!{ERROR_CELL})(?:#|//)")
 _DATE_OR_TIME = re.compile(r"\d{1,4}[./-]\d\d?[./-]\d{2,4}(?![\d.])|\b\d\d?:\d\d(?::\d\d)?\b")
 _LIKE_A_COORDINATE = re.compile(r"\d[.,]\d{3}|\d°|\d{6}")
@@ -20,27 +31,52 @@ _LETTERED = r"(\d[^NSEW]*[{0}]|[{0}] ?\d[^NSEW]*?)[\s,]*(\d[^NSEW]*[{1}]|[{1}] ?
 
 @dataclass(frozen=True)
 class Line:
-    """`heading` is the last line of words above it. An angle is as `parse_angle` gives it."""
+    """`heading` is the last line of words above it. An angle is as `parse_angle` gives it.
+
+    `radius` is the amount that the line states in words.
+    """
 
     number: int
     heading: str
     label: str
     angles: list[tuple[float, str]]
+    radius: str = ""
+    is_grid: bool = False
 
 
-def vertex_lines(text: str, source: str) -> Iterator[Line]:
-    """A line that is nearly a vertex is refused: to pass over it would change the outline."""
-    heading = ""
+def vertex_lines(text: str, source: str, doubts: list[str] | None = None) -> Iterator[Line]:
+    """A line that is nearly a vertex is refused: to pass over it would change the outline.
+
+    What makes the list unfit to be no-fly zones is added to `doubts`.
+    """
+    heading, doubts = "", [] if doubts is None else doubts
+    is_coded_list = False
     for number, written in enumerate(text.split("\n"), 1):
-        line = plain_text(_COMMENT.split(written[:_LONGEST_LINE], maxsplit=1)[0])
-        words, angles = _words_and_angles(
-            re.sub(r"^\d{1,3}[.):]\s+", "", line)
-        )  # "1. " is a bullet
+        whole = plain_text(_COMMENT.split(written[:_LONGEST_CODED_LINE], maxsplit=1)[0])
+        radius, line = radius_in_words(whole)
+        line = re.sub(r"^\d{1,3}[.):]\s+", "", line)  # "1. " is a bullet
+        coded = [match for match in CODED.finditer(line) if _is_meant(match)]
+        if _ROUND.search(line) or (radius and len(coded) > 1):
+            doubts.append(_ROUND_DOUBT.format(number))
+        blank = Line(number, heading, "", [], radius)
+        if coded:
+            if len(written) > _LONGEST_CODED_LINE:
+                raise BadInputError(f"{source}, line {number}, is too long. Write a vertex a line.")
+            is_coded_list = True
+            yield from _coded_lines(blank, line, coded, source)
+            continue
+        line = line[:_LONGEST_LINE]
+        words, angles = _words_and_angles(line)
         # A title may hold numbers too, but they are whole, or one among several words.
         fractions = sum(bool(angle % 1) for angle, _ in angles) if ":" not in line else 0
         is_data = _is_precise(line) or fractions >= (1 if len(words) < 2 else 2)
-        if len(angles) >= 2 and (is_data or not words) and not any(map(_is_precise, words)):
-            yield Line(number, heading, " ".join(words), angles)
+        is_vertex = len(angles) >= 2 and not any(map(_is_precise, words))
+        if is_coded_list and any(abs(angle) > 360 for angle, _ in angles[:2]):
+            is_vertex = False  # one of the same kind, with a digit too few or too many
+        elif (len(angles) > 3 or not is_vertex) and (found := _label_and_position(line)):
+            (words, angles), is_vertex, is_data = found, True, True
+        if is_vertex and (is_data or not words):
+            yield replace(blank, label=" ".join(words), angles=angles)
         elif is_data:
             raise BadInputError(
                 f"{source}, line {number}: {line[:60]!r} is not a vertex. Write one vertex a "
@@ -51,8 +87,64 @@ def vertex_lines(text: str, source: str) -> Iterator[Line]:
                 f"{source}, line {number}, puts the hemisphere in a heading. Name the columns lat "
                 "and lon, and give south and west a minus sign."
             )
-        elif words:
+        elif words or radius:
             heading = " ".join(words)
+            doubts += [_ROUND_DOUBT.format(number)] if radius else []
+
+
+def _is_meant(coded: re.Match[str]) -> bool:
+    """Within a line, "Bay 12" is no MGRS reference, nor is "1 E 563138 N 5183072" in zone 1E."""
+    if coded["square"]:
+        return len(coded["digits"]) >= 6 and bool(coded["mgrs_zone"] or coded[0] == coded.string)
+    return not re.match(r"(?i)\d+ [EX]\b", coded[0]) or not coded["zone"]
+
+
+def _coded_lines(blank: Line, line: str, coded: list[re.Match[str]], source: str) -> Iterator[Line]:
+    """NOTAM, NMEA, UTM and MGRS. A NOTAM lists several positions on a line."""
+    around = CODED.sub(" ", line)
+    try:
+        is_sentence = line.startswith("$G")
+        places = [parse_position(line)] if is_sentence else list(map(decoded, coded))
+        if _is_precise(around) and not is_sentence:
+            raise ValueError("a part of it is no position")
+    except ValueError as error:
+        raise BadInputError(
+            f"{source}, line {blank.number}: {line[:60]!r} is not a vertex: {error}. Correct it."
+        ) from None
+    is_single = len(coded) == 1 and not is_sentence
+    label = " ".join(re.sub(r"[,;|]", " ", around).split()).strip("-. ") if is_single else ""
+    # Like a third number on any other line, one after the position is a height or a radius.
+    after = re.fullmatch(r"[\s,;|]*(\d+(?:\.\d+)?)[\s,;|]*", line[coded[-1].end() :])
+    if after:
+        label = label.removesuffix(after[1]).strip()
+    for match, (lat, lon, _) in zip(coded, places, strict=False):
+        yield replace(
+            blank,
+            label=label,
+            angles=[(lat, "lat"), (lon, "lon"), *([(float(after[1]), "")] if after else [])],
+            radius=f"{match['miles']} NM" if match["miles"] else blank.radius,
+            is_grid=bool(match["zone"] or match["square"]),
+        )
+
+
+def _label_and_position(line: str) -> tuple[list[str], list[tuple[float, str]]] | None:
+    """For angles that are written in several words, such as "Gate N46 47.892 E9 49.643"."""
+    for word in itertools.islice(re.finditer(r"[^\s,;|]+", line), _MOST_LABEL_WORDS):
+        label = line[: word.start()].strip(" ,;|\t")
+        if _is_precise(label):
+            break
+        with suppress(ValueError):
+            lat, lon, is_ordered = parse_position(rest := line[word.start() :])
+            # A title such as "Sectors 3 4 5 6" must not pass for one.
+            numbers = len(re.findall(r"\d[\d.]*", rest))
+            if (
+                numbers > 4
+                or (numbers == 4 and "." in rest)
+                or (is_ordered and (numbers == 4 or "°" in rest))
+            ):
+                axes = ("lat", "lon") if is_ordered else ("", "")
+                return label.split(), list(zip((lat, lon), axes, strict=True))
+    return None
 
 
 def _is_precise(text: str) -> bool:

@@ -1,10 +1,11 @@
-"""KML and GPX. They are parsed here, not by GDAL, so that no link or entity is ever followed."""
+"""KML, GPX and CoT. They are parsed here, not by GDAL, so that no link or entity is followed."""
 
 import re
 from xml.etree.ElementTree import Element
 
 from kcov_ros.errors import BadInputError
 from kcov_ros.formats import limits
+from kcov_ros.formats.areas.cot import read_cot
 from kcov_ros.formats.areas.feature import Axes, Feature, Layer, positions
 from kcov_ros.formats.xml_tree import parse_xml
 from kcov_ros.geo.frame import Floats
@@ -24,10 +25,12 @@ def read_markup(text: str, source: str) -> Layer:
     root = parse_xml(text, source)
     if root.tag == "gpx":
         return _read_gpx(root, source)
+    if root.tag in ("event", "events"):
+        return read_cot(root, source)
     if root.tag not in ("kml", "document", "folder", "placemark"):
         raise BadInputError(
             f"{source} is XML (<{root.tag[:30]}>), but neither KML nor GPX. "
-            "Export it as KML, GPX or GeoJSON."
+            "Export it as KML, GPX, OSM or GeoJSON."
         )
     layer = Layer(source, "KML", "EPSG:4326")
     _walk_kml(root, (), layer)
@@ -54,8 +57,10 @@ def _walk_kml(element: Element, folders: tuple[str, ...], layer: Layer, depth: i
 def _placemark(element: Element, folders: tuple[str, ...], layer: Layer) -> Feature:
     properties = {data.get("name", ""): data.findtext("value") for data in element.iter("data")}
     properties |= {data.get("name", ""): data.text for data in element.iter("simpledata")}
+    if description := element.findtext("description"):
+        properties.setdefault("description", re.sub("<[^<>]*>", " ", description))
     feature = Feature.described(properties, f"placemark {len(layer.features) + 1}", folders)
-    feature.name = _name(element) or feature.name
+    feature.name, feature.layer = _name(element) or feature.name, "/".join(folders)
     try:
         _fill(feature, element)
     except ValueError as error:
@@ -95,7 +100,10 @@ def _read_gpx(root: Element, source: str) -> Layer:
     layer = Layer(source, "GPX", "EPSG:4326", Axes.NAMED)
     kinds = {"wpt": "waypoint", "rte": "route", "trk": "track"}
     for element in (child for child in root if child.tag in kinds):
-        properties = {tag: element.findtext(tag) for tag in ("name", "type")}
+        properties = {tag: element.findtext(tag) for tag in ("name", "type", "desc", "cmt")}
+        properties |= {tag.tag: tag.text for tag in element.iterfind("extensions//*")}
+        if proximity_m := properties.pop("proximity", None):  # Garmin's alarm circle
+            properties["radius_m"] = proximity_m
         feature = Feature.described(properties, f"{kinds[element.tag]} {len(layer.features) + 1}")
         feature.is_track = True
         runs = [element.findall("rtept"), *(s.findall("trkpt") for s in element.iter("trkseg"))]

@@ -56,7 +56,7 @@ def _fence(fence: dict[str, Any]) -> Iterator[Feature]:
     zones = [*first_version, *fence.get("polygons", []), *fence.get("circles", [])]
     for number, zone in enumerate(zones, 1):
         role = "area" if zone["inclusion"] else "no_fly"
-        feature = Feature(f"fence {number}", "geoFence", role=role)
+        feature = Feature(f"fence {number}", "geoFence", role=role, is_fence=role == "area")
         if "circle" in zone:
             feature.points = [_lonlat([zone["circle"]["center"]])]
             feature.radius_m = str(zone["circle"]["radius"])

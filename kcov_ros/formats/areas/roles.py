@@ -49,6 +49,16 @@ def sort_by_role(
     return by_role
 
 
+def names_a_zone(name: str) -> bool:
+    """Whether a file or a folder of this name holds no-fly zones."""
+    return _role_in(name, Feature()) == NO_FLY
+
+
+def is_inclusion(feature: Feature) -> bool:
+    """Whether it is one of the fences that a vehicle must be inside all at once."""
+    return feature.is_fence or _plain(feature.role) == "inclusion"
+
+
 def _plain(text: str) -> str:
     """Lower-case words, without punctuation or a trailing number."""
     return re.sub(r"\s*\d+$", "", re.sub(r"[\W_]+", " ", text[:200].casefold()).strip())
@@ -92,6 +102,9 @@ def _stated_roles(features: Sequence[Feature], default: str, source: str, warn: 
     roles, by_name, doubtful = [], [], []
     for feature in features:
         role = _role_by_property(feature)
+        if not feature.may_name_role:
+            roles.append(_role_by_folder(feature))
+            continue
         if not role:
             filed = _role_by_folder(feature)
             role = _role_by_name(feature, filed, default) or filed

@@ -1,6 +1,6 @@
 """From features to valid regions: repair outlines, close lines, and widen points and lines."""
 
-import math
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -11,26 +11,45 @@ from shapely.geometry.base import BaseGeometry
 
 from kcov_ros.errors import BadInputError
 from kcov_ros.formats import antimeridian
-from kcov_ros.formats.areas.feature import Feature
-from kcov_ros.formats.areas.roles import NO_FLY, TARGET, some
+from kcov_ros.formats.areas.feature import NOTE_KEYS, Feature
+from kcov_ros.formats.areas.outlines import (
+    as_drawn,
+    is_ring,
+    runs,
+    unwrapped,
+    widened,
+    with_sides_joined,
+)
+from kcov_ros.formats.areas.radius import VAGUE_DOUBT, radius_in_words, stated_radius, vague_size
+from kcov_ros.formats.areas.roles import AREA, NO_FLY, TARGET, is_inclusion, some
+from kcov_ros.formats.areas.selection import PRIORITY_WORDS
 from kcov_ros.formats.numbers import parse_number
 from kcov_ros.formats.text import Warn
-from kcov_ros.geo.frame import Floats, GeoPoint, LocalFrame
-from kcov_ros.geo.longitude import wrapped
-from kcov_ros.geo.site import Region
+from kcov_ros.geo.frame import Floats
+from kcov_ros.geo.site import Region, repaired
 from kcov_ros.settings.reading import ReadSettings
 
 _NO_AREA_DEG2 = 1e-14  # about a square centimetre
-_CIRCLE_QUARTER_SEGMENTS = 16
-_PIECE_SEGMENTS = 16
-_LONGEST_EDGE_M = 500.0  # so short that straight in metres is straight in degrees
-_MOST_VERTICES_FOR_GEOS = 2000  # its repair slows with the square of the crossings
-_PRIORITY_WORDS = {"": 1.0, "high": 2.0, "medium": 1.0, "low": 0.5}
+_SPECK_DEG2 = 1e-12  # a target smaller than this, about a hand, is a point
+_POINT_RADIUS_M = 1.0
+_LEAST_BARE_RADIUS_M = 10.0  # a zone's radius with no unit is likelier to be km or NM below this
+# Names that a list's rows have when they are the corners of one outline.
+_CORNER = re.compile(
+    r"(?i)(?:[a-z]{1,2}|(?:corner|vertex|point|punkt|ecke|wpt|pos) ?[a-z]?)?[\W_]*\d*"
+    r"|.*\b(?:corner|vertex|ecke)\b.*|(?:north|south|top|bottom)?\W?(?:east|west|left|right)?"
+)
 _NOTICES = {
     "repaired": "repaired the outline of {}, which crossed itself or had a part without area.",
     "closed": "closed the line {} to make a polygon. To search along a line, give --buffer.",
     "obstacle": "{} among the no-fly zones is a point or a line. It is kept as an obstacle, "
-    "whose size is --obstacle-radius.",
+    "whose size is --obstacle-radius. To give it its own, add a radius_m.",
+    "obstacles": "each row of the list at {} has a name of its own, so each is an obstacle. "
+    "For one no-fly polygon, repeat its first vertex at the end.",
+    "corners": "the rows of the list at {} may be corners or obstacles, so both the polygon and "
+    "each corner are kept clear. For the polygon alone, repeat its first vertex at the end.",
+    "bare": "the radius of {} has no unit. Read as metres.",
+    "flat": "found no area in {}. Each is covered as a point or a line.",
+    "fences": "there are several inclusion fences ({}). The flight area is what all of them hold.",
     "points": "with --buffer, the list at {} is read as separate points. "
     "For a polygon, repeat its first vertex at the end.",
     "line": "with --buffer, the list at {} is read as a trail. "
@@ -47,27 +66,76 @@ class Shaper:
     def __init__(self, source: str, settings: ReadSettings, ignored: Counter[str]) -> None:
         self._source, self._settings, self._ignored = source, settings, ignored
         self._noticed: dict[str, list[str]] = defaultdict(list)
+        self._flat: list[Feature] = []  # targets that enclose nothing
 
     def regions(self, features: Sequence[Feature], role: str) -> tuple[Region, ...]:
         buffer_m = self._settings.buffer_m if role == TARGET else 0.0
         if buffer_m:
             features = [self._as_places(feature) for feature in features]
+        if role == NO_FLY:
+            features = [zone for feature in features for zone in self._as_zones(feature)]
         # Lines are boundaries only where nothing else could be meant.
-        close_lines = not buffer_m and not any(f.polygons or f.radius_m for f in features)
+        close_lines = not buffer_m and not any(
+            f.polygons or (f.is_place and f.points) or self._radius_m(f, role) for f in features
+        )
         if close_lines and role != NO_FLY:
-            features = _with_sides_joined(features)
-        regions = []
+            features = with_sides_joined(features)
+        regions: list[Region] = []
+        fences: list[Region] = []
         for feature in features:
             if parts := list(self._parts(feature, role, buffer_m, close_lines)):
                 lon = parts[0].bounds[0]
                 parts = [antimeridian.moved_near(part, lon) for part in parts]
                 shape = parts[0] if len(parts) == 1 else shapely.union_all(parts)
-                regions.append(Region(shape, feature.name, self._priority(feature)))
-        return tuple(regions)
+                region = Region(shape, feature.name, self._priority(feature))
+                (fences if role == AREA and is_inclusion(feature) else regions).append(region)
+        # With nothing else, a flat outline is more likely a slip than a place.
+        if role == TARGET and not buffer_m and regions and len(self._flat) == len(regions):
+            raise self._no_area(self._flat[0])
+        return self._within_all(fences, regions) if fences else tuple(regions)
 
     def report(self, warn: Warn) -> None:
         for notice, labels in self._noticed.items():
             warn(f"{self._source}: {_NOTICES[notice].format(some(list(dict.fromkeys(labels))))}")
+
+    def _within_all(self, fences: list[Region], others: list[Region]) -> tuple[Region, ...]:
+        """An autopilot reports a breach as soon as the vehicle leaves any one inclusion fence."""
+        if len(fences) == 1 and not others:
+            return (fences[0],)
+        lon = fences[0].shape_lonlat.bounds[0]
+        shapes = [antimeridian.moved_near(region.shape_lonlat, lon) for region in fences + others]
+        limits = shapes[: len(fences)] + [shapely.union_all(shapes[len(fences) :])] * bool(others)
+        shared = antimeridian.polygons_in(shapely.intersection_all(limits))
+        names = [region.name or "unnamed" for region in fences + others]
+        if shared.area <= _NO_AREA_DEG2:
+            raise BadInputError(
+                f"{self._source}: the inclusion fences ({some(names)}) have no ground in common, "
+                "and a vehicle must be inside all of them at once. Keep one, or let them overlap."
+            )
+        self._noticed["fences"] += names
+        return (Region(shared, " and ".join(dict.fromkeys(names))[:200]),)
+
+    def _as_zones(self, feature: Feature) -> list[Feature]:
+        """A zone must not come out smaller than it was meant, so one in doubt is refused."""
+        doubt = feature.doubt
+        if feature.points and not feature.polygons and not self._radius_m(feature, NO_FLY):
+            vague = vague_size(feature.attributes)
+            doubt = doubt or (vague and VAGUE_DOUBT.format(vague))
+        if doubt:
+            raise BadInputError(f"{self._source}: the no-fly zone {feature.label} {doubt}")
+        if not feature.rows:
+            return [feature]
+        (xy,) = feature.arrays()
+        obstacles = [
+            replace(row, points=[point])
+            for row, point in zip(feature.rows, xy[:, None], strict=True)
+        ]
+        may_be_corners = all(_CORNER.fullmatch(row.name[:100]) for row in feature.rows)
+        encloses = shapely.MultiPoint(xy).convex_hull.area > _NO_AREA_DEG2
+        self._noticed["corners" if may_be_corners and encloses else "obstacles"].append(
+            feature.place
+        )
+        return [feature, *obstacles] if may_be_corners and encloses else obstacles
 
     def _as_places(self, feature: Feature) -> Feature:
         if not feature.listed_as:
@@ -89,35 +157,50 @@ class Shaper:
             self._ignored["feature without a shape"] += 1
         if not thin:
             return
-        if radius_m := self._radius_m(feature) or buffer_m:
-            yield from (_widened(xy, radius_m) for xy in thin)
+        if radius_m := self._radius_m(feature, role) or buffer_m:
+            yield from (widened(xy, radius_m, outside=role != AREA) for xy in thin)
+        elif role == TARGET and feature.is_place and not feature.lines:
+            yield from (widened(xy, _POINT_RADIUS_M) for xy in thin)
         elif role == NO_FLY:
             yield from self._obstacles(feature, thin, close_lines)
         else:
-            closed = self._closed(feature, _runs(feature), role) if close_lines else []
+            closed = self._closed(feature, runs(feature), role) if close_lines else []
             yield from closed
             if not closed:
                 self._ignored["path" if feature.lines else "marker"] += 1
-                if any(map(_is_ring, feature.lines)):
+                if any(map(is_ring, feature.lines)):
                     self._noticed["ring"].append(feature.label)
 
     def _polygons(self, feature: Feature, role: str) -> list[BaseGeometry]:
         polygons = [self._valid(feature, rings, role) for rings in feature.polygons]
-        kept = [polygon for polygon in polygons if polygon.area > _NO_AREA_DEG2]
-        if not kept:
-            raise BadInputError(
-                f"{self._source}: {feature.label} is a polygon without area: it is empty, or its "
-                "vertices lie on one line. Correct or remove it."
-            )
-        if len(kept) < len(polygons):
+        least_deg2 = _SPECK_DEG2 if role == TARGET else _NO_AREA_DEG2
+        kept = [polygon for polygon in polygons if polygon.area > least_deg2]
+        flat = [
+            rings[0]
+            for rings, polygon in zip(feature.polygons, polygons, strict=True)
+            if role == TARGET and polygon.area <= least_deg2 and rings and len(rings[0])
+        ]
+        if not kept and not flat:
+            raise self._no_area(feature)
+        if kept and len(kept) < len(polygons):
             self._noticed["repaired"].append(feature.label)
-        return kept
+        if not kept:
+            self._flat.append(feature)
+            self._noticed["flat"].append(feature.label)
+        reach_m = self._settings.buffer_m or _POINT_RADIUS_M
+        return kept + [widened(xy, reach_m) for xy in flat]
+
+    def _no_area(self, feature: Feature) -> BadInputError:
+        return BadInputError(
+            f"{self._source}: {feature.label} is a polygon without area: it is empty, or its "
+            "vertices lie on one line. Correct or remove it."
+        )
 
     def _valid(self, feature: Feature, rings: list[Floats], role: str) -> BaseGeometry:
         if not rings or len(rings[0]) < 3:
             return shapely.Polygon()
         outline, *holes = (
-            _unwrapped(
+            unwrapped(
                 np.vstack([ring, ring[:1]]) if (ring[0] != ring[-1]).any() else ring, rings[0][0, 0]
             )
             for ring in rings
@@ -131,12 +214,12 @@ class Shaper:
         polygon = shapely.Polygon(outline, holes)
         if polygon.is_valid:
             return polygon
-        self._noticed["repaired"].append(feature.label)
-        repaired = _repaired(polygon)
+        drawn = as_drawn(polygon)
         if role == NO_FLY:  # ground that the outline circles twice is drawn as a hole, but is none
-            filled = shapely.make_valid(polygon, method="structure", keep_collapsed=False)
-            repaired = antimeridian.polygons_in(repaired.union(filled))
-        return repaired
+            drawn = antimeridian.polygons_in(drawn.union(repaired(polygon)))
+        if not drawn.is_empty:
+            self._noticed["repaired"].append(feature.label)
+        return drawn
 
     def _closed(self, feature: Feature, lines: list[Floats], role: str) -> list[BaseGeometry]:
         polygons = [
@@ -153,25 +236,38 @@ class Shaper:
         self, feature: Feature, thin: list[Floats], close_lines: bool
     ) -> Iterator[BaseGeometry]:
         """A line may be a boundary or a cable, so both readings are kept clear."""
-        lines = _runs(feature) if close_lines else list(filter(_is_ring, feature.lines))
+        lines = runs(feature) if close_lines else list(filter(is_ring, feature.lines))
         closed = self._closed(feature, lines, NO_FLY)
         yield from closed
         for xy in thin:
-            if not (closed and _is_ring(xy)):
+            if not (closed and is_ring(xy)):
                 self._noticed["obstacle"].append(feature.label)
-                yield _widened(xy, self._settings.obstacle_radius_m)
+                yield widened(xy, self._settings.obstacle_radius_m)
 
-    def _radius_m(self, feature: Feature) -> float:
-        radius_m = _size(feature.radius_m or "0")
-        if radius_m is None or radius_m > 1e6:
+    def _radius_m(self, feature: Feature, role: str) -> float:
+        """0 if it states none. A zone's radius may also be given in words, in its name or notes."""
+        stated = feature.attributes | ({"radius_m": feature.radius_m} if feature.radius_m else {})
+        try:
+            radius = stated_radius(stated, feature.decimal_mark)
+            if not radius and role == NO_FLY:
+                notes = [text for name, text in stated.items() if name.lower() in NOTE_KEYS]
+                amount, _ = radius_in_words("\n".join([feature.name, *notes])[:10_000])
+                radius = stated_radius({"radius": amount})
+        except ValueError as error:
             raise BadInputError(
-                f"{self._source}: {feature.label} has the radius {feature.radius_m[:30]!r}. "
-                "Give metres, from 0 to 1,000,000."
-            )
-        return radius_m
+                f"{self._source}: {feature.label} {error}. Give a radius such as 60 m or 0.5 NM."
+            ) from None
+        if radius and not radius.has_unit:
+            if role == NO_FLY and radius.metres < _LEAST_BARE_RADIUS_M:
+                raise BadInputError(
+                    f"{self._source}: {feature.label} has the radius {radius.metres:g} with no "
+                    "unit, which may be km or NM. Add the unit, or name the attribute radius_m."
+                )
+            self._noticed["bare"].append(feature.label)
+        return radius.metres if radius else 0.0
 
     def _priority(self, feature: Feature) -> float:
-        priority = _PRIORITY_WORDS.get(feature.priority.lower()) or _size(feature.priority)
+        priority = PRIORITY_WORDS.get(feature.priority.lower()) or _size(feature.priority)
         if priority is None:
             self._noticed["priority"].append(feature.label)
         return 1.0 if priority is None else priority
@@ -183,65 +279,3 @@ def _size(text: str) -> float | None:
     except ValueError:
         return None
     return number if number >= 0 else None
-
-
-def _is_ring(line: Floats) -> bool:
-    return len(line) > 3 and bool((line[0] == line[-1]).all())
-
-
-def _unwrapped(lonlat: Floats, reference_lon: float) -> Floats:
-    """No edge is longer than 180°: a step from 179 to -179 crosses the antimeridian."""
-    turns = np.round(np.diff(lonlat[:, 0], prepend=reference_lon) / 360).cumsum()
-    return lonlat - np.outer(turns, (360, 0))
-
-
-def _repaired(polygon: shapely.Polygon) -> BaseGeometry:
-    """What a map shows filled: the places that an odd number of edges part from the outside."""
-    if shapely.get_num_coordinates(polygon) <= _MOST_VERTICES_FOR_GEOS:
-        return antimeridian.polygons_in(shapely.make_valid(polygon))
-    faces = shapely.get_parts(shapely.polygonize([shapely.union_all(polygon.boundary)]))
-    inside = shapely.contains_xy(polygon, shapely.get_coordinates(shapely.point_on_surface(faces)))
-    return antimeridian.polygons_in(shapely.union_all(faces[inside]))
-
-
-def _runs(feature: Feature) -> list[Floats]:
-    """Its lines, with the open segments of a track as one: a GPS that loses its fix splits them."""
-    pieces = [line for line in feature.lines if not _is_ring(line)]
-    if not feature.is_track or len(pieces) < 2:
-        return feature.lines
-    return [*filter(_is_ring, feature.lines), np.concatenate(pieces)]
-
-
-def _with_sides_joined(features: Sequence[Feature]) -> list[Feature]:
-    """A boundary may be drawn as several lines, each beginning where another ends."""
-    sides = [line for f in features for line in f.lines if len(line) > 1 and not _is_ring(line)]
-    merged = shapely.get_parts(shapely.line_merge(shapely.MultiLineString(sides)))
-    if len(merged) == len(sides):
-        return list(features)
-    joined: list[Feature] = []
-    unclaimed = {line.coords[0]: shapely.get_coordinates(line) for line in merged}
-    if len(unclaimed) < len(merged):  # lines that branch are a network, not a boundary
-        return list(features)
-    for feature in features:  # each joined line goes to the feature at which it begins
-        ends = [tuple(end) for line in feature.lines if not _is_ring(line) for end in line[[0, -1]]]
-        lines = [unclaimed.pop(end) for end in ends if end in unclaimed]
-        lines += filter(_is_ring, feature.lines)
-        if lines or not feature.lines:
-            joined.append(replace(feature, lines=lines))
-    return joined
-
-
-def _widened(lonlat: Floats, radius_m: float) -> BaseGeometry:
-    """All within `radius_m` of a point or a line. The polygon is drawn outside the true circle."""
-    lon, lat = lonlat[len(lonlat) // 2]
-    frame = LocalFrame(GeoPoint(lat, wrapped(lon)))
-    enu_m = frame.to_enu(lonlat)
-    # In one piece, a GPS track that wanders over itself takes GEOS minutes.
-    starts = range(0, len(enu_m) - 1, _PIECE_SEGMENTS)
-    pieces = [shapely.LineString(enu_m[at : at + _PIECE_SEGMENTS + 1]) for at in starts]
-    reach_m = radius_m / math.cos(math.pi / 4 / _CIRCLE_QUARTER_SEGMENTS)
-    bands = shapely.buffer(
-        pieces or shapely.points(enu_m), reach_m, quad_segs=_CIRCLE_QUARTER_SEGMENTS
-    )
-    wide = shapely.segmentize(shapely.union_all(bands), _LONGEST_EDGE_M)
-    return antimeridian.polygons_in(shapely.make_valid(frame.shape_to_lonlat(wide)))

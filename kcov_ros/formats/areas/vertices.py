@@ -10,9 +10,26 @@ import shapely
 
 from kcov_ros.errors import BadInputError
 from kcov_ros.formats import limits
-from kcov_ros.formats.areas.feature import KNOWN_KEYS, Axes, Feature, Layer, positions
+from kcov_ros.formats.areas.feature import (
+    FOLDER_KEYS,
+    KNOWN_KEYS,
+    NAME_KEYS,
+    NOTE_KEYS,
+    Axes,
+    Feature,
+    Layer,
+    positions,
+)
 from kcov_ros.formats.areas.lines import vertex_lines
+from kcov_ros.formats.areas.radius import (
+    VAGUE_DOUBT,
+    Radius,
+    radius_in_words,
+    stated_radius,
+    vague_size,
+)
 from kcov_ros.formats.numbers import plain_text
+from kcov_ros.formats.position import Position, is_grid_reference, parse_position
 from kcov_ros.formats.table import LAT_HEADINGS, LON_HEADINGS, Row, Table, find_table
 
 _GROUPS = ("polygon", "polygon_id", "shape", "shape_id", "zone", "area", "segment", "sector")
@@ -23,7 +40,24 @@ _COLUMNS = dict.fromkeys((*KNOWN_KEYS, *_GROUPS_AND_IDS), ()) | {
     "x": ("easting", "east", "point_x", "xcoord", "x_m", "east_m", "utm_e", "rechtswert"),
     "y": ("northing", "north", "point_y", "ycoord", "y_m", "north_m", "utm_n", "hochwert"),
     "wkt": ("geometry", "geom", "wkt_geom"),
+    "zone": ("utm_zone",),
 }
+# Where spaces part the columns, a header counts only if all of its words are known.
+_COLUMNS |= dict.fromkeys(("radius", "radius_km", "radius_ft", "radius_nm"), ())
+_POSITION = {
+    "position": (
+        *("pos", "coordinates", "coords", "koordinaten", "location", "centre", "center"),
+        *("lat_lon", "lat_long", "lat_lng", "mgrs", "usng", "utm", "grid", "grid_ref"),
+    )
+}
+_ROW_NAMES = (*NAME_KEYS, "obstacle", "object", "site", *FOLDER_KEYS, "id", *NOTE_KEYS)
+_UTM_ZONE = re.compile(r"\d\d? ?(?:[C-X]|north|south)", re.IGNORECASE)
+_DESCRIBING = {*KNOWN_KEYS, *_GROUPS_AND_IDS} - {"radius_m"}
+_LENGTH = re.compile(r"(?i)\d ?(m|km|ft|nm|mi)\b")
+_THIRD = (
+    "has a number beside its position, which may be a height or a radius. Put a header above the "
+    "columns, such as name,lat,lon,radius_m."
+)
 _ADD_A_HEADER = "Put a header above the columns, such as lat,lon."
 
 
@@ -33,29 +67,66 @@ class _Vertex:
     xy: tuple[float, float]
     group: tuple[str, ...]  # its role, then its names; a change begins a new outline
     properties: dict[str, str]
+    decimal_mark: str = ""
+    doubt: str = ""  # about its size, which matters unless it is the corner of a closed outline
+
+    def feature(self) -> Feature:
+        feature = Feature.described(self.properties, f"line {self.line}")
+        feature.decimal_mark = self.decimal_mark
+        return feature
+
+    @property
+    def radius(self) -> Radius | str | None:
+        """The complaint, if it states one that cannot be read."""
+        try:
+            return stated_radius(self.properties, self.decimal_mark)
+        except ValueError as error:
+            return str(error)
 
 
 def read_vertices(text: str, source: str) -> Layer:
     limits.refuse_past(text.count("\n"), limits.MAX_VERTICES, "lines", source)
     layer = Layer(source, "vertex list")
-    if table := find_table(text, source, _COLUMNS, ["wkt"]):
+    if table := find_table(text, source, _COLUMNS, ["wkt"], keep_all=True):
         features = [_wkt_feature(row) for row in table.rows]
     elif table := (
-        find_table(text, source, _COLUMNS, ["lat", "lon"])
-        or find_table(text, source, _COLUMNS, ["x", "y"])
+        find_table(text, source, _COLUMNS, ["lat", "lon"], keep_all=True)
+        or find_table(text, source, _COLUMNS, ["x", "y"], keep_all=True)
+        or _table_of_positions(text, source)
     ):
-        features = _outlines(_table_vertices(table), source)
-        if {"lat", "lon"} <= set(table.columns):
-            layer.crs, layer.axes = "EPSG:4326", Axes.NAMED
+        features = _outlines(_table_vertices(table, layer), source)
     else:
-        features = _outlines(_bare_vertices(text, layer), source)
+        doubts: list[str] = []
+        features = _outlines(_bare_vertices(text, layer, doubts), source)
+        features = [
+            replace(feature, doubt=doubts[0]) if doubts else feature for feature in features
+        ]
     for feature in features:
         layer.add(feature)
     return layer
 
 
+def _table_of_positions(text: str, source: str) -> Table | None:
+    """One with each position in a single cell. A list's title may pass for such a header."""
+    try:
+        table = find_table(text, source, _COLUMNS | _POSITION, ["position"], keep_all=True)
+        return table if table and parse_position(table.rows[0].text("position")) else None
+    except (BadInputError, IndexError, ValueError):
+        return None
+
+
+def _properties(row: Row) -> dict[str, str]:
+    """All but the geometry. Radii keep their own headings, which may hold their units."""
+    known = {column: row.text(column) for column in row.cells if column in _DESCRIBING}
+    others = (row.written or {}).items()
+    return {
+        name: cell for name, cell in others if cell is not row.cells.get("wkt") or not cell
+    } | known
+
+
 def _wkt_feature(row: Row) -> Feature:
-    feature = Feature.described({c: row.text(c) for c in row.cells}, f"line {row.line}")
+    feature = Feature.described(_properties(row), f"line {row.line}")
+    feature.decimal_mark = row.decimal_mark
     limits.refuse_nesting(row.text("wkt").upper().count("COLLECTION"), row.source)
     try:
         if row.text("wkt"):
@@ -65,22 +136,62 @@ def _wkt_feature(row: Row) -> Feature:
     return feature
 
 
-def _table_vertices(table: Table) -> Iterator[_Vertex]:
-    in_degrees = "lat" in table.columns and "lon" in table.columns
+def _table_vertices(table: Table, layer: Layer) -> Iterator[_Vertex]:
+    places = _places(table, layer)
     filled = {
         column: _filled_down([row.text(column) for row in table.rows])
         for column in _GROUPS_AND_IDS
-        if column in table.columns
+        if column in table.columns and not (column == "zone" and layer.from_grid)
     }
     groups = {column: values for column, values in filled.items() if _names_outlines(values)}
     roles = _filled_down([row.text("role") for row in table.rows], only_if_sparse=True)
     for index, row in enumerate(table.rows):
-        xy = (row.longitude(), row.latitude()) if in_degrees else (_grid(row, "x"), _grid(row, "y"))
-        properties = {column: row.text(column) for column in row.cells}
+        properties = _properties(row)
         names = [values[index] for values in groups.values()]
         if names:
             properties["name"] = names[0]
-        yield _Vertex(row.line, xy, tuple(map(_group_key, (roles[index], *names))), properties)
+        if roles[index]:
+            properties["role"] = roles[index]
+        group = tuple(map(_group_key, (roles[index], *names)))
+        vague = vague_size(properties)
+        doubt = VAGUE_DOUBT.format(vague) if vague else ""
+        yield _Vertex(row.line, places[index], group, properties, row.decimal_mark, doubt)
+
+
+def _places(table: Table, layer: Layer) -> list[tuple[float, float]]:
+    """Each row's x and y. The layer is told what they are, where the table shows that."""
+    if {"lat", "lon"} <= set(table.columns):
+        layer.crs, layer.axes = "EPSG:4326", Axes.NAMED
+        return [(row.longitude(), row.latitude()) for row in table.rows]
+    if "position" in table.columns:
+        found = [_position(row, "position", row.text("position")) for row in table.rows]
+        layer.from_grid = all(is_grid_reference(row.text("position")) for row in table.rows)
+    else:
+        xy = [(_grid(row, "x"), _grid(row, "y")) for row in table.rows]
+        zones = [row.text("zone") for row in table.rows]
+        if not (xy and all(map(_UTM_ZONE.fullmatch, zones)) and 1e5 <= xy[0][0] < 1e6):
+            return xy
+        layer.from_grid = True
+        found = [
+            _position(row, "zone", f"{zone} {x:.3f} {y:.3f}")
+            for row, zone, (x, y) in zip(table.rows, zones, xy, strict=True)
+        ]
+    says_lat_first = any(re.match(r"(?i)lat\W*_?l", name) for name in table.rows[0].written or ())
+    if says_lat_first or all(position.is_ordered for position in found):
+        layer.crs, layer.axes = "EPSG:4326", Axes.NAMED
+        return [(position.lon, position.lat) for position in found]
+    layer.axes = Axes.OPEN
+    if any(position.is_ordered for position in found):
+        row = table.rows[[position.is_ordered for position in found].index(False)]
+        raise row.error("position", "Give it hemisphere letters, as other rows have.")
+    return [(first, second) for first, second, _ in found]
+
+
+def _position(row: Row, column: str, text: str) -> Position:
+    try:
+        return parse_position(text)
+    except ValueError as error:
+        raise row.error(column, f"That is not a position: {error}.") from None
 
 
 def _grid(row: Row, column: str) -> float:
@@ -113,12 +224,13 @@ def _outlines(vertices: Iterator[_Vertex], source: str) -> list[Feature]:
     for pair in itertools.pairwise(runs):
         short, long = sorted(pair, key=len)
         is_open = len(long) > 1 and long[0].xy != long[-1].xy
-        if len(short) < 3 and is_open and short[0].group[0] == long[0].group[0]:
+        has_circle = any(run[0].radius for run in pair)
+        if len(short) < 3 and is_open and not has_circle and short[0].group[0] == long[0].group[0]:
             raise BadInputError(
                 f"{source}, line {short[0].line}, is set apart from the outline beside it, perhaps "
                 "by a mistyped name. Correct it, or end that outline with its first vertex."
             )
-    return [_outline(run) for run in runs]
+    return [feature for run in runs for feature in _features(run)]
 
 
 def _runs(vertices: Iterator[_Vertex]) -> Iterator[list[_Vertex]]:
@@ -137,25 +249,64 @@ def _runs(vertices: Iterator[_Vertex]) -> Iterator[list[_Vertex]]:
             yield run
 
 
+def _features(run: list[_Vertex]) -> list[Feature]:
+    """A row with a radius is a circle. Rows that share a name and a radius may be a line too."""
+    radii = [vertex.radius for vertex in run]
+    if not any(radii) or len(run) == 1:
+        return [_outline(run)]
+    circles = [_outline([vertex]) for vertex in run]
+    names = {circle.name for circle in circles}
+    if run[0].xy == run[-1].xy or (len(run) == 2 and len(names) == 1 and all(names)):
+        outline = _outline(run)
+        outline.lines = [positions([vertex.xy for vertex in run])]
+        outline.attributes = next(c for c, r in zip(circles, radii, strict=True) if r).attributes
+        return [outline] if len(set(radii)) == 1 else [outline, *circles]
+    if len(names) == 1 and (all(names) or not all(radii)):
+        circles[0].doubt = (
+            "and the rows after it may be circles, or one outline or line. Give each circle a "
+            "name and a radius of its own, or end an outline with its first vertex."
+        )
+    return circles
+
+
+def _separate_rows(run: list[_Vertex]) -> tuple[Feature, ...]:
+    """Its rows, if a column tells them apart or a note gives a radius; otherwise none."""
+    headings = {heading.lower(): heading for heading in run[0].properties}
+    for key in filter(headings.get, _ROW_NAMES):
+        texts = [vertex.properties.get(headings[key], "") for vertex in run]
+        is_note = key in NOTE_KEYS  # it may well describe a corner, so it is no name
+        if len(set(map(_group_key, filter(None, texts)))) > 1 or (
+            is_note and any(radius_in_words(text)[0] for text in texts)
+        ):
+            return tuple(
+                replace(vertex.feature(), name="" if is_note else text)
+                for vertex, text in zip(run, texts, strict=True)
+            )
+    return ()
+
+
 def _outline(run: list[_Vertex]) -> Feature:
-    feature = Feature.described(run[0].properties, f"line {run[0].line}")
+    feature = run[0].feature()
     xy = positions([vertex.xy for vertex in run])
-    names = {Feature.described(vertex.properties, "").name for vertex in run[:3]}
+    if len(run) < 3 or run[0].xy != run[-1].xy:
+        feature.doubt = next((v.doubt for v in run if v.doubt and not v.radius), "")
     if len(run) == 1:
         return replace(feature, points=[xy])
-    if len(names) > 1:
-        feature.name = ""  # they name the vertices
+    names_vertices = len({vertex.feature().name for vertex in run[:3]}) > 1
+    if names_vertices:
+        feature.name = ""
     if run[0].xy != run[-1].xy:
-        feature.listed_as = "points" if len(names) > 1 else "line"
+        feature.listed_as = "points" if names_vertices else "line"
+        feature.rows = () if feature.name else _separate_rows(run)
     return replace(feature, lines=[xy]) if len(run) == 2 else replace(feature, polygons=[[xy]])
 
 
-def _bare_vertices(text: str, layer: Layer) -> Iterator[_Vertex]:
-    rows = list(vertex_lines(text, layer.source))
+def _bare_vertices(text: str, layer: Layer, doubts: list[str]) -> Iterator[_Vertex]:
+    rows = list(vertex_lines(text, layer.source, doubts))
     if not rows:
         raise BadInputError(
-            f"{layer.source} holds no coordinates that can be read. Give GeoJSON, KML, KMZ, GPX, a "
-            "Shapefile, a GeoPackage, a QGroundControl plan, or a list with one vertex a line."
+            f"{layer.source} holds no coordinates that can be read. Give GeoJSON, KML, GPX, OSM, a "
+            "Shapefile, a GeoPackage, a mission plan or fence, or a list with one vertex a line."
         )
     for row in rows:
         # By their letters too: a corner named South must not pass for a hemisphere.
@@ -164,7 +315,10 @@ def _bare_vertices(text: str, layer: Layer) -> Iterator[_Vertex]:
                 f"{layer.source}, line {row.number}, does not have the same numbers and hemisphere "
                 f"letters as line {rows[0].number}. Correct it. {_ADD_A_HEADER}"
             )
-    first = _first_coordinate(np.array([[a for a, _ in row.angles] for row in rows]), layer.source)
+    numbers = np.array([[angle for angle, _ in row.angles] for row in rows])
+    is_lettered = all(axis for _, axis in rows[0].angles[:2]) and numbers.shape[1] < 4
+    first = 0 if is_lettered else _first_coordinate(numbers, layer.source)
+    layer.from_grid = all(row.is_grid for row in rows)
     pairs = [row.angles[first : first + 2] for row in rows]
     axes = tuple(axis for _, axis in pairs[0])
     if re.match(r"#\s*saved by (Mission|APM) Planner", text, re.IGNORECASE):
@@ -180,7 +334,9 @@ def _bare_vertices(text: str, layer: Layer) -> Iterator[_Vertex]:
     for row, (a, b) in zip(rows, pairs, strict=True):
         heading = row.heading if by_heading else ""
         group = ("", heading, _group_key(row.label) if by_label else "")
-        yield _Vertex(row.number, (a[0], b[0]), group, {"name": row.label or heading})
+        properties = {"name": row.label or heading} | ({"radius": row.radius} if row.radius else {})
+        has_more = any(number for number, _ in row.angles[first + 2 :]) or _LENGTH.search(row.label)
+        yield _Vertex(row.number, (a[0], b[0]), group, properties, doubt=_THIRD if has_more else "")
 
 
 def _first_coordinate(numbers: np.ndarray, source: str) -> int:

@@ -1,0 +1,162 @@
+"""The radius that a feature states, however its attribute is spelt and in whatever unit."""
+
+import re
+from collections.abc import Iterator, Mapping
+from functools import lru_cache
+from typing import NamedTuple
+
+from kcov_ros.formats.lengths import metres_per
+from kcov_ros.formats.numbers import parse_number, plain_text
+from kcov_ros.formats.table import NO_VALUE
+
+_RADIUS = "radius|radii|rayon|raggio|straal|umkreis|promie[nń]|радиус|반경|반지름|半径"
+_DIAMETER = "di[aá]m[eè]t(?:er|re|ro)|durchmesser|диаметр|직경|直径"
+_HALVED = f"{_DIAMETER}|diam|dia|width"
+# Words in an attribute's name, by what else it takes for its value to be a radius.
+_STEMS = {
+    # Nothing else.
+    "named": f"{_RADIUS}|{_DIAMETER}",
+    # That the value is a number.
+    "short": r"^r\b|\b(rad|raio|radie|säde|diam|buff?|buffer|puffer|stand ?off|proximity)\b",
+    # A unit of length: the Spanish words mean a wireless set and a day too.
+    "with_unit": r"\b(radio|dia|width)\b",
+    # More than a file can say.
+    "vague": r"\b(dist|distance|range|size|extent|clearance|separation|margin|keep ?out)\b|abstand",
+}
+_NOT_GROUND = re.compile(r"\b(marker|icon|stroke|symbol|font|label|line|px|pixels?|vert\w*)\b")
+_FILLER = re.compile(r"\b(in|en|of|the|zone|value|size|dist|distance|circle|min|max|nfz|safety)\b")
+_UNIT_KEY = re.compile(r"(?:^| )(?:units?|uom|einheit|unité)$")
+_AMOUNT = re.compile(r"([-+]?[\d.,' _]*\d(?:[eE][-+]?\d+)?\.?)\s*(\D*)")
+_NUMBER, _WORD = r"(?:\d+(?:[.,]\d+)*|\.\d+)", r"(?:(?:nautical|statute) )?[a-z]+\b"
+_PHRASE = re.compile(
+    rf"(?:\b(?:{_RADIUS}|within)\b\s*(?:of|[:=])?|\br\s*=)\s*"
+    rf"(?P<after>{_NUMBER})(?: ?(?P<its>{_WORD}))?"
+    rf"|(?<![\d.,])(?P<before>{_NUMBER})[ -]?(?P<unit>{_WORD})[ -](?:{_RADIUS})\b",
+    re.IGNORECASE,
+)
+_LARGEST_M = 1e6
+VAGUE_DOUBT = "has the {}, which may be its radius. Name that radius_m, or remove it."
+
+
+class Radius(NamedTuple):
+    metres: float
+    has_unit: bool = True
+
+
+class _Key(NamedTuple):
+    """What an attribute's name says. `kind` is its key in `_STEMS`."""
+
+    kind: str
+    share: float  # of its value that is the radius
+    unit: str
+
+
+def stated_radius(attributes: Mapping[str, str], decimal_mark: str = "") -> Radius | None:
+    """The largest that the attributes state. Raises a ValueError if one cannot be read."""
+    radii = []
+    for name, key, value in _sizes(attributes):
+        if _is_sure(key, value):
+            try:
+                radius = _radius(value, key.unit or _unit_beside(attributes), decimal_mark)
+            except ValueError as error:
+                raise ValueError(f"has the {name[:30]} {value[:30]!r}, {error}") from None
+            radii.append(radius._replace(metres=radius.metres * key.share))
+    return max((radius for radius in radii if radius.metres), default=None)
+
+
+def vague_size(attributes: Mapping[str, str]) -> str:
+    """An attribute that may be a radius or something else, such as `range`, or an empty text."""
+    for name, key, value in _sizes(attributes):
+        if not _is_sure(key, value) and _AMOUNT.fullmatch(value) and re.search("[1-9]", value):
+            return f"{name[:30]} {value[:30]!r}"
+    return ""
+
+
+def is_about_size(name: str) -> bool:
+    """Whether an attribute of this name may state a radius or its unit."""
+    return _key(name) is not None or _is_unit_key(name)
+
+
+def radius_in_words(text: str) -> tuple[str, str]:
+    """The amount in words such as "radius 2 NM" or "500 m radius", and the text without them."""
+    for phrase in _PHRASE.finditer(text):
+        unit = phrase["its"] or phrase["unit"] or ""
+        if metres_per(unit):
+            amount, end = f"{phrase['after'] or phrase['before']} {unit}", phrase.end()
+        elif phrase["after"] and not phrase[0].lower().startswith("within"):
+            amount, end = phrase["after"], phrase.end("after")
+        else:
+            continue
+        return amount, f"{text[: phrase.start()]} {text[end:]}".strip(" ,;")
+    return "", text
+
+
+def _sizes(attributes: Mapping[str, str]) -> Iterator[tuple[str, _Key, str]]:
+    for name, value in attributes.items():
+        if (key := _key(name)) and value.lower() not in NO_VALUE:
+            yield name, key, plain_text(value)
+
+
+def _is_sure(key: _Key, value: str) -> bool:
+    if key.kind == "named":
+        return True
+    amount = _AMOUNT.fullmatch(value)
+    if not amount or key.kind == "vague":
+        return False
+    return key.kind == "short" or bool(metres_per(key.unit) or metres_per(amount[2]))
+
+
+def _words(name: str) -> str:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain_text(name[:100]))
+    return " ".join(re.findall(r"[^\W\d_]+", spaced.casefold()))
+
+
+@lru_cache(maxsize=4096)
+def _is_unit_key(name: str) -> bool:
+    """`unit` or `radius_unit`, but not `height_unit`."""
+    rest, found = _UNIT_KEY.subn("", _words(name))
+    return bool(found) and (rest in ("", "length") or _key(rest) is not None)
+
+
+@lru_cache(maxsize=4096)
+def _key(name: str) -> _Key | None:
+    words = _words(name)
+    if _NOT_GROUND.search(words) or _is_unit_key(name):
+        return None
+    for kind, stems in _STEMS.items():
+        if not (stem := re.search(stems, words)):
+            continue
+        unit = _FILLER.sub("", words[stem.end() :]).strip()
+        if not unit and metres_per(before := words[: stem.start()].strip()):  # "km radius"
+            unit = before
+        if kind == "named" or not unit or metres_per(unit):  # "range name" is no size
+            return _Key(kind, 0.5 if re.fullmatch(_HALVED, stem[0]) else 1.0, unit)
+    return None
+
+
+def _unit_beside(attributes: Mapping[str, str]) -> str:
+    """An attribute named for the radius wins over a plain `unit`, which may be a team's name."""
+    units = {name: value for name, value in attributes.items() if value and _is_unit_key(name)}
+    own = [value for name, value in units.items() if " " in _words(name)]
+    return next(iter(own or filter(metres_per, units.values())), "")
+
+
+def _radius(value: str, unit: str, decimal_mark: str) -> Radius:
+    amount = _AMOUNT.fullmatch(value[:100])
+    if not amount:
+        raise ValueError("which is not a length")
+    if not decimal_mark and re.fullmatch(r"[1-9]\d{0,2},\d{3}", amount[1]):
+        raise ValueError("whose comma may mark thousands or decimals")
+    sizes_m = {word: metres_per(word) for word in (unit, amount[2]) if word}
+    for word, size_m in sizes_m.items():
+        if size_m is None:
+            raise ValueError(f"and {word[:30]!r} is no known unit")
+    if len(set(sizes_m.values())) > 1:
+        raise ValueError(f"but its unit is also given as {unit}")
+    try:
+        metres = parse_number(amount[1], decimal_mark) * (next(iter(sizes_m.values()), None) or 1)
+    except ValueError:
+        raise ValueError("which is not a length") from None
+    if not 0 <= metres <= _LARGEST_M:
+        raise ValueError("which is not from 0 to 1,000 km")
+    return Radius(metres, bool(sizes_m))
