@@ -2,7 +2,7 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,6 +11,8 @@ import numpy as np
 import shapely
 from threadpoolctl import threadpool_limits
 
+from kcov_ros.bench.localization_logs import score_logs, summarise
+from kcov_ros.bench.localization_manifest import SurveyedLog
 from kcov_ros.bench.localization_missions import Outcome, Sweep
 from kcov_ros.bench.localization_trials import fly, harsh_radio, weighted_centroid
 from kcov_ros.bench.stand_ins import invented_campus
@@ -63,19 +65,29 @@ _CASES = (
 _PHONES, _PHONES_PER_RADIO, _CROWD = 1000, 20, 200
 
 
-def run(out: Path, quick: bool, data: Path | None, monitor: Monitor) -> dict[str, Any]:
-    """`tables` are for people, and `figures` hold the same as numbers."""
+def run(
+    out: Path, quick: bool, data: Path | None, monitor: Monitor, logs: Sequence[SurveyedLog] = ()
+) -> dict[str, Any]:
+    """`tables` are for people, and `figures` hold the same as numbers.
+
+    With `logs` and no `data`, only those logs are scored.
+    """
     names = _CAMPUSES[:1] if quick else _CAMPUSES
-    sites = [read_site(data / "sites" / f"{name}.geojson") for name in names if data]
     with threadpool_limits(1):
-        plans = [_plans(site, quick, monitor) for site in sites or [invented_campus()]]
-        figures = {
-            "real": list(real_flights(data)) if data else [],
-            "simulated": simulate(plans, 3 if quick else _PHONES, monitor),
-            "speed": list(_speed(plans[:2][-1]["fewest"], _CROWD // 10 if quick else _CROWD)),
-        }
+        scores = score_logs(logs, monitor)
+        figures = {"logs_summary": summarise(scores), "logs": scores}
+        if data or not logs:
+            sites = [read_site(data / "sites" / f"{name}.geojson") for name in names if data]
+            plans = [_plans(site, quick, monitor) for site in sites or [invented_campus()]]
+            figures |= {
+                "real": list(real_flights(data)) if data else [],
+                "simulated": simulate(plans, 3 if quick else _PHONES, monitor),
+                "speed": list(_speed(plans[:2][-1]["fewest"], _CROWD // 10 if quick else _CROWD)),
+            }
     where = ", ".join(names) if data else "an invented campus"
     titles = {
+        "logs_summary": "Real logs beside the simple rules: medians",
+        "logs": "Each real log beside the simple rules",
         "real": "Localisation on real flights",
         "simulated": f"Localisation of simulated phones on {where}",
         "speed": "CPU time of one update of all emitters",
@@ -85,7 +97,7 @@ def run(out: Path, quick: bool, data: Path | None, monitor: Monitor) -> dict[str
             f"localization_{name}",
             titles[name],
             [*rows[0]],
-            [[*map(str, row.values())] for row in rows],
+            [["" if cell is None else str(cell) for cell in row.values()] for row in rows],
         )
         for name, rows in figures.items()
         if rows

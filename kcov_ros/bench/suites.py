@@ -69,7 +69,7 @@ def _cached(name: str, bench: Bench, fresh: bool) -> Result:
 def _run(name: str, bench: Bench) -> Result:
     module = importlib.import_module(f"kcov_ros.bench.{'appendix' if name in _APPENDIX else name}")
     if name == "localization":
-        return module.run(bench.out, bench.quick, bench.data, bench.monitor)
+        return module.run(bench.out, bench.quick, bench.data, bench.monitor, bench.logs)
     if name == "campus":
         tables = module.run(bench, with_ppo=can_train())
     else:
@@ -101,6 +101,8 @@ def _digest(name: str, bench: Bench) -> str:
         inputs += [settings, bench.runs, bench.device, bench.data, bench.site.start, can_train()]
         inputs += [region.shape_lonlat.wkb for region in bench.site.area + bench.site.no_fly]
         inputs += [bench.site_is_own, bench.site_name]
+        if name == "localization":
+            inputs += bench.logs
         if own := bench.instance:
             inputs += [a.tobytes() for a in (own.covers.indptr, own.covers.indices, own.demand)]
             inputs.append(own.n_candidates)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from kcov_ros.bench.localization_manifest import SurveyedLog
 from kcov_ros.bench.stand_ins import outline_scenario
 from kcov_ros.bench.tables import per_cent
 from kcov_ros.coverage.instance import Instance
@@ -91,6 +92,7 @@ class Bench:
     site_is_own: bool
     instance: Instance | None
     monitor: Monitor
+    logs: tuple[SurveyedLog, ...] = ()
 
     @cached_property
     def own_scenario(self) -> Instance | None:

@@ -18,6 +18,7 @@ EXAMPLES = """
 kcov bench --quick
 kcov bench small sensitivity -o results
 kcov bench campus missions --site buildings.kml
+kcov bench localization --logs flights
 kcov bench rectangles --backend ibm --runs 1 --max-jobs 200 --max-shots 2000000
 """
 _SUITES = (
@@ -29,6 +30,7 @@ _DEFAULTS = {"spacing_m": 55.0, "margin_m": 0.0, "time_limit_s": 3600.0, "max_wi
 _QUICK_DEFAULTS = {"max_windows": 20}
 _SET_BY_SUITES = ("solver", "coverage", "ppo_policy", "fallback_backend")
 _CAMPUS = "songdo_core"
+_LOGS = "rf/logs"  # within the public data
 _TRAINING = ("sinchon", "leeds")
 
 
@@ -40,6 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--fresh", action="store_true", help="run again what the folder already holds")
     add("--runs", type=int, metavar="N", help="runs of each stochastic method; default: 10")
     add("--data", type=Path, metavar="DIR", help="the public sites and flights; see docs/paper.md")
+    add("--logs", type=Path, metavar="DIR", help="real logs and their manifest.json, to locate")
     add("--site", type=Path, metavar="FILE", help="your own site, in place of the paper's")
     add("--instance", type=Path, metavar="JSON", help="your own instance in place of scenario (g)")
     add(
@@ -76,6 +79,7 @@ def run(args: argparse.Namespace) -> Output:
 def _bench(args: argparse.Namespace, given: dict[str, Any]) -> "Bench":
     import numpy as np
 
+    from kcov_ros.bench.localization_manifest import MANIFEST, read_logs
     from kcov_ros.bench.stand_ins import invented_campus, invented_town
     from kcov_ros.bench.trials import Bench
     from kcov_ros.formats.instance import read_instance
@@ -87,6 +91,11 @@ def _bench(args: argparse.Namespace, given: dict[str, Any]) -> "Bench":
     if args.runs is not None and args.runs < 1:
         raise BadInputError(f"--runs is {args.runs}. Give 1 or more.")
     snapshot(args.device)
+    if args.data and not args.logs:
+        if (args.data / _LOGS / MANIFEST).is_file():
+            args.logs = args.data / _LOGS
+        elif (args.data / MANIFEST).is_file() and not (args.data / "sites").is_dir():
+            args.logs, args.data = args.data, None  # the folder holds logs and nothing else
     campus, name, training = args.site, "an invented campus", args.train_on or []
     if args.site:
         name = args.site.name
@@ -108,5 +117,6 @@ def _bench(args: argparse.Namespace, given: dict[str, Any]) -> "Bench":
         or (invented_town(np.random.default_rng(0)),),
         site_is_own=bool(args.site),
         instance=read_instance(args.instance) if args.instance else None,
+        logs=tuple(read_logs(args.logs, warn)) if args.logs else (),
         monitor=Monitor(ProgressPrinter()),
     )
