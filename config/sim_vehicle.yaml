@@ -5,8 +5,11 @@
     speedup: 20.0
     # What goes wrong with the first vehicle. (pilot-takeover, low-battery, arm-denied, no-gps, ekf-
     # reset, wind, packet-loss, link-loss, executor-hang, executor-kill, receiver-dead, gps-
-    # advisory, power-cycle)
+    # advisory, gps-loss, power-cycle)
     fault: ""
+    # A build of PX4 SITL, such as PX4-Autopilot/build/px4_sitl_default, that flies in place of our
+    # model.
+    px4_build: ""
     # One namespace per vehicle, with commas between them; empty is a single vehicle.
     vehicle_namespaces: ""
     # Each executor's UDP port on 127.0.0.1, with commas between them. Vehicles without one count up
@@ -71,3 +74,15 @@
     # or Bluetooth LE adverts. It picks listen_s, range_m and max_hdop unless given. (beacon, wifi,
     # ble)
     signal: "beacon"
+
+    # Addresses that are stored in clear: a comma-separated list, or a file with one a line.
+    watch: ""
+    # Addresses that are dropped, such as the team's own; as for watch.
+    ignore: ""
+    # A file with the hashes' secret salt, made if missing; empty is the search's own.
+    salt_file: ""
+    # Samples passed on each second from each radio, besides the watch list's. (10 to 10000)
+    max_samples_hz: 200
+
+    # Where this computer's nodes store searches and the salt; empty is ~/.ros/kcov.
+    search_folder: ""

@@ -36,7 +36,7 @@ def generate_launch_description() -> LaunchDescription:
             ),
             DeclareLaunchArgument("rviz", default_value="false", description="Also start RViz."),
             *declare("targets_file", "area_file", "no_fly_file", "start", "solver", "vehicles"),
-            *declare("speedup", "fault", "link", "phones"),
+            *declare("speedup", "fault", "link", "phones", "px4_build"),
             OpaqueFunction(function=_nodes),
         ]
     )

@@ -97,6 +97,7 @@ class DdsFace:
             **dict.fromkeys(("xy_valid", "z_valid", "xy_global", "z_global"), px4.located),
             **dict.fromkeys(("xy_reset_counter", "z_reset_counter"), px4.resets % 256),
             heading=px4.heading_rad,
+            dead_reckoning=px4.is_dead_reckoning,
         )
 
     def close(self) -> None:

@@ -17,16 +17,18 @@ from std_srvs.srv import Trigger
 
 from kcov_ros import msg
 from kcov_ros.errors import BadInputError, KcovError
+from kcov_ros.formats.address_lists import SearchAddresses
 from kcov_ros.nodes import parameters
 from kcov_ros.nodes.convert import plan_from_msg, stop_to_msg
 from kcov_ros.nodes.dds_face import DdsFace
 from kcov_ros.nodes.rf_convert import samples_to_msg
 from kcov_ros.nodes.runtime import LATCHED, MAP_FRAME, run_node, subscribe_to_any
+from kcov_ros.nodes.simulation.sitl_vehicle import SitlVehicle, check_firmware_settings
 from kcov_ros.settings.sim import SimSettings
 from kcov_ros.sim.face import Rates
 from kcov_ros.sim.mavlink_face import MavlinkFace
 from kcov_ros.sim.radio import RadioScene
-from kcov_ros.sim.vehicle import OpenFace, Vehicle
+from kcov_ros.sim.vehicle import SimulatedVehicle, Vehicle
 
 _FINE_STEP_S, _COARSE_STEP_S = 0.05, 0.1
 _COARSE_FROM = 2.0  # the speedup
@@ -37,9 +39,10 @@ _POLL_S, _NUDGE_S = 0.001, 0.1
 
 @dataclass
 class _Unit:
-    vehicle: Vehicle
+    vehicle: SimulatedVehicle[Any]
     samples: Publisher
     status: Publisher
+    addresses: SearchAddresses
 
 
 class SimVehicleNode(Node):
@@ -49,6 +52,9 @@ class SimVehicleNode(Node):
         super().__init__("sim_vehicle")
         parameters.declare(self, SimSettings)
         self._settings = settings = parameters.read(self, SimSettings)
+        if settings.px4_build:
+            check_firmware_settings(settings)
+        self._failure: KcovError | None = None
         self._boot_s = float(int(max(time.time(), settings.clock_start_s)) + 1)
         self._uptime_s = self._listened_s = 0.0
         self._scene: RadioScene | None = None
@@ -65,6 +71,7 @@ class SimVehicleNode(Node):
             raise BadInputError(f"Check vehicle_namespaces. {error}") from None
         self._clock_topic = self.create_publisher(Clock, "/clock", 1)
         subscribe_to_any(self, msg.CoveragePlan, "plan", self._on_plan)
+        self.create_timer(_NUDGE_S, self._raise_failure)
         self._thread = threading.Thread(target=self._run, name="simulation", daemon=True)
         self._thread.start()
 
@@ -76,21 +83,30 @@ class SimVehicleNode(Node):
         super().destroy_node()
 
     def _add(self, index: int, address: tuple[str, int]) -> _Unit:
-        namespace, port = address
+        namespace, _ = address
         prefix = f"{namespace.rstrip('/')}/" if namespace else ""
-        vehicle = Vehicle(index, self._settings, self._face(namespace, port), self._boot_s)
+        vehicle = self._vehicle(index, address)
         swap = functools.partial(self._swap_battery, vehicle)
         self.create_service(Trigger, f"{prefix}swap_battery", swap)
         return _Unit(
             vehicle,
             self.create_publisher(msg.RfSamples, f"{prefix}rf_samples", 100),
             self.create_publisher(msg.MissionStatus, f"{prefix}true_status", LATCHED),
+            SearchAddresses(self._settings),
         )
 
-    def _face(self, namespace: str, port: int) -> OpenFace:
-        if self._settings.link == "dds":
-            return functools.partial(DdsFace, self, namespace)
-        return lambda px4, passes: MavlinkFace(px4, port, passes)
+    def _vehicle(self, index: int, address: tuple[str, int]) -> SimulatedVehicle[Any]:
+        settings, (namespace, port), boot_s = self._settings, address, self._boot_s
+        if settings.px4_build:
+            return SitlVehicle(index, settings, self, address, boot_s)
+        if settings.link == "dds":
+            return Vehicle(index, settings, functools.partial(DdsFace, self, namespace), boot_s)
+        return Vehicle(index, settings, lambda px4, passes: MavlinkFace(px4, port, passes), boot_s)
+
+    def _raise_failure(self) -> None:
+        """A failure on the simulation's thread must end the node."""
+        if self._failure:
+            raise self._failure
 
     def _on_plan(self, message: msg.CoveragePlan) -> None:
         """Only the first plan counts: the vehicles and the phones then stay where they are."""
@@ -98,7 +114,7 @@ class SimVehicleNode(Node):
             return
         try:
             plan = plan_from_msg(message)
-            scene = RadioScene.for_plan(plan, self._settings)
+            scene = RadioScene.for_plan(plan, self._settings, self._settings.truth_folder)
         except (KcovError, LookupError, ValueError) as error:
             self.get_logger().error(f"This plan cannot be simulated: {error!r}")
             return
@@ -107,7 +123,9 @@ class SimVehicleNode(Node):
                 unit.vehicle.prepare(plan)
             self._scene = scene
 
-    def _swap_battery(self, vehicle: Vehicle, _request: Any, _response: Any) -> Trigger.Response:
+    def _swap_battery(
+        self, vehicle: SimulatedVehicle[Any], _request: Any, _response: Any
+    ) -> Trigger.Response:
         try:
             with self._lock:
                 vehicle.swap_battery()
@@ -119,12 +137,17 @@ class SimVehicleNode(Node):
         due_s = time.monotonic()
         while not self._closing.is_set():
             speedup = self._speedup()
-            step_s = _COARSE_STEP_S if speedup >= _COARSE_FROM else _FINE_STEP_S
+            coarse = speedup >= _COARSE_FROM or self._settings.px4_build
+            step_s = _COARSE_STEP_S if coarse else _FINE_STEP_S
             due_s = max(due_s + step_s / speedup, time.monotonic())  # lost time is not made up
             time.sleep(max(0.0, due_s - time.monotonic()))
             self._await_setpoints()
-            with self._lock:
-                self._advance(step_s)
+            try:
+                with self._lock:
+                    self._advance(step_s)
+            except KcovError as error:
+                self._failure = error
+                return
 
     def _speedup(self) -> float:
         """Without setpoints there is no lockstep, so then only a slower clock is safe."""
@@ -177,7 +200,9 @@ class SimVehicleNode(Node):
         samples = []
         if self._scene and px4.armed and (place := px4.true_place):
             from_s = self._boot_s + self._listened_s
-            samples = self._scene.listen(place.lat, place.lon, place.alt_m, from_s, now_s)
+            samples = self._scene.listen(
+                place.lat, place.lon, place.alt_m, from_s, now_s, unit.addresses.current()
+            )
         if unit.vehicle.faults.receiver_works:
             unit.samples.publish(samples_to_msg(samples, now_s))
 

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from kcov_ros.settings.base import setting
 from kcov_ros.settings.executor import EXECUTOR_FAULTS, LinkSettings
 from kcov_ros.settings.radio import RadioSettings
+from kcov_ros.settings.receiver import ListeningSettings
 
+AMPLE_S = 3600.0  # the least that a battery lasts, where neither setting nor plan says
 FAULTS = (
     "pilot-takeover",
     "low-battery",
@@ -18,12 +20,18 @@ FAULTS = (
     *EXECUTOR_FAULTS,
     "receiver-dead",
     "gps-advisory",
+    "gps-loss",
     "power-cycle",
 )
 
 
 @dataclass(frozen=True, kw_only=True)
-class SimSettings(LinkSettings, RadioSettings):
+class PhonesSettings(RadioSettings, ListeningSettings):
+    """Simulated phones, and the receiver that names them."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimSettings(LinkSettings, PhonesSettings):
     speedup: float = setting(
         20.0,
         "Simulated seconds per real second, as far as the machine keeps up.",
@@ -32,6 +40,12 @@ class SimSettings(LinkSettings, RadioSettings):
     )
     fault: str = setting(
         "", "What goes wrong with the first vehicle.", flag="--fault", choices=("", *FAULTS)
+    )
+    px4_build: str = setting(
+        "",
+        "A build of PX4 SITL, such as PX4-Autopilot/build/px4_sitl_default, that flies in place of "
+        "our model.",
+        flag="--px4",
     )
     vehicle_namespaces: str = setting(
         "", "One namespace per vehicle, with commas between them; empty is a single vehicle."

@@ -4,8 +4,9 @@ import math
 import random
 
 from kcov_ros.flight.link import RETURN
-from kcov_ros.flight.projection import Vector, apart_m, moved, scaled
+from kcov_ros.flight.projection import Vector, apart_m, scaled
 from kcov_ros.planning.plan import Plan, Stop
+from kcov_ros.sim.autopilot import SimulatedPx4
 from kcov_ros.sim.px4 import Px4
 
 _LOSS_FRACTION = 0.2
@@ -17,12 +18,19 @@ _DRIFT_S = 10.0
 _RESET_HEIGHT_ERROR_M: Vector = (0.0, 0.0, -3.0)
 _RESET_ORIGIN_M: Vector = (120.0, 90.0, -10.0)
 _AFTER_HOVER_S = 2.0
+_AFTER_THE_FIRST_HOVER = (
+    "pilot-takeover",
+    "link-loss",
+    "receiver-dead",
+    "gps-advisory",
+    "gps-loss",
+)
 
 
 class Faults:
     """Each happens once. Most strike just after the vehicle has left its first waypoint."""
 
-    def __init__(self, name: str, px4: Px4, wind_m_s: float, seed: int) -> None:
+    def __init__(self, name: str, px4: SimulatedPx4, wind_m_s: float, seed: int) -> None:
         self.receiver_works = True
         self._name, self._px4 = name, px4
         self._wind_m_s = wind_m_s or _WIND_M_S * (name == "wind")
@@ -35,7 +43,8 @@ class Faults:
     def prepare(self, plan: Plan, vehicle: int) -> None:
         sortie = next(sortie for sortie in plan.sorties if sortie.vehicle == vehicle)
         self._hovers = [stop for stop in sortie.stops if stop.is_hover]
-        self._mid_dwell_s = plan.motion.settle_s + 0.75 * plan.motion.dwell_s
+        dwell_s = plan.dwell_s(self._hovers[0]) if self._hovers else 0.0
+        self._mid_dwell_s = plan.motion.settle_s + 0.75 * dwell_s
         if self._name == "low-battery":  # it claims to be good, but lasts for less than the sortie
             self._px4.drain = self._px4.full_battery_s / (1.1 * sortie.duration_s)
 
@@ -46,7 +55,7 @@ class Faults:
 
     def advance(self, step_s: float) -> None:
         px4 = self._px4
-        if self._wind_m_s:
+        if self._wind_m_s and isinstance(px4, Px4):
             gust = 0.3 * math.sin(0.9 * px4.now_s) + 0.2 * math.sin(0.37 * px4.now_s + 1)
             px4.airframe.wind_m_s = scaled((0.6, 0.8, 0.0), self._wind_m_s * (1 + gust))
         if not (self._name and px4.armed):
@@ -58,26 +67,23 @@ class Faults:
 
     def _lie_in_wait(self, step_s: float) -> None:
         px4 = self._px4
-        if self._is_hovering():
+        place = px4.holding_at
+        if place and any(apart_m(place, hover) < 3 for hover in self._hovers):
             self._still_s += step_s
             self._left_hover_s = px4.now_s
-        if self._name == "ekf-reset":
+        if self._name == "ekf-reset" and isinstance(px4, Px4):
             px4.estimate_error_m = scaled(_DRIFT_M, min(1, (px4.now_s - px4.armed_at_s) / _DRIFT_S))
             if self._still_s >= self._mid_dwell_s:
                 self._struck_s = px4.now_s
                 px4.reset_estimate(_RESET_HEIGHT_ERROR_M, _RESET_ORIGIN_M)
         elif self._still_s >= self._mid_dwell_s and px4.now_s - self._left_hover_s > _AFTER_HOVER_S:
             self._struck_s = px4.now_s
-            if self._name in ("pilot-takeover", "link-loss", "receiver-dead", "gps-advisory"):
+            if self._name in _AFTER_THE_FIRST_HOVER:
                 px4.log("fault", name=self._name)
             if self._name == "pilot-takeover":
                 px4.switch("position", by="pilot")
             self.receiver_works = self._name != "receiver-dead"
-            px4.gps_advisory = self._name == "gps-advisory"
-
-    def _is_hovering(self) -> bool:
-        px4, demand, place = self._px4, self._px4.demand, self._px4.true_place
-        if demand is None or place is None or any(demand.velocity_m_s):
-            return False
-        estimate = moved(place, px4.estimate_error_m)
-        return any(apart_m(estimate, hover) < 3 for hover in self._hovers)
+            if self._name == "gps-loss":
+                px4.has_gps = False
+            if self._name == "gps-advisory" and isinstance(px4, Px4):
+                px4.gps_advisory = True

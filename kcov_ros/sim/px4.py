@@ -11,13 +11,13 @@ from kcov_ros.flight.link import ARM_DISARM, HOLD, LAND, MODES, OFFBOARD, RETURN
 from kcov_ros.flight.projection import ZERO, Vector, added, moved
 from kcov_ros.planning.plan import Stop
 from kcov_ros.sim.airframe import Airframe
+from kcov_ros.sim.autopilot import PAD_AMSL_M, STREAM_LOSS_S, SimulatedPx4
 
 ACCEPTED, REJECTED, DENIED, UNSUPPORTED = 0, 1, 2, 3
-PAD_AMSL_M = 120.0
 # What it answers when asked. Whole numbers are PX4's integer parameters.
 PARAMETERS: dict[str, int | float] = {
     "COM_OBL_RC_ACT": 0,
-    "COM_OF_LOSS_T": 1.0,
+    "COM_OF_LOSS_T": STREAM_LOSS_S,
     "COM_RC_OVERRIDE": 1,
     "COM_RC_IN_MODE": 3,
     "COM_RCL_EXCEPT": 0,
@@ -28,8 +28,8 @@ PARAMETERS: dict[str, int | float] = {
     "RTL_RETURN_ALT": 30.0,
 }
 
-_STREAM_LOSS_S = PARAMETERS["COM_OF_LOSS_T"]
 _STREAM_FIRST_S = 1.0
+_UNAIDED_S, _DEAD_RECKONING_S = 1.0, 5.0  # without GNSS: until it says so, and EKF2_NOAID_TOUT
 _FAILSAFE_HOLD_S = 5.0  # COM_FAIL_ACT_T
 _DISARM_IDLE_S, _DISARM_LANDED_S = 10.0, 2.0  # COM_DISARM_PRFLT, COM_DISARM_LAND
 _SPOOL_UP_S = 1.0  # COM_SPOOLUP_TIME
@@ -66,33 +66,30 @@ class KeepAlive:
     """The offboard signal, which on DDS is a topic of its own."""
 
 
-class Px4:
-    """`log` is told everything that it is asked and does."""
+class Px4(SimulatedPx4):
+    """Our model of the firmware."""
 
     def __init__(self, system_id: int, log: Callable[..., None]) -> None:
-        self.system_id, self.log = system_id, log
+        super().__init__(system_id, log)
         self.airframe = Airframe()
-        self.now_s = 0.0  # since boot
-        self.pad: Stop | None = None
         self.origin: Origin | None = None
-        self.has_gps = self.may_arm = True
         self.gps_advisory = False  # the receiver warns of jamming, and keeps its fix
-        self.armed = self.failsafe = False
-        self.mode = HOLD
         self.heading_rad = 1.0
-        self.battery_fraction, self.full_battery_s = 1.0, 3600.0
-        self.drain = 1.0  # relative to what the battery claims
         self.estimate_error_m = ZERO
         self.resets = 0
-        self.armed_at_s = 0.0
         self.demand: Demand | None = None
-        self._stream_from_s: float | None = None
-        self._stream_last_s = self._mode_from_s = self._aloft_s = 0.0
+        self._mode_from_s = self._aloft_s = self._gps_s = 0.0
+        self._mode_after_landing = self.mode
         self._held_m = ZERO
 
     @property
     def located(self) -> bool:
-        return self.has_gps and self.origin is not None
+        coasting = self.armed and self.now_s - self._gps_s < _DEAD_RECKONING_S
+        return (self.has_gps or coasting) and self.origin is not None
+
+    @property
+    def is_dead_reckoning(self) -> bool:
+        return not self.has_gps and self.now_s - self._gps_s > _UNAIDED_S
 
     @property
     def landed(self) -> bool:
@@ -107,6 +104,13 @@ class Px4:
         return self.pad and moved(self.pad, self.airframe.position_m)
 
     @property
+    def holding_at(self) -> Stop | None:
+        place, demand = self.true_place, self.demand
+        if place is None or demand is None or any(demand.velocity_m_s):
+            return None
+        return moved(place, self.estimate_error_m)
+
+    @property
     def local_m(self) -> Vector:
         """The estimated position, about the origin."""
         if self.pad is None or self.origin is None:
@@ -115,7 +119,7 @@ class Px4:
         return self.origin.to_local(place.lat, place.lon, PAD_AMSL_M + place.alt_m)
 
     def place(self, pad: Stop, origin_m: Vector) -> None:
-        self.pad = pad
+        super().place(pad, origin_m)
         self.move_origin(origin_m)
 
     def move_origin(self, from_pad_m: Vector) -> None:
@@ -134,12 +138,6 @@ class Px4:
             self.demand = Demand(shifted_m, demand.velocity_m_s)
         self.log("reset")
 
-    def keep_alive(self) -> None:
-        if self._stream_from_s is None:
-            self._stream_from_s = self.now_s
-            self.log("stream-start")
-        self._stream_last_s = self.now_s
-
     def obey(self, order: Order) -> int | None:
         """The MAV_RESULT, or None for another vehicle's command."""
         if order.target_system not in (0, self.system_id):
@@ -157,13 +155,14 @@ class Px4:
     def switch(self, mode: str, by: str) -> None:
         self.mode, self.failsafe, self.demand = mode, by == "failsafe", None
         self._mode_from_s, self._held_m = self.now_s, self.airframe.position_m
+        if by != "failsafe" and mode not in (LAND, RETURN):
+            self._mode_after_landing = mode
         self.log("mode", mode=mode, by=by)
 
     def advance(self, step_s: float) -> None:
-        self.now_s += step_s
-        if self._stream_from_s is not None and self.now_s - self._stream_last_s > _STREAM_LOSS_S:
-            self._stream_from_s = None
-            self.log("stream-end", silent_s=self.now_s - self._stream_last_s)
+        super().advance(step_s)
+        if self.has_gps:
+            self._gps_s = self.now_s
         if not self.armed:
             return
         spent = self.drain * step_s / self.full_battery_s
@@ -199,6 +198,8 @@ class Px4:
         if self.armed:
             self.armed = self.failsafe = False
             self.log("disarmed", battery=self.battery_fraction)
+            if self.mode != self._mode_after_landing:  # even to offboard, with no stream
+                self.switch(self._mode_after_landing, by="disarming")
         return ACCEPTED
 
     def _change_mode(self, mode: str) -> int:
@@ -209,7 +210,7 @@ class Px4:
         return ACCEPTED
 
     def _fail_safe(self) -> None:
-        if self.mode != LAND and (not self.has_gps or self.battery_fraction < _EMERGENCY_FRACTION):
+        if self.mode != LAND and (not self.located or self.battery_fraction < _EMERGENCY_FRACTION):
             self.switch(LAND, by="failsafe")
         elif self.mode == OFFBOARD and self._stream_from_s is None:
             self.switch(HOLD, by="failsafe")

@@ -2,16 +2,18 @@
 
 import json
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any, Generic, TextIO, TypeVar
 
 from kcov_ros.errors import BadInputError, CannotBeMetError
 from kcov_ros.flight.link import LAND, OFFBOARD
 from kcov_ros.flight.projection import above
 from kcov_ros.geo.frame import GeoPoint
 from kcov_ros.planning.plan import Plan, Stop
-from kcov_ros.settings.sim import SimSettings
+from kcov_ros.settings.sim import AMPLE_S, SimSettings
+from kcov_ros.sim.autopilot import SimulatedPx4
 from kcov_ros.sim.face import Face, Rates
 from kcov_ros.sim.faults import Faults
 from kcov_ros.sim.px4 import Demand, Order, Px4
@@ -19,24 +21,29 @@ from kcov_ros.sim.px4 import Demand, Order, Px4
 _TRACK_S = 0.5
 _LAG_S = 0.25
 _GOAL_EXPECTED_S = 30.0
-_AMPLE_S = 3600.0
 _ENDURANCE_MARGIN = 1.1
 
 # Opens a link for a PX4, given what decides whether each packet gets through.
 OpenFace = Callable[[Px4, Callable[[], bool]], Face]
+_Px4 = TypeVar("_Px4", bound=SimulatedPx4)
 
 
-class Vehicle:
+class SimulatedVehicle(ABC, Generic[_Px4]):
+    """All but the link. `make_px4` is given a system id and the log."""
+
     def __init__(
-        self, index: int, settings: SimSettings, open_face: OpenFace, boot_s: float
+        self,
+        index: int,
+        settings: SimSettings,
+        make_px4: Callable[[int, Callable[..., None]], _Px4],
+        boot_s: float,
     ) -> None:
         self.index, self._settings, self._boot_s = index, settings, boot_s
-        self.px4 = Px4(index + 1, self._log)
+        self.px4 = make_px4(index + 1, self._log)
         fault = settings.fault if index == 0 else ""
         self.faults = Faults(fault, self.px4, settings.wind_m_s, settings.phone_seed)
         # A lagging executor skips steps, and so thin a stream would not survive packet loss.
         self._lag_s = 0.0 if fault == "packet-loss" else _LAG_S
-        self._face = open_face(self.px4, self.faults.packet_passes)
         self._rates = Rates()
         self._streamed_s = self._readied_s = -math.inf
         self._events = self._open(f"events-{index}.jsonl", "")
@@ -68,7 +75,7 @@ class Vehicle:
         """Stand on the plan's pad with a battery to suit it."""
         sorties = [sortie for sortie in plan.sorties if sortie.vehicle == self.index]
         endurance_s = _ENDURANCE_MARGIN * float(plan.settings.get("endurance_s", 0))
-        ample_s = max([_AMPLE_S, *(10 * sortie.duration_s for sortie in sorties)])
+        ample_s = max([AMPLE_S, *(10 * sortie.duration_s for sortie in sorties)])
         self.px4.full_battery_s = self._settings.sim_battery_s or endurance_s or min(ample_s, 1e6)
         if self.px4.pad is None:
             start = plan.site.start or plan.origin
@@ -82,27 +89,17 @@ class Vehicle:
     def swap_battery(self) -> None:
         if self.px4.armed:
             raise CannotBeMetError("The vehicle is armed. Land first.")
-        self.px4.battery_fraction = self.px4.drain = 1.0
+        self.px4.swap_battery()
         self._readied_s = self.px4.now_s
         self._log("battery-swap")
 
+    @abstractmethod
     def listen(self) -> None:
-        px4 = self.px4
-        for incoming in self._face.receive():
-            passes = self.faults.packet_passes()
-            if isinstance(incoming, Order):
-                if passes and (result := px4.obey(incoming)) is not None:
-                    self._face.answer(incoming, result)
-                continue
-            if not isinstance(incoming, Demand) or incoming.keeps_alive:
-                self._streamed_s = px4.now_s  # a lost packet still shows that its sender keeps up
-                if passes:
-                    px4.keep_alive()
-            if isinstance(incoming, Demand) and passes:
-                if px4.mode == OFFBOARD:
-                    px4.demand = incoming
-                elif not incoming.keeps_alive:  # on DDS it would reach the controller
-                    self._log("stray-setpoint")
+        """Take in all that the executor has sent. It never blocks."""
+
+    @abstractmethod
+    def report(self) -> None:
+        """Send the executor the telemetry that is due."""
 
     def advance(self, step_s: float) -> None:
         px4 = self.px4
@@ -115,13 +112,15 @@ class Vehicle:
             time_s = self._boot_s + px4.now_s
             self._track.write(f"{time_s:.3f},{place.lat:.8f},{place.lon:.8f},{place.alt_m:.2f}\n")
 
-    def report(self) -> None:
-        self._face.report()
-
     def close(self) -> None:
-        for opened in (self._face, self._events, self._track):
+        for opened in (self._events, self._track):
             if opened:
                 opened.close()
+
+    def _hear_stream(self, passes: bool) -> None:
+        self._streamed_s = self.px4.now_s  # a lost packet still shows that its sender keeps up
+        if passes:
+            self.px4.keep_alive()
 
     def _place(self, pad: Stop) -> None:
         side_m = -self._settings.origin_distance_m / math.sqrt(2)
@@ -143,3 +142,36 @@ class Vehicle:
         except OSError as error:
             raise BadInputError(f"Cannot write {path}: {error.strerror}.") from None
         return file
+
+
+class Vehicle(SimulatedVehicle[Px4]):
+    """Our model of PX4, behind either link."""
+
+    def __init__(
+        self, index: int, settings: SimSettings, open_face: OpenFace, boot_s: float
+    ) -> None:
+        super().__init__(index, settings, Px4, boot_s)
+        self._face = open_face(self.px4, self.faults.packet_passes)
+
+    def listen(self) -> None:
+        px4 = self.px4
+        for incoming in self._face.receive():
+            passes = self.faults.packet_passes()
+            if isinstance(incoming, Order):
+                if passes and (result := px4.obey(incoming)) is not None:
+                    self._face.answer(incoming, result)
+                continue
+            if not isinstance(incoming, Demand) or incoming.keeps_alive:
+                self._hear_stream(passes)
+            if isinstance(incoming, Demand) and passes:
+                if px4.mode == OFFBOARD:
+                    px4.demand = incoming
+                elif not incoming.keeps_alive:  # on DDS it would reach the controller
+                    self._log("stray-setpoint")
+
+    def report(self) -> None:
+        self._face.report()
+
+    def close(self) -> None:
+        self._face.close()
+        super().close()

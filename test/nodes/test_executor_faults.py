@@ -102,6 +102,15 @@ def test_gps_advisory(flight_with):
     assert advisory["time"] < flight.journal.rows[-1].time_s - 10
 
 
+def test_gps_loss(flight_with):
+    flight = flight_with("gps-loss")
+    result, truth = flight.fly(), flight.wait_until_down()
+    assert (result.outcome, result.measured) == ("failed", 1)
+    (lost,), (landing,) = truth.of("fault"), truth.of("mode", mode="land")
+    assert landing["by"] == "failsafe" and 4.5 < landing["time"] - lost["time"] < 5.5
+    assert not truth.commands(lost["time"])
+
+
 def test_ekf_reset(flight_with):
     flight = flight_with("ekf-reset")
     assert flight.fly().outcome == "completed"

@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import os
+import resource
 import signal
 import subprocess
 import sys
@@ -15,7 +16,7 @@ import yaml
 
 from kcov_ros.settings.base import Value
 
-_PR_SET_PDEATHSIG = 1
+_PR_SET_PDEATHSIG, _PR_CAPBSET_DROP, _CAP_SYS_NICE = 1, 24, 23
 _GRACE_S = 5.0
 
 
@@ -52,7 +53,7 @@ class Process:
                 stdout=stream,
                 stderr=subprocess.STDOUT,
                 start_new_session=True,
-                preexec_fn=_dying_with_this_process(),
+                preexec_fn=_child_set_up(),
             )
 
     @property
@@ -118,12 +119,18 @@ def _parameter_file(parameters: Mapping[str, Value]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _dying_with_this_process() -> Callable[[], None] | None:
+def _child_set_up() -> Callable[[], None] | None:
+    """Makes a child die with this process, and denies it real-time priority.
+
+    PX4 takes that priority where it may, and would then starve the nodes that it waits for.
+    """
     if sys.platform != "linux":
         return None
     prctl, parent = ctypes.CDLL(None).prctl, os.getpid()
 
     def in_child() -> None:
+        resource.setrlimit(resource.RLIMIT_RTPRIO, (0, 0))
+        prctl(_PR_CAPBSET_DROP, ctypes.c_ulong(_CAP_SYS_NICE))
         prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
         if os.getppid() != parent:  # it died before the request
             os._exit(1)

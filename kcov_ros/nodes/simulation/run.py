@@ -20,9 +20,12 @@ from kcov_ros.nodes.simulation.folder import RunFolder
 from kcov_ros.nodes.simulation.isolation import Domain
 from kcov_ros.nodes.simulation.processes import NodeSpec, Process, start_node, stop
 from kcov_ros.nodes.simulation.recorder import recording
+from kcov_ros.nodes.simulation.sitl_vehicle import check_firmware_settings
 from kcov_ros.planning.plan import Plan
 from kcov_ros.progress import Progress
 from kcov_ros.settings.base import Value
+from kcov_ros.settings.plan import PICKED_BY_SIGNAL
+from kcov_ros.settings.sim import SimSettings
 
 _SILENCE_S = 90.0  # generous, since a node that has died is noticed at once
 _CHECK_S = 0.2
@@ -98,6 +101,9 @@ class _Run:
         self._vehicles = int(layout.in_force("planner", self._given)["vehicles"])
         simulator = layout.in_force("sim_vehicle", self._given)
         self._speedup = float(simulator["speedup"])
+        if simulator["px4_build"]:
+            check_firmware_settings(SimSettings.pick(simulator))
+            self._given["px4_build"] = str(Path(str(simulator["px4_build"])).absolute())
         if simulator["link"] == "dds":
             Px4Topics()  # says so now, not after the planning, if px4_msgs is missing
         self._processes: list[Process] = []
@@ -142,6 +148,7 @@ class _Run:
             "message": ending.message,
             "landed": all(craft.landed for craft in self._fleet),
             "refine_note": self._refine_note,
+            "px4_build": self._given.get("px4_build", ""),
         }
         return results.write_results(self._folder, self._given, facts)
 
@@ -166,7 +173,9 @@ class _Run:
     def _plan(self) -> Plan:
         site = self._request.site
         self._station.publish_site(site)
-        plan = self._station.plan(site, on_progress=self._observer.on_progress)
+        # As parameters, those at their defaults could not be told from those left to the signal.
+        chosen = {name: self._given[name] for name in PICKED_BY_SIGNAL if name in self._given}
+        plan = self._station.plan(site, chosen, on_progress=self._observer.on_progress)
         self._folder.begin(plan, site, self._given, self._observer.warn)
         return plan
 
