@@ -5,7 +5,7 @@ from kcov_ros.settings.executor import ExecutorSettings
 from kcov_ros.settings.localize import LocalizerSettings
 from kcov_ros.settings.planner import PlannerSettings
 from kcov_ros.settings.receiver import ReceiverSettings
-from kcov_ros.settings.sim import SimSettings
+from kcov_ros.settings.sim import PhonesSettings, SimSettings
 
 NODES: dict[str, type[Settings]] = {
     "planner": PlannerSettings,
@@ -13,4 +13,5 @@ NODES: dict[str, type[Settings]] = {
     "localizer": LocalizerSettings,
     "receiver": ReceiverSettings,
     "sim_vehicle": SimSettings,
+    "sim_phones": PhonesSettings,
 }
