@@ -9,16 +9,20 @@ export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 # Inherited from another environment, this would keep the ROS wheels from finding their libraries.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: setup demo test lint docs constraints
+.PHONY: setup demo test test-sitl lint docs constraints
 
 setup: $(VENV)/.installed
 
 demo: setup
 	rm -rf build/demo
-	$(BIN)/kcov sim examples/campus.geojson -o build/demo
+	$(BIN)/kcov sim examples/campus.geojson -o build/demo --signal wifi
 
 test: lint
 	$(BIN)/pytest -n 2 --dist worksteal $(PYTEST_ARGS)
+
+# Flies PX4's own firmware: PX4_BUILD=PX4-Autopilot/build/px4_sitl_default. Skips without one.
+test-sitl: $(VENV)/.test-tools
+	KCOV_TEST_PX4_BUILD="$(PX4_BUILD)" $(BIN)/pytest -v -rs test/sitl $(PYTEST_ARGS)
 
 lint: $(VENV)/.test-tools
 	$(BIN)/ruff check .
