@@ -139,6 +139,8 @@ class Planner(Node):
     async def _execute(self, goal: ServerGoalHandle) -> PlanCoverage.Result:
         began_s = time.monotonic()
         outcome: Answer | KcovError
+        if goal.request.replan or goal.request.refine:
+            await self._feed.caught_up()
         try:
             (outcome,) = await self._begin(goal.request, goal)
         except KcovError as error:

@@ -1,6 +1,7 @@
 """Keeps the planner's or the localizer's copy of the search whole, through restarts and outages."""
 
 import contextlib
+import time
 from collections.abc import Callable, Iterator
 
 from rclpy.clock import Clock, ClockType
@@ -11,11 +12,13 @@ from kcov_ros.errors import KcovError
 from kcov_ros.flight.search_copy import SearchCopy
 from kcov_ros.nodes.rf_convert import measurement_from_msg
 from kcov_ros.nodes.search_topic import Executors, folder_of, search_from_msg
+from kcov_ros.nodes.waiting import Waits
 from kcov_ros.planning.plan import Plan
 from kcov_ros.rf.measurement import Measurement
 from kcov_ros.settings.search import SearchSettings
 
 _TICK_S = 0.25
+_CATCH_UP_S = 5.0
 _REPEAT_WARNING_S = 60.0
 
 
@@ -30,7 +33,7 @@ class SearchFeed:
         on_plan: Callable[[Plan], None],
         on_reset: Callable[[], None],
     ) -> None:
-        self._node, self._executors = node, Executors(node)
+        self._node, self._executors, self._waits = node, Executors(node), Waits(node)
         self.copy = SearchCopy(folder_of(node, settings.search_folder), on_row, on_plan, on_reset)
         with self._warning():
             # Left in the usual folder, a rehearsal's phones must not pass for real ones.
@@ -40,15 +43,31 @@ class SearchFeed:
     def hear(self, message: msg.RfMeasurement) -> None:
         self.copy.hear(measurement_from_msg(message))
 
-    def _tick(self) -> None:
+    async def caught_up(self) -> None:
+        """Wait a few seconds at most for all that the executors have announced by now."""
+        announced, until_s = self._announced(), time.monotonic() + _CATCH_UP_S
+
+        def has_all() -> bool:
+            copy = self.copy
+            is_whole = all(copy.journal_bytes(s.vehicle) >= s.journal_bytes for s in announced)
+            return (is_whole and not copy.missing_plans()) or time.monotonic() > until_s
+
+        self._tick()
+        await self._waits.until(has_all)
+
+    def _announced(self) -> list[msg.SearchStatus]:
+        """The statuses of the latest search."""
         statuses = [status for status in self._executors.statuses.values() if not status.stale]
         latest = max(statuses, key=lambda status: status.opened_s, default=None)
+        return [status for status in statuses if latest and status.id == latest.id]
+
+    def _tick(self) -> None:
         with self._warning():
-            for status in statuses:
-                if latest and status.id == latest.id:
-                    self.copy.follow(search_from_msg(status))
-                    self._catch_up(status)
+            for status in self._announced():
+                self.copy.follow(search_from_msg(status))
+                self._catch_up(status)
             self.copy.deliver()
+        self._waits.poll()
 
     def _catch_up(self, status: msg.SearchStatus) -> None:
         copy, search = self.copy, self.copy.search

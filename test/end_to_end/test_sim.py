@@ -157,6 +157,20 @@ def test_a_run_cut_short_by_the_battery_resumes_and_takes_a_closer_look(site, tm
     assert (out / "truth.geojson").read_text() == truth
 
 
+def test_a_power_cycle_between_two_sorties_leaves_each_phone_one_name(site, tmp_path):
+    out = tmp_path / "run"
+    code, result, log = simulate(site, "-o", out, *QUICK, "--fault", "power-cycle", "--phones", 2)
+    assert (code, result["outcome"], result["landed"]) == (0, "completed", True)
+    assert "power cycle" in log and result["measured"] == result["waypoints"]
+    assert "Reloaded the search" in next(out.glob("logs/*/executor.log")).read_text()
+    names = {row["emitter"] for row in rows(out / "measurements.csv")} - {""}
+    assert {emitter["id"] for emitter in result["emitters"]} == names and len(names) == 2
+    assert all(each["error_m"] < each["radius95_m"] for each in result["emitters"])
+    salt = (out / "state/search/salt").read_bytes().strip()
+    holders = [file for file in out.rglob("*") if file.is_file() and salt in file.read_bytes()]
+    assert {file.name for file in holders} == {"salt"}
+
+
 def test_a_killed_executor_fails_the_run_and_an_earlier_run_is_kept(site, tmp_path):
     out = tmp_path / "run"
     out.mkdir()

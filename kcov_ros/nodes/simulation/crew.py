@@ -1,5 +1,6 @@
 """What people do on a real search: start each sortie, change batteries, ask for a closer look."""
 
+import contextlib
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
 from kcov_ros import msg
-from kcov_ros.errors import CannotBeMetError, KcovError
+from kcov_ros.errors import CancelledError, CannotBeMetError, KcovError
 from kcov_ros.nodes.client import GroundStation
 from kcov_ros.nodes.runtime import LATCHED
 from kcov_ros.nodes.simulation.processes import Process
@@ -26,15 +27,20 @@ class Ending:
 
 
 class Aircraft:
-    """One executor and its simulated vehicle. `ending` is None while it has flying to do."""
+    """One executor and its simulated vehicle. `ending` is None while it has flying to do.
+
+    `power_cycle` is called once, after the first sortie, and returns the executor that it starts.
+    """
 
     def __init__(self, station: GroundStation, namespace: str, executor: Process) -> None:
         self.vehicle = station.vehicle(namespace)
         self.ending: Ending | None = None
         self.has_flown = False
+        self.power_cycle: Callable[[], Process] | None = None
         self.truth: msg.MissionStatus | None = None
         self._station, self._executor = station, executor
         self._plan_id, self._hold_s = "", 0.0
+        self._abort_after = math.inf  # so many waypoints
         prefix = f"/{namespace}".rstrip("/")
         station.node.create_subscription(
             msg.MissionStatus, f"{prefix}/true_status", self._see, LATCHED
@@ -49,6 +55,10 @@ class Aircraft:
     def time_s(self) -> float:
         return self.truth.header.stamp.sec if self.truth else -math.inf
 
+    @property
+    def _is_to_abort(self) -> bool:
+        return bool(self.vehicle.latest.waypoints_measured >= self._abort_after)
+
     def is_waiting(self) -> bool:
         return self.ending is None and self.vehicle.latest.state == "waiting"
 
@@ -62,6 +72,14 @@ class Aircraft:
     def start(self, plan: Plan, hold_s: float = 0.0) -> None:
         self.ending, self._plan_id, self._hold_s = None, plan.id, hold_s
         self.vehicle.start(plan.id, hold_s=hold_s)
+        sorties = [each for each in plan.sorties if each.vehicle == self.vehicle.latest.vehicle]
+        if self.power_cycle and len(sorties) == 1:  # a power cycle comes between two
+            self._abort_after = max(1, sum(stop.is_hover for stop in sorties[0].stops) // 2)
+
+    def await_plan(self, plan: Plan) -> None:
+        self._station.wait_until(
+            lambda: self.vehicle.latest.plan_id == plan.id, self._station.timeout_s
+        )
 
     def change_plan(self, plan: Plan) -> None:
         self.vehicle.change_plan(plan.id)
@@ -75,13 +93,22 @@ class Aircraft:
 
     def needs_tending(self) -> bool:
         stopped = not self._executor.alive or self.vehicle.is_silent()
-        return self.ending is None and (stopped or self.vehicle.result is not None)
+        has_news = stopped or self._is_to_abort or self.vehicle.result is not None
+        return self.ending is None and has_news
 
     def tend(self) -> None:
         result = self.vehicle.result
-        if result is None:
+        if self._is_to_abort:
+            self._abort_after = math.inf
+            with contextlib.suppress(CannotBeMetError):  # it has landed already
+                self.vehicle.abort()
+        elif result is None:
             self._executor.kill()  # if it is only silent, so that PX4's failsafe is sure to act
             self.ending = Ending("failed", self._executor.why_it_ended())
+        elif self.power_cycle and result.error_code in (0, CancelledError.code):
+            self._executor, self.power_cycle = self.power_cycle(), None
+            self.swap_battery()
+            self.vehicle.start(self._plan_id, hold_s=self._hold_s)
         elif result.sorties_left and not result.error_code:
             self.swap_battery()
             self.vehicle.start(self._plan_id, hold_s=self._hold_s)
@@ -112,6 +139,12 @@ class Crew:
         swept = all(craft.ending and craft.ending.outcome == "completed" for craft in flying)
         if swept and closer_look and (closer := closer_look()):  # a fresh battery may allow one
             self.follow_on(closer)
+
+    def carry_on(self, plan: Plan) -> None:
+        """Give the operator's word that the journals count, however old they are."""
+        for craft in self._of(plan):
+            craft.await_plan(plan)
+            craft.change_plan(plan)
 
     def follow_on(self, plan: Plan) -> None:
         """Fly, from the ground, a plan that carries on from the last one."""

@@ -2,7 +2,9 @@
 
 import os
 import socket
+import tempfile
 from collections.abc import MutableMapping
+from pathlib import Path
 from typing import Self
 
 from kcov_ros.errors import BadInputError, KcovError
@@ -38,7 +40,8 @@ _LEAKY_PREFIXES = (
 class Domain:
     """A ROS domain that is not the user's and that nothing on this machine is using.
 
-    A bound port is the reservation, so it ends with the process however that ends.
+    A bound port is the reservation, so it ends with the process however that ends. Its nodes
+    store their searches in `folder`, which ends with it, and never beside real ones.
     """
 
     def __init__(self, wanted: str = "") -> None:
@@ -50,6 +53,8 @@ class Domain:
         for self.id in choices:
             if lock := _reserve(self.id):
                 self._lock = lock
+                self._home = tempfile.TemporaryDirectory(".kcov", ignore_cleanup_errors=True)
+                self.folder = Path(self._home.name) / "kcov"
                 return
         if wanted:
             raise BadInputError(f"ROS domain {wanted} is in use on this machine. Choose another.")
@@ -63,12 +68,16 @@ class Domain:
         """Change `environment` so that a node started in it joins this domain, on loopback."""
         for name in [name for name in environment if name.startswith(_LEAKY_PREFIXES)]:
             del environment[name]
+        ros_home = Path(environment.get("ROS_HOME") or "~/.ros").expanduser()
+        environment.setdefault("ROS_LOG_DIR", str(ros_home / "log"))
+        environment["ROS_HOME"] = self._home.name
         environment["ROS_DOMAIN_ID"] = str(self.id)
         environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
         environment["SKIP_DEFAULT_XML_FILE"] = "1"  # Fast DDS reads one in the working directory
 
     def release(self) -> None:
         self._lock.close()
+        self._home.cleanup()
 
     def __enter__(self) -> Self:
         return self

@@ -17,7 +17,7 @@ from kcov_ros.settings.sim import AMPLE_S
 _WIRING = frozenset(
     {"mavlink_url", "mavlink_ports", "px4_namespace", "px4_topics", "system_id", "vehicle"}
     | {"vehicle_namespaces", "journal", "truth_folder", "sim_fault", "clock_start_s"}
-    | {"executor_namespaces"}
+    | {"executor_namespaces", "search_folder"}
 )
 # The vehicles of one search follow one plan, and feed one localizer.
 SHARED_TOPICS = {"plan": "/plan", "rf_measurements": "/rf_measurements"}
@@ -83,6 +83,8 @@ def simulated_vehicles(
     journals: list[Path] | None = None,
 ) -> list[NodeSpec]:
     """The simulator, and then an executor for each vehicle."""
+    searches = journals[0].with_name("search") if journals else domain.folder
+    given = {**given, "search_folder": str(searches)}
     simulator = in_force("sim_vehicle", given)
     namespaces = vehicle_namespaces(count)
     ports = [domain.port(index) for index in range(count)]

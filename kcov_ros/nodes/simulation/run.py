@@ -13,7 +13,6 @@ from kcov_ros.formats.plan_file import write_plan
 from kcov_ros.geo.site import Site
 from kcov_ros.nodes.client import GroundStation
 from kcov_ros.nodes.dds_topics import Px4Topics
-from kcov_ros.nodes.rf_convert import measurement_to_msg
 from kcov_ros.nodes.simulation import layout, results
 from kcov_ros.nodes.simulation.crew import Aircraft, Crew, Ending
 from kcov_ros.nodes.simulation.folder import RunFolder
@@ -107,6 +106,7 @@ class _Run:
         if simulator["link"] == "dds":
             Px4Topics()  # says so now, not after the planning, if px4_msgs is missing
         self._processes: list[Process] = []
+        self._started: list[tuple[NodeSpec, Process]] = []
         self._vital: dict[str, Process] = {}
         self._fleet: list[Aircraft] = []
         self._refine_note = ""
@@ -126,10 +126,10 @@ class _Run:
             namespaces = layout.vehicle_namespaces(self._vehicles)
             stack.enter_context(recording(station, folder.new_bag(), namespaces))
         self._start_vehicles()
+        crew = Crew(station, self._fleet, self._speedup)
         if request.resume:
             station.publish_plan(plans[-1])
-            self._replay_measurements()
-        crew = Crew(station, self._fleet, self._speedup)
+            crew.carry_on(plans[-1])
         if len(plans) > 1:
             crew.follow_on(plans[-1])
         else:
@@ -156,6 +156,7 @@ class _Run:
         config = layout.config_file(spec.executable)
         process = start_node(spec, os.environ, self._folder.logs, config)
         self._processes.append(process)
+        self._started.append((spec, process))
         if spec.executable != "executor":  # whose end is an outcome, which the crew reports
             self._vital[spec.executable] = process
         return process
@@ -196,16 +197,16 @@ class _Run:
             self._fleet.append(craft)
         for craft in self._fleet:
             craft.await_executor()
+        if layout.in_force("sim_vehicle", given)["fault"] == "power-cycle":
+            self._fleet[0].power_cycle = self._power_cycle
 
-    def _replay_measurements(self) -> None:
-        """The planner and the localizer of a resumed run have not heard the earlier flights."""
-        station = self._station
-        publisher = station.node.create_publisher(msg.RfMeasurement, "rf_measurements", 1000)
-        station.wait_until(lambda: publisher.get_subscription_count() >= 2, _SILENCE_S)
-        for count, row in enumerate(results.measurements(self._folder), start=1):
-            publisher.publish(measurement_to_msg(row))
-            if count % 100 == 0:  # their queues are bounded
-                station.wait_until(lambda: False, 0.1)
+    def _power_cycle(self) -> Process:
+        """Kill every node that the first vehicle would carry, and start each anew."""
+        self._observer.say("a power cycle: the executor, planner and localizer start anew")
+        planner, localizer, _, executor, *_ = self._started
+        for _, process in (planner, localizer, executor):
+            process.kill()
+        return [self._start(spec) for spec, _ in (planner, localizer, executor)][-1]
 
     def _plan_closer_look(self) -> Plan | None:
         try:
