@@ -51,7 +51,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", type=Path, metavar="PLAN.geojson", help="the plan file")
     parser.add_argument("--plot", type=Path, metavar="PNG", help="also draw the plan")
     parser.add_argument(
-        "--measured", type=Path, metavar="CSV", help="count the hovers in these measurements"
+        "--measured",
+        type=Path,
+        action="append",
+        metavar="FILE",
+        help="count the hovers in these measurements or this journal; may be repeated",
     )
     parser.add_argument(
         "--from", dest="now", metavar="LAT,LON", help="begin in the air here, and end at the start"
@@ -87,7 +91,7 @@ def run(args: argparse.Namespace) -> Output:
 
 def _check_outputs(args: argparse.Namespace) -> None:
     """Before the work, so that none is lost."""
-    inputs = [path for path in (args.targets, args.area, args.no_fly, args.measured) if path]
+    inputs = list(filter(None, [args.targets, args.area, args.no_fly, *(args.measured or ())]))
     if args.plot and args.plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise BadInputError(f"Cannot draw {args.plot}. End its name in .png, .svg or .pdf.")
     for output in filter(None, (args.output, args.plot)):
@@ -98,22 +102,17 @@ def _check_outputs(args: argparse.Namespace) -> None:
 
 
 def _underway(args: argparse.Namespace, settings: PlanSettings) -> "Underway":
-    from kcov_ros.formats.measurements import read_measurements
     from kcov_ros.geo.frame import GeoPoint
     from kcov_ros.planning.plan import Aloft, Stop, Underway
 
-    rows = read_measurements(args.measured) if args.measured else []
-    hovers = {
-        row.waypoint: Stop(row.lat, row.lon, row.alt_m, row.waypoint)
-        for row in rows
-        if row.waypoint is not None
-    }
-    if args.measured and not hovers:
-        raise BadInputError(
-            f"No row of {args.measured} has a waypoint number, so none is known to be a full hover."
-        )
+    listened_s = {}
+    if args.measured:
+        from kcov_ros.formats.flown_hovers import read_flown_hovers
+
+        listened_s = read_flown_hovers(args.measured, settings, warn)
     aloft = {}
     if args.now:
         now = GeoPoint.parse(args.now)
         aloft[0] = Aloft(Stop(now.lat, now.lon, settings.altitude_m))
-    return Underway(tuple(hovers.values()), aloft, max(hovers, default=-1) + 1)
+    first = max((stop.waypoint for stop in listened_s), default=-1) + 1
+    return Underway(tuple(listened_s), aloft, first, listened_s=listened_s)

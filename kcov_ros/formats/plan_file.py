@@ -18,7 +18,7 @@ from kcov_ros.formats.text import read_json
 from kcov_ros.geo.frame import GeoPoint
 from kcov_ros.geo.ground import Ground
 from kcov_ros.geo.site import Region, Site
-from kcov_ros.planning.edits import restated
+from kcov_ros.planning.edits import restated, retimed
 from kcov_ros.planning.plan import TRANSIT, Plan, Sortie, Stop, checked_dwells_s, corners_of, digest
 
 FORMAT = 2
@@ -43,7 +43,11 @@ def write_plan(plan: Plan, path: Path) -> None:
         ],
     }
     if not plan.keeps_route_id:
-        member["plan"] |= {"route_id": plan.route_id, "proved_for": _proved_for(plan)}
+        member["plan"] |= {
+            "route_id": plan.route_id,
+            "proved_for": _proved_for(plan),
+            "timed_for": _timed_for(plan),
+        }
     if plan.ground:
         member["plan"]["ground"] = plan.ground.to_json()
     features = ",\n".join(_dumps(feature) for feature in _features(plan))
@@ -52,7 +56,7 @@ def write_plan(plan: Plan, path: Path) -> None:
 
 
 def read_plan(path: Path) -> Plan:
-    """If its targets, zones or range were edited, its summary says what then holds."""
+    """If its targets, zones, range or dwells were edited, its summary says what then holds."""
     document = read_json(path)
     if not isinstance(document, dict) or not isinstance(document.get("kcov"), dict):
         raise BadInputError(
@@ -64,6 +68,7 @@ def read_plan(path: Path) -> Plan:
         route_id = stored["id" if plan.keeps_route_id else "route_id"]
         unedited = plan.route_id == route_id and _waypoints_match(plan, document)
         is_proved = stored.get("proved_for") == _proved_for(plan)
+        is_timed = stored.get("timed_for") == _timed_for(plan)
     except (LookupError, TypeError, ValueError, AttributeError, shapely.errors.ShapelyError) as why:
         raise BadInputError(
             f"{path} is a damaged plan ({type(why).__name__}: {why}). Make it again."
@@ -75,7 +80,9 @@ def read_plan(path: Path) -> Plan:
             f"The {part} in {path} were changed after planning, so its coverage and "
             "clearances no longer hold. Plan again; the file can serve as the targets file."
         )
-    return plan if is_proved else restated(plan)
+    if not is_proved:
+        plan = restated(plan)
+    return retimed(plan) if "pod_mean" in plan.summary and not is_timed else plan
 
 
 def refuse_newer_format(member: Json, source: object) -> None:
@@ -115,6 +122,16 @@ def _proved_for(plan: Plan) -> str:
     names = ("k", "range_m", "altitude_m", "margin_m")
     outlines = [corners_of(regions) for regions in regions_by_role(plan).values()]
     return digest((outlines, [plain_json(plan.settings.get(name)) for name in names]))
+
+
+def _timed_for(plan: Plan) -> str:
+    """A digest of what the flight times, the listening time and the POD rest on."""
+    names = ("signal", "range_m", "listen_s", *plan.motion.as_dict())
+    dwells_s = [plan.dwell_s(stop) for stop in plan.waypoints]
+    values = [plain_json(plan.settings.get(name)) for name in sorted(names)]
+    # Other programs write 8.0 as 8.
+    values = [float(value) if isinstance(value, int) else value for value in values]
+    return digest((corners_of(plan.site.targets), dwells_s, values))
 
 
 def _dumps(value: Json) -> str:

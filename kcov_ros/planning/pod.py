@@ -25,11 +25,10 @@ def planned_flights(plan: Plan, listened_s: Mapping[Stop, float] | None = None) 
     lower half of a take-off or landing is left out, since walls and trees screen a receiver there.
     """
     frame, motion, flights = LocalFrame(plan.origin), plan.motion, []
-    now_s = 0.0
+    now_s, vehicles = 0.0, int(plan.settings.get("vehicles", 1))
     for stop, place_m in zip(plan.measured, _places_m(frame, plan.measured), strict=True):
-        dwell_s = (listened_s or {}).get(stop, motion.dwell_s) / int(
-            plan.settings.get("vehicles", 1)
-        )
+        # Several vehicles may have listened at the same time, so only one's share counts.
+        dwell_s = (listened_s or {}).get(stop, motion.dwell_s) / vehicles
         flights.append(np.array([[now_s, *place_m], [now_s + dwell_s, *place_m]]))
         now_s += dwell_s
     clocks_s = dict.fromkeys((sortie.vehicle for sortie in plan.sorties), now_s)
@@ -56,7 +55,7 @@ def planned_pod(
     ground_m: Callable[[Floats], Floats],
     listened_s: Mapping[Stop, float],
 ) -> dict[str, Any]:
-    """The summary's figures."""
+    """The summary's `pod_mean`, `pod_worst` and `pod_worst_at`."""
     inside_m = even_samples(site.targets, _SAMPLES)
     points_m = np.concatenate([inside_m, _likely_worst_m(plan, site)])
     chances = _chances(plan, points_m, ground_m, planned_flights(plan, listened_s))

@@ -6,6 +6,7 @@ import pytest
 from helpers.sites import EXAMPLE, assert_sound
 
 from kcov_ros.cli.main import _COMMANDS, main
+from kcov_ros.flight.journal import Journal
 from kcov_ros.formats.measurements import write_measurements
 from kcov_ros.formats.plan_file import read_plan
 from kcov_ros.rf.measurement import Measurement
@@ -51,6 +52,26 @@ def test_measured_hovers_are_counted_and_the_route_can_begin_in_the_air(tmp_path
     assert len(rest.waypoints) <= len(first.waypoints) - 4
     assert rest.summary["covered_fraction"] == 1
     assert rest.sorties[0].stops[0].point == done[-1].point
+
+
+def test_a_journal_gives_its_hovers_their_dwells_and_measurements_cannot(tmp_path, capsys):
+    def replanned(*words):
+        assert plan("-o", tmp_path / "p.geojson", "--listen", 240, "--dwell", 20, *words) == 0
+        return read_plan(tmp_path / "p.geojson")
+
+    first, journal, rows = replanned(), Journal(tmp_path / "journal.jsonl"), []
+    for stop in first.waypoints[:-2]:
+        rows.append(Measurement(1e9, stop.lat, stop.lon, stop.alt_m, "", None, None, stop.waypoint))
+        journal.add_hover(stop, [], rows[-1], (0, first.dwell_s(stop)))
+    journal.flush()
+    journal.close()
+    write_measurements(rows, tmp_path / "m.csv")
+    rest = replanned("--measured", journal.path)
+    assert rest.summary["duration_s"] < 0.65 * first.summary["duration_s"]
+    assert rest.summary["listen_met"] and "does not say" not in capsys.readouterr().err
+    again = replanned("--measured", tmp_path / "m.csv")
+    assert again.summary["duration_s"] > 0.85 * first.summary["duration_s"]
+    assert "each counts for 5 s" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,4 @@
+import json
 from dataclasses import replace
 from itertools import pairwise
 
@@ -12,7 +13,9 @@ from shapely import Point, box
 from kcov_ros.coverage.discs import Discs
 from kcov_ros.coverage.earshot import Earshot, Passes
 from kcov_ros.errors import BadInputError, CannotBeMetError
+from kcov_ros.formats.plan_file import read_plan, write_plan
 from kcov_ros.geo.frame import LocalFrame
+from kcov_ros.planning.ground import ground_of
 from kcov_ros.planning.pipeline import make_plan, plan_through
 from kcov_ros.planning.plan import Aloft, Stop, Underway
 from kcov_ros.planning.pod import achieved_pod, planned_flights
@@ -98,6 +101,10 @@ def test_the_time_holds_in_three_dimensions_over_terrain(tmp_path):
     assert plan.summary["pad_elevation_m"] == pytest.approx(400, abs=0.5)
     assert plan.summary["targets_above_pad_m"] == pytest.approx([-1, 37], abs=2)
     assert "the pad is at 400 m; the relief is 3" in describe(plan)
+    (tmp_path / "d").unlink()
+    points_m = samples(targets, 10.0)
+    stored_m = ground_of(plan)(points_m + LocalFrame(plan.origin).point_to_enu(point(0, 0)))
+    assert stored_m == pytest.approx(hills_m(*points_m.T), abs=2)
 
 
 def test_a_budget_gives_the_time_to_all_that_it_hears_and_admits_the_rest():
@@ -155,3 +162,60 @@ def test_a_plan_that_no_vehicle_can_fly_says_so():
     assert "The start is 44 km from the targets" in notes
     assert "One sortie takes 3.1 hours" in notes
     assert len(make_plan(site(BLOCK), quick(max_hdop=5)).summary["notes"]) == 2
+
+
+@pytest.fixture(scope="module")
+def listening_plan():
+    return make_plan(site(box(40, -60, 200, 60)), quick(listen_s=240, endurance_s=900))
+
+
+def edited(plan, path, role, edit):
+    write_plan(plan, path)
+    document = json.loads(path.read_text())
+    if role == "settings":
+        edit(document["kcov"]["settings"])
+    for feature in document["features"]:
+        if feature["properties"]["role"] == role:
+            edit(feature)
+    path.write_text(json.dumps(document))
+    return read_plan(path)
+
+
+def moved_east(feature):
+    for corner in feature["geometry"]["coordinates"][0]:
+        corner[0] += 0.002
+
+
+@pytest.mark.parametrize(
+    ("role", "edit"),
+    [
+        ("waypoint", lambda feature: feature["properties"].update(dwell_s=5)),
+        ("target", moved_east),
+        ("settings", lambda settings: settings.update(range_m=95)),
+    ],
+)
+def test_an_edited_file_keeps_no_stale_pod(listening_plan, tmp_path, role, edit):
+    plan = edited(listening_plan, tmp_path / "p.geojson", role, edit)
+    assert plan.summary["pod_mean"] < listening_plan.summary["pod_mean"] - 0.1
+    assert "every place is within range" not in describe(plan)
+    assert "no longer proved" in describe(plan)
+    write_plan(plan, tmp_path / "again.geojson")
+    assert read_plan(tmp_path / "again.geojson").summary == plan.summary
+
+
+def test_longer_dwells_in_the_file_lengthen_the_flight(listening_plan, tmp_path):
+    def longer(feature):
+        feature["properties"]["dwell_s"] += 200
+
+    plan = edited(listening_plan, tmp_path / "p.geojson", "waypoint", longer)
+    added_s = plan.summary["duration_s"] - listening_plan.summary["duration_s"]
+    assert added_s == pytest.approx(200 * len(plan.waypoints), abs=0.05)
+    assert "a battery gives 720 s" in describe(plan)
+
+
+def test_a_file_that_was_only_saved_again_keeps_its_claims(listening_plan, tmp_path):
+    def as_integer(settings):
+        settings["speed_m_s"] = 8
+
+    plan = edited(listening_plan, tmp_path / "p.geojson", "settings", as_integer)
+    assert plan.summary == listening_plan.summary
