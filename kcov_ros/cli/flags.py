@@ -50,3 +50,14 @@ def _argument(spec: Spec) -> dict[str, Any]:
         action = argparse.BooleanOptionalAction if spec.default else "store_true"
         return argument | {"action": action}
     return argument | {"metavar": spec.name.upper()}
+
+
+def add_grid_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--grid",
+        type=str.lower,
+        choices=("mgrs", "utm", ""),
+        default="",
+        metavar="{mgrs,utm}",
+        help="give positions as grid references",
+    )

@@ -1,10 +1,10 @@
 """What `kcov localize` reads: measurements, other programs' logs, or captures and their track."""
 
 import argparse
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from kcov_ros.cli.output import warn
 from kcov_ros.errors import BadInputError
 from kcov_ros.rf.addresses import parse_address
 from kcov_ros.rf.measurement import BLE_SUFFIX, MAX_ALT_M, Measurement
@@ -31,7 +31,9 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     add("--encoding", default="", help="of text files that are not UTF-8 or UTF-16")
 
 
-def read_rows(args: argparse.Namespace, settings: JoinSettings) -> list[Measurement]:
+def read_rows(
+    args: argparse.Namespace, settings: JoinSettings, warn: Callable[[str], None]
+) -> list[Measurement]:
     from kcov_ros.formats.address_lists import read_addresses
     from kcov_ros.formats.capture import is_capture
     from kcov_ros.formats.flight_heights import GivenHeights
@@ -53,11 +55,13 @@ def read_rows(args: argparse.Namespace, settings: JoinSettings) -> list[Measurem
             rows += reader.alone(path)
         else:
             read = read_measurement_log(path, args.encoding, heights, warn)
-            rows += _without(addresses.ignore, read, path)
+            rows += _without(addresses.ignore, read, path, warn)
     return rows
 
 
-def _without(ignored: frozenset[bytes], rows: list[Measurement], path: Path) -> list[Measurement]:
+def _without(
+    ignored: frozenset[bytes], rows: list[Measurement], path: Path, warn: Callable[[str], None]
+) -> list[Measurement]:
     """An ignored device still shows that the receiver was listening at that hover."""
     theirs = {
         name

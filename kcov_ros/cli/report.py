@@ -3,12 +3,13 @@
 import argparse
 from pathlib import Path
 
+from kcov_ros.cli.flags import add_grid_flag
 from kcov_ros.cli.output import Output, warn
 
 EXAMPLES = """
 kcov report plan.geojson                  # writes plan.html
 kcov report run                           # writes run/report.html
-kcov report run --plot run.png
+kcov report run --plot run.png --grid mgrs
 kcov report run --basemap                 # OpenStreetMap behind the layers, when online
 kcov report run --basemap 'tiles/{z}/{x}/{y}.png'
 """
@@ -27,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="load map tiles when the page is opened: osm, or an address with {z}, {x} and {y}. "
         "The tile server learns where the search is.",
     )
+    add_grid_flag(parser)
 
 
 def run(args: argparse.Namespace) -> Output:
@@ -40,7 +42,7 @@ def run(args: argparse.Namespace) -> Output:
     for path in filter(None, (out, args.plot)):
         refuse_overwriting(plan_path(source), path)
     shown = read_run(source, warn)
-    html = page_html(shown, args.basemap)
+    html = page_html(shown, args.basemap, args.grid)
     if args.plot:
         from kcov_ros.report.picture import write_picture
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from kcov_ros.cli.flags import add_flags, given_settings
+from kcov_ros.cli.flags import add_flags, add_grid_flag, given_settings
 from kcov_ros.cli.output import Output, ProgressPrinter, warn
 from kcov_ros.cli.plan import add_site_arguments, site_from_args
 from kcov_ros.cli.watch import FlightPrinter, describe_status, needs_ros
@@ -26,6 +26,7 @@ kcov send check
 kcov send start
 kcov send status --watch --namespace vehicle_1
 kcov send replan buildings.kml --no-fly crane.kml && kcov send change-plan
+kcov send places --grid mgrs
 kcov send abort
 kcov send plan --help
 """
@@ -38,7 +39,7 @@ _ORDERS = {
 _PLANS = {
     "plan": "plan a search; without TARGETS, of the planner's last areas",
     "replan": "plan again from where the vehicle is, counting what it has measured",
-    "refine": "plan a closer look at the emitters heard so far",
+    "refine": "plan a closer look at the likeliest places and the emitters heard so far",
 }
 _Handler = Callable[["GroundStation", argparse.Namespace], Output]
 
@@ -74,7 +75,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action(name, purpose, _order)
     command = action("status", "show what the vehicle is doing", _status)
     command.add_argument("--watch", action="store_true", help="until the flight ends")
-    action("emitters", "show where the localizer puts the emitters", _emitters)
+    add_grid_flag(action("places", "show where to look, likeliest first", _places))
+    add_grid_flag(action("emitters", "show where the localizer puts the emitters", _emitters))
 
 
 def _add_common(parser: argparse.ArgumentParser) -> None:
@@ -154,6 +156,8 @@ def _plan(station: "GroundStation", args: argparse.Namespace) -> Output:
         lines.append(f"Wrote {args.output}")
     step = f"start --plan-id {plan.id}" if args.action == "plan" else "change-plan"
     lines.append(f"Plan {plan.id} is published. To fly it: kcov send {step}")
+    if plan.summary.get("look_again"):
+        lines.append("These phones send seldom. Once this look is flown, ask for another.")
     return Output({"id": plan.id, **plan.summary}, "\n".join(lines))
 
 
@@ -251,19 +255,26 @@ def _status_data(status: "MissionStatus") -> dict[str, Any]:
     }
 
 
-def _emitters(station: "GroundStation", _args: argparse.Namespace) -> Output:
+def _places(station: "GroundStation", args: argparse.Namespace) -> Output:
+    from kcov_ros.formats.places import describe_place, place_lines
+
+    places = station.places()
+    text = "\n".join(place_lines(places, args.grid)) or "The localizer has ranked no plan's places."
+    return Output({"places": [describe_place(place, args.grid) for place in places]}, text)
+
+
+def _emitters(station: "GroundStation", args: argparse.Namespace) -> Output:
+    from kcov_ros.geo.grid import position_facts, position_text
+    from kcov_ros.nodes.convert import point_from_msg
+
     emitters, lines = [], []
     for each in station.emitters():
-        lat, lon, radius_m = each.position.latitude, each.position.longitude, each.radius95_m
-        place = {"lat": lat, "lon": lon, "radius95_m": radius_m}
-        emitters.append(
-            {
-                "id": each.id,
-                **(place if each.located else dict.fromkeys(place)),
-                "reason": each.reason,
-            }
-        )
-        where = f"{lat:.6f},{lon:.6f}, 95 % within {radius_m:.0f} m. " if each.located else ""
+        position = point_from_msg(each.position) if each.located else None
+        size = {"radius95_m": position and each.radius95_m, "reason": each.reason}
+        emitters.append({"id": each.id, **position_facts(position, args.grid), **size})
+        where = ""
+        if position:
+            where = f"{position_text(position, args.grid)}, 95 % within {each.radius95_m:.0f} m. "
         name = each.id if each.id.isprintable() else ascii(each.id)
         lines.append(f"{name}: {where}{each.reason}".strip())
     return Output({"emitters": emitters}, "\n".join(lines) or "Nothing has been heard.")

@@ -121,10 +121,22 @@ def _text(result: Mapping[str, Any], folder: Path) -> str:
         lines.append(f"The closer look added {result['refine_waypoints']} waypoints.")
     if result["refine_note"]:
         lines.append(f"No closer look: {result['refine_note']}")
-    lines += _heard(result) + _searched(result)
+    lines += _places(result, folder) + _heard(result) + _searched(result)
     if result["outcome"] != "completed":
         lines.append("To carry on, repeat the command with --resume and no --fault.")
     return "\n".join([*lines, f"Open {folder / 'report.html'}"])
+
+
+def _places(result: Mapping[str, Any], folder: Path) -> list[str]:
+    from kcov_ros.formats.places import place_lines, read_places
+
+    truths = [
+        f"{phone} in number {rank}"
+        for rank, place in enumerate(result["places"], start=1)
+        for phone in place["truth"]
+    ]
+    truth = f"The truth: {', '.join(truths[:_SHOWN])}{' and more' * (len(truths) > _SHOWN)}."
+    return place_lines(read_places(folder / "places.geojson")) + [truth] * bool(truths)
 
 
 def _heard(result: Mapping[str, Any]) -> list[str]:
@@ -133,8 +145,7 @@ def _heard(result: Mapping[str, Any]) -> list[str]:
     line += f", and {others} of bystanders or the team" * bool(others)
     line += f", under {len(emitters)} names" * (len(emitters) > result["phones_heard"] + others)
     # A phone that changes its address leaves many names that cannot be located one by one.
-    located = [emitter for emitter in emitters if emitter["lat"] is not None]
-    shown = emitters if len(emitters) <= _SHOWN else located[:_SHOWN]
+    shown = [emitter for emitter in emitters if not emitter["one_burst"]][:_SHOWN]
     return [f"{line}.", *(f"  {_emitter(emitter)}" for emitter in shown)]
 
 
@@ -145,6 +156,8 @@ def _emitter(emitter: Mapping[str, Any]) -> str:
     if emitter["lat"] is None:
         return f"{name}: {emitter['reason']}"
     error = "" if emitter["error_m"] is None else f"; the truth is {emitter['error_m']:.0f} m away"
+    if emitter["loudest_lat"] is not None:
+        error += f". Loudest at {emitter['loudest_lat']:.6f},{emitter['loudest_lon']:.6f}"
     return (
         f"{name}: {emitter['lat']:.6f},{emitter['lon']:.6f}, 95 % within "
         f"{emitter['radius95_m']:.0f} m{error}"

@@ -7,6 +7,8 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from kcov_ros.formats import antimeridian
+from kcov_ros.geo.frame import GeoPoint
+from kcov_ros.geo.longitude import wrapped
 
 _NOT_XML = re.compile("[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
@@ -19,11 +21,23 @@ def new_document(name: str) -> tuple[Element, Element]:
     return root, document
 
 
+def new_gpx(name: str) -> Element:
+    root = Element(
+        "gpx", version="1.1", creator="kcov_ros", xmlns="http://www.topografix.com/GPX/1/1"
+    )
+    leaf(root, "metadata/name", name)
+    return root
+
+
 def leaf(parent: Element, path: str, text: object) -> None:
     """Add new nested elements, the last of which holds `text`."""
     for tag in path.split("/"):
         parent = SubElement(parent, tag)
     parent.text = _NOT_XML.sub("\ufffd", str(text))
+
+
+def add_point(placemark: Element, point: GeoPoint) -> None:
+    leaf(placemark, "Point/coordinates", f"{wrapped(point.lon):.8f},{point.lat:.8f}")
 
 
 def add_polygons(placemark: Element, shape_lonlat: BaseGeometry) -> None:

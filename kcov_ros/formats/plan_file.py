@@ -55,6 +55,12 @@ def write_plan(plan: Plan, path: Path) -> None:
     write_atomically(path, f'{head},\n"features": [\n{features}\n]}}\n')
 
 
+def closer_look_paths(folder: Path) -> list[Path]:
+    """In a run's folder, in order: plan_refine.geojson, plan_refine_2.geojson and so on."""
+    later = sorted(folder.glob("plan_refine_[0-9]*.geojson"), key=lambda p: (len(p.name), p.name))
+    return [*folder.glob("plan_refine.geojson"), *later]
+
+
 def read_plan(path: Path) -> Plan:
     """If its targets, zones, range or dwells were edited, its summary says what then holds."""
     document = read_json(path)

@@ -5,9 +5,14 @@ projects the references that are read, since it is far faster on a long list.
 """
 
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pyproj
+
+from kcov_ros.geo.longitude import wrapped
+
+if TYPE_CHECKING:  # that module parses positions with this one
+    from kcov_ros.geo.frame import GeoPoint
 
 _BANDS = "CDEFGHJKLMNPQRSTUVWX"  # 8° each from 80° south; X is 12°
 _BEYOND_BAND_DEG = 0.5  # a map sheet keeps its letter a little past the band's edge
@@ -26,6 +31,23 @@ def utm_text(lat: float, lon: float) -> str:
     if not place.zone:
         return mgrs_text(lat, lon)
     return f"{place.zone}{place.band} {place.easting:.0f} {place.northing:.0f}"
+
+
+def position_text(point: "GeoPoint", grid: str = "") -> str:
+    """In the grid "mgrs" or "utm", or with none as latitude and longitude."""
+    lat, lon = point.lat, wrapped(point.lon)
+    return {"mgrs": mgrs_text, "utm": utm_text}[grid](lat, lon) if grid else f"{lat:.6f},{lon:.6f}"
+
+
+def position_facts(point: "GeoPoint | None", grid: str = "", prefix: str = "") -> dict[str, Any]:
+    """The JSON values `lat` and `lon`, and the reference under the grid's name if one is asked."""
+    facts: dict[str, Any] = {
+        "lat": point and round(point.lat, 8),
+        "lon": point and round(wrapped(point.lon), 8),
+    }
+    if grid:
+        facts[grid] = point and position_text(point, grid)
+    return {prefix + key: value for key, value in facts.items()}
 
 
 def from_utm(zone: int, letter: str, east_m: float, north_m: float) -> tuple[float, float]:

@@ -23,10 +23,12 @@ from kcov_ros.errors import BadInputError, CancelledError, CannotBeMetError, Kco
 from kcov_ros.geo.site import Site
 from kcov_ros.nodes.caller import Caller
 from kcov_ros.nodes.convert import plan_from_msg, plan_to_msg, site_to_msgs
+from kcov_ros.nodes.rf_convert import places_from_msg
 from kcov_ros.nodes.runtime import LATCHED
 from kcov_ros.nodes.vehicle_client import Vehicle
 from kcov_ros.planning.plan import Plan
 from kcov_ros.progress import Progress
+from kcov_ros.rf.likely_place import LikelyPlace
 from kcov_ros.settings.base import Value
 from kcov_ros.settings.nodes import NODES
 
@@ -107,14 +109,20 @@ class GroundStation(Caller):
 
     def emitters(self) -> list[msg.EmitterEstimate]:
         """The localizer's latest estimates."""
-        name = self._name("emitters")
-        heard: list[msg.EmitterEstimates] = []
-        listener = self.node.create_subscription(msg.EmitterEstimates, name, heard.append, LATCHED)
+        return list(self._latest("emitters", msg.EmitterEstimates).emitters)
+
+    def places(self) -> list[LikelyPlace]:
+        """The localizer's latest list of places to look, likeliest first. Empty without a plan."""
+        return places_from_msg(self._latest("places", msg.SearchPlaces))
+
+    def _latest(self, topic: str, kind: type) -> Any:
+        name, heard = self._name(topic), list[Any]()
+        listener = self.node.create_subscription(kind, name, heard.append, LATCHED)
         try:
             self.expect(lambda: heard, f"No localizer has published {name}")
         finally:
             self.node.destroy_subscription(listener)
-        return list(heard[-1].emitters)
+        return heard[-1]
 
     def _name(self, name: str) -> str:
         return f"{self._namespace}/{name}"

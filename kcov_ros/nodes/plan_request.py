@@ -20,6 +20,7 @@ from kcov_ros.nodes.runtime import MAP_FRAME
 from kcov_ros.planning.plan import Aloft, Plan, Underway
 from kcov_ros.progress import Monitor
 from kcov_ros.rf.evidence import Evidence
+from kcov_ros.rf.search_log import SearchLog
 from kcov_ros.settings.base import Value, parse_assignments
 from kcov_ros.settings.plan import layered
 from kcov_ros.settings.planner import PlannerSettings
@@ -39,6 +40,7 @@ class PlanRequest:
     before: Plan | None = None
     underway: Underway | None = None
     evidence: Evidence | None = None
+    log: SearchLog | None = None
     warnings: list[str] = field(default_factory=list)
 
     def answer(self, monitor: Monitor) -> Plan:
@@ -54,7 +56,9 @@ class PlanRequest:
         if self.goal.refine:
             assert self.before is not None and self.evidence is not None
             before = replace(self.before, site=site)  # zones may have changed since
-            plan = closer_look(before, self.evidence, settings, self.underway, monitor)
+            plan = closer_look(
+                before, self.evidence, settings, self.underway, monitor, log=self.log
+            )
         else:
             underway = self.underway and _long_enough(self.underway, settings.dwell_s)
             plan = make_plan(site, settings, monitor, origin=origin, underway=underway)

@@ -32,6 +32,7 @@ from kcov_ros.nodes.worker import Answer, Job, Worker
 from kcov_ros.planning.plan import Plan
 from kcov_ros.rf.evidence import Evidence
 from kcov_ros.rf.measurement import Measurement
+from kcov_ros.rf.search_log import SearchLog
 from kcov_ros.settings.planner import PlannerSettings
 
 _TICK_S = 0.05
@@ -64,7 +65,7 @@ class Planner(Node):
         self._heard: dict[str, tuple[float, Any]] = {}  # when, and the last message, by topic
         self._statuses: dict[int, tuple[float, msg.MissionStatus]] = {}
         self._plans: deque[tuple[float, Plan]] = deque(maxlen=_PLANS_KEPT)  # with when it was asked
-        self._evidence = Evidence()
+        self._evidence, self._log = Evidence(), SearchLog()
         self._running: _Running | None = None
         self._auto_at_s = 0.0 if settings.auto_plan and settings.targets_file else math.inf
 
@@ -114,9 +115,10 @@ class Planner(Node):
 
     def _collect(self, row: Measurement) -> None:
         self._evidence.add(row)
+        self._log.add(row)
 
     def _forget(self) -> None:
-        self._evidence = Evidence()
+        self._evidence, self._log = Evidence(), self._log.without_rows()
 
     def _adopt(self, message: msg.CoveragePlan) -> None:
         """A stored plan that a ground station publishes can be replanned and refined too."""
@@ -133,6 +135,7 @@ class Planner(Node):
         if any(known.id == plan.id for _, known in self._plans):
             return
         self._plans.append((time.monotonic(), plan))
+        self._log.add_plan(plan)
         self._outputs["waypoint_path"].publish(waypoint_path(plan, self._header()))
         self._outputs["markers"].publish(plan_markers(plan, self._header()))
 
@@ -192,6 +195,7 @@ class Planner(Node):
             before=before,
             underway=underway_from(statuses, [plan for _, plan in plans], self._feed.copy),
             evidence=self._evidence.copy() if goal.refine else None,
+            log=self._log.copy() if goal.refine else None,
             **{name: last for name, (at_s, last) in self._heard.items() if at_s > since_s},
         )
 
@@ -224,6 +228,7 @@ class Planner(Node):
         if isinstance(outcome, Answer):
             plan = outcome.plan
             self._plans.append((running.began_s, plan))
+            self._log.add_plan(plan)
             for topic, message in outcome.messages.items():
                 self._outputs[topic].publish(message)
             for warning in outcome.warnings:

@@ -1,16 +1,18 @@
-"""Samples, measurements and estimates, to and from messages."""
+"""Samples, measurements, estimates and places, to and from messages."""
 
 import math
 from collections.abc import Iterable
 
+import shapely
 from builtin_interfaces.msg import Time
 from std_msgs.msg import Header
 
 from kcov_ros import msg
 from kcov_ros.geo.site import Region
-from kcov_ros.nodes.convert import point_to_msg, regions_to_msgs
+from kcov_ros.nodes.convert import point_from_msg, point_to_msg, regions_from_msgs, regions_to_msgs
 from kcov_ros.nodes.runtime import MAP_FRAME
 from kcov_ros.rf.estimate import Estimate
+from kcov_ros.rf.likely_place import LikelyPlace
 from kcov_ros.rf.measurement import LOST, Measurement, Sample
 
 _IN_TRANSIT = -1
@@ -85,6 +87,35 @@ def _estimate_to_msg(estimate: Estimate) -> msg.EmitterEstimate:
         message.position = point_to_msg(estimate.position)
         message.region95 = regions_to_msgs([Region(estimate.region_lonlat, estimate.id)])
     return message
+
+
+def places_to_msg(places: Iterable[LikelyPlace], header: Header) -> msg.SearchPlaces:
+    return msg.SearchPlaces(
+        header=header,
+        places=[
+            msg.SearchPlace(
+                name=place.name,
+                position=point_to_msg(place.position),
+                probability=place.probability,
+                pod=place.pod,
+                outline=regions_to_msgs([Region(place.shape_lonlat, place.name)]),
+            )
+            for place in places
+        ],
+    )
+
+
+def places_from_msg(message: msg.SearchPlaces) -> list[LikelyPlace]:
+    return [
+        LikelyPlace(
+            place.name,
+            point_from_msg(place.position),
+            place.probability,
+            place.pod,
+            shapely.MultiPolygon([part.shape_lonlat for part in regions_from_msgs(place.outline)]),
+        )
+        for place in message.places
+    ]
 
 
 def _stamp(time_s: float) -> Time:

@@ -1,4 +1,4 @@
-"""Located emitters as RViz draws them, in the frame `map`."""
+"""The places to look and the located emitters, as RViz draws them, in the frame `map`."""
 
 from collections.abc import Sequence
 
@@ -6,16 +6,22 @@ from geometry_msgs.msg import Point, Pose, Vector3
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
+from kcov_ros.formats.places import chance_text
 from kcov_ros.geo.frame import LocalFrame
 from kcov_ros.geo.site import Region
 from kcov_ros.nodes.markers import outlines
 from kcov_ros.rf.estimate import Estimate
+from kcov_ros.rf.likely_place import LikelyPlace, leading
 
 _LABEL_UP_M = 10.0
+_MOST_PLACES = 10
 
 
 def emitter_markers(
-    estimates: Sequence[Estimate], frame: LocalFrame, header: Header
+    estimates: Sequence[Estimate],
+    frame: LocalFrame,
+    header: Header,
+    places: Sequence[LikelyPlace] = (),
 ) -> MarkerArray:
     markers = [Marker(header=header, action=Marker.DELETEALL)]
 
@@ -33,6 +39,12 @@ def emitter_markers(
             )
         )
 
+    for rank, place in enumerate(leading(places)[:_MOST_PLACES], start=1):
+        x, y = frame.point_to_enu(place.position).tolist()
+        above = Pose(position=Point(x=x, y=y, z=2 * _LABEL_UP_M))
+        text = f"{rank}. {place.name}: {chance_text(place.probability)}"
+        add("place_labels", Marker.TEXT_VIEW_FACING, 8.0, pose=above, text=text)
+        add("places", Marker.LINE_LIST, 2.0, points=outlines(frame, [Region(place.shape_lonlat)]))
     for each in estimates:
         if each.position is None or each.region_lonlat is None:
             continue

@@ -8,13 +8,17 @@ from typing import Any
 import numpy as np
 
 from kcov_ros.formats.exports.maps import stop_kinds
-from kcov_ros.geo.frame import LocalFrame
+from kcov_ros.formats.places import chance_text
+from kcov_ros.geo.frame import GeoPoint, LocalFrame
+from kcov_ros.geo.grid import position_text
 from kcov_ros.geo.longitude import wrapped
 from kcov_ros.planning.plan import Plan, Sortie
 from kcov_ros.report.run import Run
-from kcov_ros.routing.timing import hover_s, leg_s, takeoff_s
+from kcov_ros.rf.likely_place import leading
+from kcov_ros.routing.timing import leg_s, takeoff_s
 
 Row = dict[str, Any]
+_FIRST_PLACES, _MOST_PLACES = 10, 500
 
 
 def clock(seconds: float) -> str:
@@ -51,8 +55,12 @@ def headline(run: Run) -> list[tuple[str, str]]:
         done = sum(stop.waypoint in measured for stop in plan.waypoints)
         figures.append((f"{done} of {len(plan.waypoints)}", "waypoints measured"))
     if run.emitters is not None:
-        located = sum(found.position is not None for found in run.emitters)
-        figures.append((f"{located} of {len(run.emitters)}", "emitters located"))
+        lasting = [found for found in run.emitters if found.id not in run.fleeting]
+        located = sum(found.position is not None for found in lasting)
+        if lasting or not run.emitters:
+            figures.append((f"{located} of {len(lasting)}", "emitters located"))
+        if brief := len(run.emitters) - len(lasting):
+            figures.append((f"{brief:,}", "single bursts heard"))
     return figures
 
 
@@ -121,13 +129,36 @@ def summary_rows(plan: Plan) -> list[tuple[str, str]]:
     return [(title, str(text)) for title, text in rows.items() if text]
 
 
-def emitter_rows(run: Run) -> Iterator[Row]:
+def place_rows(run: Run, grid: str = "") -> tuple[list[Row], list[Row]]:
+    """The places that lead the list, and the next ones."""
+    rows = [
+        {
+            "rank": rank,
+            "name": place.name,
+            "chance": chance_text(place.probability),
+            "pod": chance_text(place.pod),
+            **_position_cells(place.position, grid),
+        }
+        for rank, place in enumerate(run.places[:_MOST_PLACES], start=1)
+    ]
+    first = min(len(leading(run.places)), _FIRST_PLACES)
+    return rows[:first], rows[first:]
+
+
+def _position_cells(point: GeoPoint, grid: str) -> Row:
+    cells = {"lat": f"{point.lat:.6f}", "lon": f"{wrapped(point.lon):.6f}"}
+    return cells | {"reference": grid and position_text(point, grid)}
+
+
+def emitter_rows(run: Run, grid: str = "") -> Iterator[Row]:
     frame, phones = LocalFrame(run.plan.origin), run.simulated_phones or {}
     packets = Counter(row.emitter for row in run.measurements or ())
     for found in sorted(run.emitters or (), key=lambda found: found.radius95_m or math.inf):
         row: Row = {"id": found.id, "packets": packets[found.id] or "", "reason": found.reason}
+        row["loudest"] = position_text(found.loudest, grid) if found.loudest else ""
+        row["is_fleeting"] = found.id in run.fleeting
         if place := found.position:
-            row |= {"lat": f"{place.lat:.6f}", "lon": f"{place.lon:.6f}"}
+            row |= _position_cells(place, grid)
             row["radius"] = f"{found.radius95_m:.0f} m"
             if found.id in phones:
                 off_m = math.dist(frame.point_to_enu(place), frame.point_to_enu(phones[found.id]))
@@ -159,4 +190,4 @@ def stop_rows(plan: Plan, sortie: Sortie, measured: set[int] | None) -> Iterator
             "time": clock(time_s),
             "measured": ("yes" if stop.waypoint in (measured or ()) else "no") if is_known else "",
         }
-        time_s += hover_s(motion) * stop.is_hover
+        time_s += (motion.settle_s + plan.dwell_s(stop)) * stop.is_hover

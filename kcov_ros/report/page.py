@@ -34,20 +34,23 @@ def write_report(source: Path, out: Path, basemap: str = "", warn: Warn = ignore
     write_atomically(out, page_html(read_run(Path(source), warn), basemap))
 
 
-def page_html(run: Run, basemap: str = "") -> str:
+def page_html(run: Run, basemap: str = "", grid: str = "") -> str:
+    """`grid` adds "mgrs" or "utm" references to the places and the emitters."""
     own = files(__package__)
     tiles, tile_source = _tiles(basemap)
     library, library_style, licence = _leaflet()
     scripts = [library, (own / "page.js").read_text("utf-8")]
     digests = (base64.b64encode(hashlib.sha256(s.encode()).digest()).decode() for s in scripts)
     layers = layers_of(run)
-    plans = {"Sortie": run.plan, "Closer look, sortie": run.closer_look}
+    plans = {"Sortie": run.plan}
+    plans |= {f"Closer look {n}, sortie": look for n, look in enumerate(run.closer_looks, start=1)}
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     return environment.from_string((own / "page.html").read_text("utf-8")).render(
         run=run,
         facts=facts,
         layers=layers,
-        plans={title: plan for title, plan in plans.items() if plan},
+        plans=plans,
+        grid=grid,
         measured=run.measured_waypoints,
         chart=chart_of(run.plan),
         map_data={"layers": [_layer_json(layer) for layer in layers], "tiles": tiles},

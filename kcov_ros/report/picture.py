@@ -59,7 +59,7 @@ def _figure(run: Run) -> Figure:
     axes.set(xticks=[], yticks=[], facecolor="#fbfbf9")
     axes.spines[:].set_color("#cfd5dc")
     handles: dict[str, Artist] = {}
-    for order, layer in enumerate(layers):
+    for order, layer in enumerate(layer for layer in layers if layer.shown):
         handles = {group.key: _draw(axes, group, frame, order) for group in layer.groups} | handles
     axes.legend(
         handles=list(handles.values()),

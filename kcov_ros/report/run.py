@@ -1,20 +1,26 @@
 """What a report shows: a plan, and what a flight of it left in its folder."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
 from kcov_ros.errors import BadInputError
 from kcov_ros.formats.emitters import read_emitters
 from kcov_ros.formats.measurements import read_measurements
-from kcov_ros.formats.plan_file import read_plan
+from kcov_ros.formats.places import read_places
+from kcov_ros.formats.plan_file import closer_look_paths, read_plan
 from kcov_ros.formats.text import Warn, ignore, read_json
 from kcov_ros.formats.track import TrackPoint, read_track
 from kcov_ros.geo.frame import GeoPoint
 from kcov_ros.planning.plan import Plan
 from kcov_ros.rf.estimate import Estimate
+from kcov_ros.rf.likely_place import LikelyPlace
 from kcov_ros.rf.measurement import Measurement
+from kcov_ros.rf.search_log import SearchLog
+from kcov_ros.rf.where_to_look import likely_places
+from kcov_ros.settings.localize import LocalizeSettings
 
 _T = TypeVar("_T")
 
@@ -31,6 +37,18 @@ class Run:
     simulated_phones: dict[str, GeoPoint] | None = None
     result: dict[str, Any] | None = None
     unread: list[str] = field(default_factory=list)
+    places: Sequence[LikelyPlace] = ()
+    later_looks: Sequence[Plan] = ()
+
+    @property
+    def closer_looks(self) -> list[Plan]:
+        return [*filter(None, [self.closer_look]), *self.later_looks]
+
+    @cached_property
+    def fleeting(self) -> frozenset[str]:
+        """The emitters of one burst each, for which the places speak."""
+        rows = self.measurements if self.places else None
+        return SearchLog.of(rows, ()).fleeting() if rows else frozenset()
 
     @property
     def measured_waypoints(self) -> set[int] | None:
@@ -58,15 +76,22 @@ def read_run(source: Path, warn: Warn = ignore) -> Run:
             warn(unread[-1])
             return None
 
+    looks = [look for p in closer_look_paths(source) if (look := optional(p.name, read_plan))]
+    rows = optional("measurements.csv", read_measurements)
+    places = optional("places.geojson", read_places)
+    if places is None and rows is not None:
+        places = likely_places(rows, LocalizeSettings(), plan, looks)
     return Run(
         plan,
-        optional("plan_refine.geojson", read_plan),
+        next(iter(looks), None),
         optional("track.csv", read_track),
-        optional("measurements.csv", read_measurements),
+        rows,
         optional("emitters.geojson", read_emitters),
         optional("truth.geojson", _read_phones),
         optional("run.json", _read_result),
         unread,
+        places or (),
+        looks[1:],
     )
 
 

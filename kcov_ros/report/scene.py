@@ -10,11 +10,14 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from kcov_ros.formats import antimeridian
+from kcov_ros.formats.places import chance_text
 from kcov_ros.formats.plan_file import regions_by_role
+from kcov_ros.geo.frame import GeoPoint
 from kcov_ros.planning.layers import depth_layers, hdop_samples
 from kcov_ros.planning.plan import Plan, Stop
 from kcov_ros.report.run import Run
 from kcov_ros.rf.estimate import Estimate
+from kcov_ros.rf.likely_place import LikelyPlace, leading
 
 
 @dataclass(frozen=True)
@@ -77,6 +80,13 @@ _MOST_HDOP_SAMPLES = 20_000
 _TRACK_TOLERANCE_DEG = 2e-6  # 0.2 m
 _EMITTER_COLOURS = ("#d6002a", "#7b2cbf", "#0b7285", "#d6339a", "#5c7a00")
 _WIDE_REGION_M = 200
+_PLACE_COLOUR, _NUMBERED_PLACES = "#a50f15", 10
+# The least chance of a phone, its key in the legend, and the opacity of its fill.
+_CHANCE_CLASSES = (
+    (0, "Chance under 15 %", 0.12),
+    (0.15, "Chance 15 to 50 %", 0.4),
+    (0.5, "Chance over 50 %", 0.75),
+)
 
 
 def layers_of(run: Run, with_hdop: bool = True) -> list[Layer]:
@@ -87,11 +97,13 @@ def layers_of(run: Run, with_hdop: bool = True) -> list[Layer]:
         Layer("95 % regions", list(_regions95(run))),
         *_regions(plan),
         Layer("Still to search", list(_unsearched(run))),
+        places_layer(run.places),
         Layer("HDOP", list(_hdop(plan)) if with_hdop else [], shown=False),
         Layer("Flown track", list(_track(run)), frames_view=True),
         Layer("Routes", list(_routes(run)), frames_view=True),
         Layer("Waypoints", list(_waypoints(run))),
         Layer("Emitters", list(_emitters(run)), frames_view=True),
+        Layer("Heard in one burst", list(_bursts(run)), shown=False),
         Layer("Simulated phones", list(_phones(run))),
     ]
     return [kept for layer in layers if (kept := _tidied(layer, plan.origin.lon)).groups]
@@ -157,8 +169,8 @@ def _hdop(plan: Plan) -> Iterator[Group]:
         yield Group(f"HDOP {key}", Style(fill=colour, radius=2.5), [Item(points)])
 
 
-def _point(stop: Stop) -> shapely.Point:
-    return shapely.Point(stop.lon, stop.lat)
+def _point(place: Stop | GeoPoint) -> shapely.Point:
+    return shapely.Point(place.lon, place.lat)
 
 
 def _route(stops: Sequence[Stop]) -> shapely.LineString:
@@ -175,14 +187,13 @@ def _routes(run: Run) -> Iterator[Group]:
         ]
         key = f"Route of vehicle {vehicle}" if len(vehicles) > 1 else "Route"
         yield Group(key, Style(colour, width=2), items)
-    if run.closer_look:
-        items = [Item(_route(sortie.stops)) for sortie in run.closer_look.sorties]
-        yield Group("Closer look", Style("#343a40", width=1.5, dashed=True), items)
+    items = [Item(_route(sortie.stops)) for look in run.closer_looks for sortie in look.sorties]
+    yield Group("Closer look", Style("#343a40", width=1.5, dashed=True), items)
 
 
 def _waypoints(run: Run) -> Iterator[Group]:
     measured = run.measured_waypoints
-    hovers = [*run.plan.waypoints, *(run.closer_look.waypoints if run.closer_look else ())]
+    hovers = [stop for plan in (run.plan, *run.closer_looks) for stop in plan.waypoints]
     done: list[Item] = []
     missed: list[Item] = []
     for stop in hovers:
@@ -213,6 +224,7 @@ def _track(run: Run) -> Iterator[Group]:
 def _located(run: Run) -> Iterator[tuple[Estimate, str, str]]:
     """Each with its colour and its note. The widest comes first, to lie lowest."""
     located = [found for found in run.emitters or () if found.position]
+    located = [found for found in located if found.id not in run.fleeting]
     coloured = zip(sorted(located, key=_radius_m), itertools.cycle(_EMITTER_COLOURS))
     for found, colour in reversed(list(coloured)):
         yield found, colour, f"{found.id}: 95 % within {_radius_m(found):.0f} m"
@@ -232,13 +244,44 @@ def _regions95(run: Run) -> Iterator[Group]:
 def _emitters(run: Run) -> Iterator[Group]:
     for found, colour, note in _located(run):
         assert found.position
-        item = Item(shapely.Point(found.position.lon, found.position.lat), note, found.id)
+        item = Item(_point(found.position), note, found.id)
         yield Group("Located emitter", Style("#ffffff", colour, 1.5, radius=7), [item])
+        if found.loudest:
+            item = Item(_point(found.loudest), f"{found.id} was loudest here")
+            yield Group("Loudest packet", Style(colour, "#ffffff", 2.5, radius=3), [item])
+
+
+def _bursts(run: Run) -> Iterator[Group]:
+    items = [
+        Item(_point(place), f"{found.id}, heard in one burst")
+        for found in run.emitters or ()
+        if found.id in run.fleeting and (place := found.loudest or found.position)
+    ]
+    yield Group("Heard in one burst", Style("#ffffff", "#d6002a", 1, radius=3), items)
+
+
+def places_layer(places: Sequence[LikelyPlace]) -> Layer:
+    """Those worth a look, each shaded by its chance and numbered by its rank."""
+    outlines: list[list[Item]] = [[] for _ in _CHANCE_CLASSES]
+    pins = []
+    for rank, place in enumerate(leading(places), start=1):
+        note = (
+            f"{rank}. {place.name}: {chance_text(place.probability)}, POD {chance_text(place.pod)}"
+        )
+        shade = sum(place.probability >= least for least, _, _ in _CHANCE_CLASSES[1:])
+        outlines[shade].append(Item(place.shape_lonlat))
+        pins.append(Item(_point(place.position), note, f"#{rank}" * (rank <= _NUMBERED_PLACES)))
+    groups = [
+        Group(key, Style(_PLACE_COLOUR, "#f03e3e", 1.5, opacity), items)
+        for (_, key, opacity), items in zip(_CHANCE_CLASSES, outlines, strict=True)
+    ]
+    pin = Style("#ffffff", _PLACE_COLOUR, 1, radius=3.5)
+    return Layer("Where to look", [*groups, Group("Place, by rank", pin, pins)])
 
 
 def _phones(run: Run) -> Iterator[Group]:
     items = [
-        Item(shapely.Point(place.lon, place.lat), f"True position of {name}")
+        Item(_point(place), f"True position of {name}")
         for name, place in (run.simulated_phones or {}).items()
     ]
     yield Group("Simulated phone", Style("#ffffff", "#000000", 0.8, radius=3), items)

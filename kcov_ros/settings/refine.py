@@ -11,6 +11,9 @@ class RefineSettings(Settings):
         6, "Most hovers that a closer look adds for each emitter.", within=(1, 50)
     )
     refine_emitters: int = setting(5, "Most emitters that get a closer look.", within=(1, 100))
+    refine_looks: int = setting(
+        3, "Most closer looks in a row at phones that are seldom heard.", within=(1, 50)
+    )
     refine_floor_m: float = setting(
         0.0,
         "Lowest safe height above the ground for a closer look; 0 keeps the sweep's height.",

@@ -33,6 +33,7 @@ LAYERS = [
     "Routes",
     "Flown track",
     "HDOP",
+    "Where to look",
     "Still to search",
     "Not covered",
     "Targets",

@@ -47,10 +47,7 @@ def kml_text(plan: Plan, sorties: Sorties) -> str:
 
 def gpx_text(plan: Plan, sorties: Sorties) -> str:
     """Heights go in the comments: GPX's own are above sea level, which a plan does not know."""
-    root = Element(
-        "gpx", version="1.1", creator="kcov_ros", xmlns="http://www.topografix.com/GPX/1/1"
-    )
-    kml.leaf(root, "metadata/name", f"Search plan {plan.id}")
+    root = kml.new_gpx(f"Search plan {plan.id}")
 
     def add(parent: Element, tag: str, stop: Stop, name: str) -> None:
         point = SubElement(parent, tag, lat=f"{stop.lat:.9f}", lon=f"{wrapped(stop.lon):.9f}")

@@ -12,7 +12,7 @@ from typing import Self
 
 from kcov_ros.errors import BadInputError
 from kcov_ros.formats.atomic import write_atomically
-from kcov_ros.formats.plan_file import read_plan, write_plan
+from kcov_ros.formats.plan_file import closer_look_paths, read_plan, write_plan
 from kcov_ros.formats.text import read_json
 from kcov_ros.geo.site import Site
 from kcov_ros.planning.plan import Plan
@@ -24,6 +24,7 @@ _FORMAT = 1
 _OF_A_RUN = (
     *("plan.geojson", "plan_refine.geojson", "track.csv", "measurements.csv", "truth.geojson"),
     *("emitters.geojson", "emitters.kml", "report.html", "run.json", "state", "bag", "bag-[0-9]*"),
+    *("places.geojson", "plan_refine_[0-9]*.geojson"),
 )
 
 
@@ -79,9 +80,13 @@ class RunFolder:
         return {**saved, "fault": "", **given}
 
     def plans(self) -> list[Plan]:
-        """The sweep, and the closer look if there is one."""
-        files = [self.path / "plan.geojson", *self.path.glob("plan_refine.geojson")]
+        """The sweep, and any closer looks."""
+        files = [self.path / "plan.geojson", *closer_look_paths(self.path)]
         return [read_plan(file) for file in files]
+
+    def add_closer_look(self, plan: Plan) -> None:
+        number = 1 + len(closer_look_paths(self.path))
+        write_plan(plan, self.path / f"plan_refine{f'_{number}' * (number > 1)}.geojson")
 
     def journal(self, vehicle: int) -> Path:
         return self.state / f"journal-{vehicle}.jsonl"

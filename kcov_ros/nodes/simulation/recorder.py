@@ -27,6 +27,7 @@ _OF_THE_MISSION = {
     "plan": (msg.CoveragePlan, LATCHED),
     "waypoint_path": (PathMessage, LATCHED),
     "markers": (MarkerArray, LATCHED),
+    "places": (msg.SearchPlaces, LATCHED),
     "emitters": (msg.EmitterEstimates, LATCHED),
     "emitter_markers": (MarkerArray, LATCHED),
     "rf_measurements": (msg.RfMeasurement, _EVERY_MESSAGE),

@@ -7,13 +7,17 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import shapely
 
 from kcov_ros.flight.journal import read_journal
+from kcov_ros.formats import antimeridian
 from kcov_ros.formats.atomic import write_atomically
 from kcov_ros.formats.emitters import describe, write_emitters
 from kcov_ros.formats.measurements import write_measurements
+from kcov_ros.formats.places import describe_place, write_places
 from kcov_ros.formats.track import TrackPoint, write_track
 from kcov_ros.geo.frame import Floats, GeoPoint, LocalFrame
+from kcov_ros.geo.longitude import wrapped
 from kcov_ros.nodes.simulation.folder import RunFolder
 from kcov_ros.nodes.simulation.layout import in_force
 from kcov_ros.planning.plan import Plan
@@ -21,8 +25,11 @@ from kcov_ros.planning.pod import achieved_pod
 from kcov_ros.report.page import write_report
 from kcov_ros.rf.detection import flights_of
 from kcov_ros.rf.estimate import Estimate
+from kcov_ros.rf.likely_place import LikelyPlace
 from kcov_ros.rf.localize import localize
 from kcov_ros.rf.measurement import Measurement
+from kcov_ros.rf.search_log import SearchLog
+from kcov_ros.rf.where_to_look import likely_places
 from kcov_ros.settings.base import Value
 from kcov_ros.settings.localize import LocalizeSettings
 from kcov_ros.settings.radio import RadioSettings
@@ -48,9 +55,12 @@ def write_results(
     devices = {each.id: each for each in scene.devices}
     behind = {row.emitter: devices[names[row.emitter]] for row in rows if row.emitter in names}
     write_atomically(folder.path / "truth.geojson", _truth(scene.devices, behind))
-    estimates = localize(rows, LocalizeSettings.pick(in_force("localizer", given)), sweep)
+    locating, log = LocalizeSettings.pick(in_force("localizer", given)), SearchLog.of(rows, plans)
+    places, estimates = likely_places(log, locating, sweep), localize(rows, locating, sweep)
+    fleeting = log.fleeting()
+    write_places(places, folder.path / "places.geojson")
     for name in ("emitters.geojson", "emitters.kml"):
-        write_emitters(estimates, folder.path / name)
+        write_emitters(estimates, folder.path / name, places=places, fleeting=fleeting)
 
     frame = LocalFrame(sweep.origin)
     flown = [plan for plan in plans if plan is sweep or any(plan.id in j.plans for j in journals)]
@@ -70,7 +80,11 @@ def write_results(
         "phones": len(scene.phones),
         "phones_heard": len(set(scene.phones) & set(behind.values())),
         "others_heard": len(set(behind.values()) - set(scene.phones)),
-        "emitters": [_against_truth(each, behind.get(each.id), frame) for each in estimates],
+        "places": [_with_truth(each, scene.phones) for each in places],
+        "emitters": [
+            _against_truth(each, behind.get(each.id), frame) | {"one_burst": each.id in fleeting}
+            for each in estimates
+        ],
         **achieved_pod(sweep, _listened_flights(folder, track, frame)),
         "plan": sweep.summary,
     }
@@ -149,6 +163,13 @@ def _against_truth(estimate: Estimate, phone: Phone | None, frame: LocalFrame) -
         true_m = frame.point_to_enu(GeoPoint(phone.lat, phone.lon))
         error_m = round(float(np.linalg.norm(frame.point_to_enu(estimate.position) - true_m)), 1)
     return describe(estimate) | {"error_m": error_m, "truth": phone and phone.id}
+
+
+def _with_truth(place: LikelyPlace, phones: Sequence[Phone]) -> dict[str, Any]:
+    lon = place.position.lon
+    outline = antimeridian.continuous(place.shape_lonlat, lon)
+    held = [p.id for p in phones if shapely.intersects_xy(outline, wrapped(p.lon, lon), p.lat)]
+    return describe_place(place) | {"truth": held}
 
 
 def _truth(devices: Sequence[Phone], behind: Mapping[str, Phone]) -> str:

@@ -9,7 +9,6 @@ from typing import Any
 
 from kcov_ros import msg
 from kcov_ros.errors import KcovError
-from kcov_ros.formats.plan_file import write_plan
 from kcov_ros.geo.site import Site
 from kcov_ros.nodes.client import GroundStation
 from kcov_ros.nodes.dds_topics import Px4Topics
@@ -217,6 +216,6 @@ class _Run:
             self._refine_note = str(error)
             return None
         self._refine_note = ""
-        write_plan(plan, self._folder.path / "plan_refine.geojson")
+        self._folder.add_closer_look(plan)
         self._observer.say(f"a closer look: {len(plan.waypoints)} more waypoints")
         return plan
