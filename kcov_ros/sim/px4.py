@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from kcov_ros.flight.link import ARM_DISARM, HOLD, LAND, MODES, OFFBOARD, RETURN, SET_MODE, Origin
+from kcov_ros.flight.link import ARM_DISARM, LAND, MODES, OFFBOARD, RETURN, SET_MODE, Origin
 from kcov_ros.flight.projection import ZERO, Vector, added, moved
 from kcov_ros.planning.plan import Stop
 from kcov_ros.sim.airframe import Airframe
@@ -30,10 +30,10 @@ PARAMETERS: dict[str, int | float] = {
 
 _STREAM_FIRST_S = 1.0
 _UNAIDED_S, _DEAD_RECKONING_S = 1.0, 5.0  # without GNSS: until it says so, and EKF2_NOAID_TOUT
-_FAILSAFE_HOLD_S = 5.0  # COM_FAIL_ACT_T
 _DISARM_IDLE_S, _DISARM_LANDED_S = 10.0, 2.0  # COM_DISARM_PRFLT, COM_DISARM_LAND
 _SPOOL_UP_S = 1.0  # COM_SPOOLUP_TIME
 _RETURN_ALT_M, _RETURN_M_S = PARAMETERS["RTL_RETURN_ALT"], 5.0
+_NEAR_HOME_M = 10.0  # RTL_MIN_DIST: within it, a return climbs no higher than its distance
 _TOUCHDOWN_M_S, _TOUCHDOWN_FROM_M = 0.7, 5.0
 _CRITICAL_FRACTION, _EMERGENCY_FRACTION = 0.07, 0.05
 _FORCE = 21196
@@ -78,7 +78,7 @@ class Px4(SimulatedPx4):
         self.estimate_error_m = ZERO
         self.resets = 0
         self.demand: Demand | None = None
-        self._mode_from_s = self._aloft_s = self._gps_s = 0.0
+        self._aloft_s = self._gps_s = 0.0
         self._mode_after_landing = self.mode
         self._held_m = ZERO
 
@@ -154,7 +154,7 @@ class Px4(SimulatedPx4):
 
     def switch(self, mode: str, by: str) -> None:
         self.mode, self.failsafe, self.demand = mode, by == "failsafe", None
-        self._mode_from_s, self._held_m = self.now_s, self.airframe.position_m
+        self._held_m = self.airframe.position_m
         if by != "failsafe" and mode not in (LAND, RETURN):
             self._mode_after_landing = mode
         self.log("mode", mode=mode, by=by)
@@ -213,13 +213,7 @@ class Px4(SimulatedPx4):
         if self.mode != LAND and (not self.located or self.battery_fraction < _EMERGENCY_FRACTION):
             self.switch(LAND, by="failsafe")
         elif self.mode == OFFBOARD and self._stream_from_s is None:
-            self.switch(HOLD, by="failsafe")
-        elif (
-            self.failsafe
-            and self.mode == HOLD
-            and self.now_s - self._mode_from_s > _FAILSAFE_HOLD_S
-        ):
-            self.switch(RETURN, by="failsafe")
+            self.switch(RETURN, by="failsafe")  # COM_FAIL_ACT_T delays only other failsafes
 
     def _fly(self, step_s: float) -> None:
         airframe, demand = self.airframe, self.demand
@@ -234,7 +228,8 @@ class Px4(SimulatedPx4):
         elif self.mode == LAND:
             self._descend(step_s, self._held_m)
         elif self.mode == RETURN and (home_m := math.hypot(north_m, east_m)) > 3:
-            cruise_m = min(self._held_m[2], -min(_RETURN_ALT_M, math.hypot(*self._held_m[:2])))
+            from_m = math.hypot(*self._held_m[:2])
+            cruise_m = min(self._held_m[2], -(from_m if from_m <= _NEAR_HOME_M else _RETURN_ALT_M))
             share = 1 - min(1.0, _RETURN_M_S / home_m) * (down_m < cruise_m + 2)
             airframe.fly(step_s, (north_m * share, east_m * share, cruise_m), ZERO)
         elif self.mode == RETURN:

@@ -46,9 +46,9 @@ def assert_left_alone_after(truth, time_s):
 
 
 def assert_brought_down_by_the_failsafe(truth):
-    hold, back = truth.of("mode", by="failsafe")
-    assert (hold["mode"], back["mode"]) == ("hold", "return")
-    assert_left_alone_after(truth, hold["time"])
+    (back,) = truth.of("mode", by="failsafe")
+    assert back["mode"] == "return"
+    assert_left_alone_after(truth, back["time"])
     assert truth.from_home_m < 2
 
 

@@ -105,9 +105,20 @@ def test_a_second_without_setpoints_starts_the_failsafe(companion, tmp_path):
     companion.take_off()
     companion.run(0.8)
     assert companion.px4.mode == "offboard"
+    companion.run(0.4)
+    assert (companion.px4.mode, companion.px4.failsafe) == ("return", True)
     companion.run(40)
-    hold, back = Truth(tmp_path).of("mode", by="failsafe")
-    assert back["time"] - hold["time"] == pytest.approx(5, abs=0.2) and not companion.px4.armed
+    assert len(Truth(tmp_path).of("mode", by="failsafe")) == 1
+    assert (companion.px4.mode, companion.px4.armed) == ("offboard", False)
+
+
+@pytest.mark.parametrize(("from_m", "height_m"), [(8, 10), (15, 30)])
+def test_a_return_climbs_unless_it_starts_near_home(companion, tmp_path, from_m, height_m):
+    companion.take_off()
+    companion.run(10, (from_m, 0, -10))
+    assert companion.command(Command.RETURN) == ACCEPTED
+    companion.run(20)
+    assert Truth(tmp_path).track[:, 3].max() == pytest.approx(height_m, abs=1)
 
 
 @pytest.mark.parametrize("companion", ["packet-loss"], indirect=True)
