@@ -30,7 +30,7 @@ def generate_launch_description() -> LaunchDescription:
             ),
             DeclareLaunchArgument("rviz", default_value="false", description="Also start RViz."),
             *declare("link", "mavlink_url", "px4_namespace", "vehicle", "journal", "ceiling_m"),
-            *declare("interface", "capture", "watch", "ignore", "salt_file"),
+            *declare("interface", "bluetooth", "capture", "watch", "ignore", "salt_file"),
             *declare("search_folder", "rehearsal", "phones"),
             *declare("targets_file", "area_file", "no_fly_file", "start", "auto_plan"),
             OpaqueFunction(function=_nodes),
@@ -42,11 +42,11 @@ def _nodes(context: LaunchContext) -> list:
     given, namespace = given_settings(context), context.launch_configurations["namespace"]
     has_planner = is_true(context, "planner")
     receiver = in_force("receiver", given)
-    has_receiver = receiver["interface"] or receiver["capture"]
+    has_receiver = any(receiver[name] for name in ("interface", "bluetooth", "capture"))
     if "phones" in given and (has_receiver or not given.setdefault("rehearsal", True)):
         raise BadInputError(
             "Simulated phones are for a rehearsal with no receiver. Leave out phones, or else "
-            "interface, capture and rehearsal."
+            "interface, bluetooth, capture and rehearsal."
         )
     shared = {} if has_planner else SHARED_TOPICS
     aboard = [replace(node("executor", given, namespace), remappings=shared)]
