@@ -1,5 +1,6 @@
 """The executor flies PX4's real firmware, and is judged by the simulator's true track."""
 
+import re
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -8,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers.flights import AREA_M, WALL_M, enu_m, walled_plan
+from helpers.missions import KCOV
 from mavsdk import ComponentType, Configuration, Mavsdk
 from mavsdk.plugins.action import Action
 from mavsdk.plugins.mission_raw import MissionRaw
@@ -160,6 +162,16 @@ def test_its_parameters_are_read_and_it_says_that_it_is_simulated(flight_with):
     assert tuple(values) == NAMES
     assert (values["COM_OBL_RC_ACT"], values["RTL_RETURN_ALT"]) == (3, 30.0)
     assert not unsafe(values, replace(flight.plan, summary={}))
+
+
+def test_check_names_the_failsafes_that_would_return_across_the_zone(flight_with):
+    flight = flight_with("mavsdk")
+    flight.until(lambda status: status.ready and status.position, "PX4's position")
+    check = flight.graph.run(*KCOV, "send", "check", "--timeout", 120)
+    flight.graph.wait_until(lambda: not check.alive, "kcov send check", FLIGHT_S)
+    warned = re.findall(r"warning +px4_parameters +(\w+) is", check.output())
+    assert sorted(warned) == ["COM_LOW_BAT_ACT", "COM_OBL_RC_ACT", "NAV_RCL_ACT"], check.output()
+    assert "A rehearsal" in check.output() and not flight.truth.of("armed")
 
 
 def test_px4_opens_no_network_port(flight_with):
