@@ -96,7 +96,8 @@ def _read(
                     f"{path} is not a pcap, pcapng or btsnoop capture, or is damaged. "
                     "Record it again."
                 ) from None
-            warn(f"{path} is cut short or damaged. Only its first {packets} frames are used.")
+            if packets:
+                warn(f"{path} is cut short or damaged. Only its first {packets} frames are used.")
     if not packets:
         raise BadInputError(f"{path} holds {_unread(others) or 'no packets. Record it again.'}")
 

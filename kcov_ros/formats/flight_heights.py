@@ -1,5 +1,6 @@
 """Heights above the launch point, from logs that count from the sea or do not say."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -22,6 +23,26 @@ class HeightsFrom(Enum):
     LAUNCH = auto()
     SEA = auto()
     UNSTATED = auto()
+
+
+# A table's columns of heights, the most telling first, and the other headings of each.
+HEIGHT_COLUMNS = {
+    "relative_alt_m": ("relative_alt", "alt_rel", "rel_alt", "height_above_takeoff"),
+    "alt_m": ("alt", "altitude", "altitude_m", "height_m"),
+    "altitude_msl_m": (
+        *("amsl", "amsl_m", "msl", "alt_amsl", "alt_amsl_m", "altitude_amsl", "altitude_amsl_m"),
+        *("alt_msl", "alt_msl_m", "altitude_msl", "ele", "elevation", "gps_alt", "gps_altitude"),
+    ),
+}
+_ZEROS = dict(
+    zip(HEIGHT_COLUMNS, (HeightsFrom.LAUNCH, HeightsFrom.UNSTATED, HeightsFrom.SEA), strict=True)
+)
+
+
+def height_column(columns: Collection[str]) -> tuple[str, HeightsFrom]:
+    """Which of `HEIGHT_COLUMNS` to read from a table, and what it counts from."""
+    name = next((name for name in HEIGHT_COLUMNS if name in columns), "alt_m")
+    return name, _ZEROS[name]
 
 
 @dataclass(frozen=True)
@@ -53,7 +74,7 @@ def above_launch(
         missing[known] = _unmeasured(times_s[known], heights_m[known], zero, is_track)
     if missing.all():
         other = "" if is_track else ", or the flight's --track"
-        raise BadInputError(f"{source} has no heights. Give {_HEIGHT}{other}.")
+        raise BadInputError(f"{source} has no heights in metres. Give {_HEIGHT}{other}.")
     if missing.any():
         warn(
             f"{missing.sum()} of {len(missing)} fixes in {source} have no true height, and take "

@@ -43,7 +43,7 @@ class Fixes:
 
 def read_ulog(path: Path, warn: Warn) -> Fixes:
     """The estimated position if there is one, on the GNSS receiver's clock."""
-    _refuse_larger(path, limits.MAX_UNZIPPED_BYTES)  # an hour's flight logs about 200 MB
+    _refuse_unreadable(path, limits.MAX_UNZIPPED_BYTES)  # an hour's flight logs about 200 MB
     for message in (formats := _load_ulog(path, parse_header_only=True).message_formats):
         _count_fields(message, formats, {}, 0, path)
     log = _load_ulog(path, message_name_filter_list=[*_TOPICS, "home_position"])
@@ -152,7 +152,7 @@ def read_tlog(path: Path, warn: Warn) -> Fixes:
 
 
 def _mavlink_messages(path: Path, warn: Warn) -> Iterator[Any]:
-    _refuse_larger(path, limits.MAX_FILE_BYTES)
+    _refuse_unreadable(path, limits.MAX_FILE_BYTES)
     try:
         from pymavlink import mavutil
         from pymavlink.dialects.v20 import common
@@ -191,11 +191,13 @@ def _too_damaged(path: Path) -> BadInputError:
     return BadInputError(f"{path} is too damaged to read. Copy it from the vehicle again.")
 
 
-def _refuse_larger(path: Path, max_bytes: int) -> None:
+def _refuse_unreadable(path: Path, max_bytes: int) -> None:
     try:
         size = path.stat().st_size
     except OSError as error:
         raise BadInputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    if path.suffix.lower() == ".gz":  # both libraries need a file in which they can seek
+        raise BadInputError(f"{path} is gzipped. Unzip it first.")
     if size > max_bytes:
         raise BadInputError(
             f"{path} is larger than {max_bytes // 10**6} MB, which is the limit. Export its "

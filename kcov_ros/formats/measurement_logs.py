@@ -7,7 +7,7 @@ import numpy as np
 
 from kcov_ros.errors import BadInputError
 from kcov_ros.formats.clocks import read_times_s
-from kcov_ros.formats.flight_heights import GivenHeights, HeightsFrom, above_launch
+from kcov_ros.formats.flight_heights import GivenHeights, HeightsFrom, above_launch, height_column
 from kcov_ros.formats.measurements import measurements_in, read_measurement_table
 from kcov_ros.formats.table import Row, Table
 from kcov_ros.formats.text import Warn
@@ -34,9 +34,12 @@ def read_measurement_log(
             f"{sum(blank)} rows of {path} have {values} as their strength, which means that it "
             "was not measured. They count as heard, with no strength."
         )
-    heights_m = np.array([row.optional_number("alt_m") for row in fixed], float)
+    height, zero = height_column(table.columns)
+    if "format" in table.columns:  # kcov_ros wrote it
+        height, zero = "alt_m", HeightsFrom.LAUNCH
+    heights_m = np.array([row.optional_number(height) for row in fixed], float)
     readable = [
-        _with(row, alt_m=row.text("alt_m") if np.isfinite(alt_m) else "0", blank=is_blank)
+        _with(row, alt_m=row.text(height) if np.isfinite(alt_m) else "0", blank=is_blank)
         for row, alt_m, is_blank in zip(fixed, heights_m, blank, strict=True)
     ]
     rows = measurements_in(Table(table.columns, readable), path, warn)
@@ -45,7 +48,6 @@ def read_measurement_log(
     times_s, unit = read_times_s(fixed)
     if unit:
         warn(f"The times in {path} are read as {unit} since boot.")
-    zero = HeightsFrom.LAUNCH if "format" in table.columns else HeightsFrom.UNSTATED
     order = times_s.argsort(kind="stable")
     heights_m[order] = above_launch(times_s[order], heights_m[order], zero, given, path, warn)
     return [

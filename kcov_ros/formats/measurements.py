@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from kcov_ros.formats.atomic import write_atomically
+from kcov_ros.formats.flight_heights import HEIGHT_COLUMNS
 from kcov_ros.formats.table import LAT_HEADINGS, LON_HEADINGS, Row, Table, as_text_cell, read_table
 from kcov_ros.formats.text import Warn, ignore
 from kcov_ros.geo.longitude import wrapped
@@ -49,11 +50,13 @@ def write_measurements(rows: Iterable[Measurement], path: Path) -> None:
 
 
 def read_measurements(path: Path, encoding: str = "", warn: Warn = ignore) -> list[Measurement]:
-    return measurements_in(read_measurement_table(path, encoding, warn), path, warn)
+    return measurements_in(read_table(path, _COLUMNS, _REQUIRED, encoding, warn), path, warn)
 
 
 def read_measurement_table(path: Path, encoding: str = "", warn: Warn = ignore) -> Table:
-    return read_table(path, _COLUMNS, _REQUIRED, encoding, warn)
+    """With any of the columns of heights, or with none."""
+    required = [name for name in _REQUIRED if name != "alt_m"]
+    return read_table(path, _COLUMNS | HEIGHT_COLUMNS, required, encoding, warn)
 
 
 def measurements_in(table: Table, path: Path, warn: Warn = ignore) -> list[Measurement]:

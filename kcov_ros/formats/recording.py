@@ -10,11 +10,12 @@ import numpy as np
 
 from kcov_ros.errors import BadInputError
 from kcov_ros.formats.address_lists import read_addresses
-from kcov_ros.formats.capture import CaptureLoss, first_bytes, read_packets
+from kcov_ros.formats.capture import CaptureLoss, first_bytes, is_capture, read_packets
+from kcov_ros.formats.clocks import YEAR_2001_S
 from kcov_ros.formats.flight_heights import GivenHeights, HeightsFrom, above_launch
 from kcov_ros.formats.kismet import SQLITE_MAGIC, read_kismet
 from kcov_ros.formats.measurement_logs import refuse_unplaced
-from kcov_ros.formats.scanner_logs import Logged, scanner_log_reader
+from kcov_ros.formats.scanner_logs import Logged, read_plain_log, scanner_log_reader
 from kcov_ros.formats.text import Warn, ignore
 from kcov_ros.formats.track import TrackPoint, load_track
 from kcov_ros.rf.addresses import Addresses
@@ -25,7 +26,9 @@ from kcov_ros.rf.packets import PacketKind
 from kcov_ros.settings.receiver import JoinSettings
 
 _MAX_SAMPLES = 1_000_000
+_TABLES = (".csv", ".tsv", ".txt")
 _HEARD = (PacketKind.PROBE, PacketKind.WIFI, PacketKind.BLUETOOTH)
+_CLOCK_JUMP_S = 3600  # a longer pause between packets is a clock being set, or a recorder off
 _ZONE_STEP_S, _FARTHEST_ZONE_S = 1800, 14 * 3600
 
 
@@ -109,6 +112,8 @@ class RecordingReader:
         file, offset_s = _Recorded(path), self.settings.clock_offset_s
         losses: list[CaptureLoss] = []
         read_text_log = scanner_log_reader(path)
+        if not read_text_log and path.suffix.lower() in _TABLES and not is_capture(path):
+            read_text_log = read_plain_log
         # A text log is bounded by its size, and stamps a whole scan with one second.
         limit_hz = None if read_text_log else self.settings.max_samples_hz
         listener = PacketListener(self.addresses, limit_hz)
@@ -123,14 +128,15 @@ class RecordingReader:
                 for time_s, packet, link in read_packets(path, self.warn, losses.append)
                 for sighting in listener.sightings(packet, link)
             )
-        limited_s = set()
+        limited_s, busy_s = set(), set()
         for each in logged:
-            time_s, dropped = each.time_s + offset_s, listener.dropped
+            time_s, crowded_out = each.time_s + offset_s, listener.crowded_out
+            busy_s.add(time_s // 1)
             file.first_s, file.last_s = min(file.first_s, time_s), max(file.last_s, time_s)
             if sample := listener.admit(time_s, each.sighting):
                 file.samples.append(sample)
                 file.places.append(each[2:])
-            elif listener.dropped > dropped:
+            elif listener.crowded_out > crowded_out:
                 limited_s.add(round(time_s, 1))
             if len(file.samples) > _MAX_SAMPLES:
                 raise BadInputError(
@@ -139,6 +145,8 @@ class RecordingReader:
                 )
         file.lossy_s += [(time_s - 0.05, time_s + 0.05) for time_s in limited_s]
         file.lossy_s += [(loss.from_s + offset_s, loss.to_s + offset_s) for loss in losses]
+        pauses_s = itertools.pairwise(sorted(busy_s))
+        file.lossy_s += [(a + 1, b - 1) for a, b in pauses_s if b - a > _CLOCK_JUMP_S]
         self._account(file, listener, sum(loss.packets for loss in losses))
         return file
 
@@ -157,7 +165,7 @@ class RecordingReader:
                 f"Nothing in {path} shows that Wi-Fi or Bluetooth was being listened to. Its "
                 f"packets are: {left_out}."
             )
-        unprobed = counts[PacketKind.WIFI] and not counts[PacketKind.PROBE] and not is_log(path)
+        unprobed = counts[PacketKind.WIFI] and not counts[PacketKind.PROBE] and is_capture(path)
         if left_out or unprobed:
             self.warn(
                 f"{path} holds {counts.total()} frames"
@@ -172,7 +180,8 @@ class RecordingReader:
             )
         if listener.dropped:
             self.warn(
-                f"{listener.dropped} frames of {path} were over the rate limits, and left out."
+                f"{listener.dropped} frames of {path} were over the rate limits, and left out. "
+                f"{listener.dropped - listener.crowded_out} of them only repeat a busy address."
             )
         if lost:
             self.warn(
@@ -192,6 +201,11 @@ class RecordingReader:
         lag_s = (begin_s + end_s - file.first_s - file.last_s) / 2
         zone_s = round(lag_s / _ZONE_STEP_S) * _ZONE_STEP_S
         fits = file.first_s + zone_s <= end_s and file.last_s + zone_s >= begin_s
+        if file.last_s - offset_s < YEAR_2001_S:
+            return (
+                f"{apart} The recording's count from boot, or its clock was never set. Give the "
+                "Unix time at which that clock read zero, in seconds, as --clock-offset."
+            )
         if fits and abs(zone_s) <= _FARTHEST_ZONE_S:
             remedy = f"If one is in local time, give --clock-offset {offset_s + zone_s:.0f}."
         else:

@@ -1,4 +1,4 @@
-"""The text logs of Wi-Fi scanners: WiGLE's CSV, and airodump-ng's .log.csv."""
+"""The text logs of Wi-Fi scanners: WiGLE's CSV, airodump-ng's .log.csv, and plain tables."""
 
 import math
 import re
@@ -10,11 +10,12 @@ from typing import NamedTuple
 from kcov_ros.errors import BadInputError
 from kcov_ros.formats import limits
 from kcov_ros.formats.capture import first_bytes
-from kcov_ros.formats.clocks import YEAR_2001_S
-from kcov_ros.formats.table import Row, find_table
+from kcov_ros.formats.clocks import YEAR_2001_S, read_times_s
+from kcov_ros.formats.table import Row, find_table, read_table
 from kcov_ros.formats.text import Warn, decode, ignore
 from kcov_ros.formats.track import has_fix
 from kcov_ros.rf.addresses import parse_address
+from kcov_ros.rf.measurement import BLE_SUFFIX
 from kcov_ros.rf.packets import PacketKind, Sighting, measured_dbm
 
 _WIGLE = {
@@ -34,6 +35,14 @@ _AIRODUMP = {
     "lat": ("latitude",),
     "lon": ("longitude",),
     "type": (),
+}
+_PLAIN = {  # the names with dots are tshark's
+    "time": ("timestamp", "time_s", "datetime", "frame.time_epoch"),
+    "mac": ("address", "emitter", "wlan.sa", "wlan.ta"),
+    "rssi": (
+        *("rss", "rss_db", "rss_dbm", "rssi_db", "rssi_dbm", "signal"),
+        *("radiotap.dbm_antsignal", "wlan_radio.signal_dbm"),
+    ),
 }
 # A phone is in WiGLE's Wi-Fi rows only as a hotspot, so there access points are kept.
 _KINDS = {
@@ -73,6 +82,23 @@ def scanner_log_reader(path: Path) -> Callable[[Path, str, Warn], Iterator[Logge
     if "firstseen" in words and "currentlatitude" in words:
         return _read_wigle
     return _read_airodump if "localtime" in words and "bssid" in words else None
+
+
+def read_plain_log(path: Path, encoding: str, warn: Warn) -> Iterator[Logged]:
+    """A table of times, addresses and strengths, which a track has to place."""
+    rows = read_table(path, _PLAIN, _PLAIN, encoding, warn).rows
+    for row, time_s in zip(rows, read_times_s(rows)[0].tolist(), strict=True):
+        name = row.text("mac")
+        kind = PacketKind.BLUETOOTH if name.endswith(BLE_SUFFIX) else PacketKind.WIFI
+        address = parse_address(name.removesuffix(BLE_SUFFIX))
+        if name and not address:
+            raise row.error("mac", "Give six pairs of hex digits.")
+        # tshark lists the antennas' strengths after the combined one.
+        listed = re.match(r"(-\d+),-\d", row.text("rssi"))
+        rss_db = measured_dbm(float(listed[1]) if listed else row.optional_number("rssi"))
+        yield Logged(
+            time_s, Sighting(kind, address, rss_db) if address else Sighting(PacketKind.OTHER)
+        )
 
 
 def _read_wigle(path: Path, encoding: str, warn: Warn) -> Iterator[Logged]:

@@ -1,8 +1,12 @@
 """The one place where users' files become bytes, text and JSON."""
 
+import bz2
 import codecs
+import gzip
+import io
 import json
 import re
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -12,6 +16,7 @@ from kcov_ros.formats import limits
 
 Warn = Callable[[str], None]
 
+STREAM_MAGIC = (b"\x1f\x8b\x08", *(b"BZh%d1AY&SY" % level for level in range(1, 10)))
 _MARKS = (  # UTF-32's mark begins with UTF-16's, so it comes first
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -55,8 +60,25 @@ def beside(path: Path, suffix: str) -> Path | None:
     return min(found, key=lambda other: other.stem != path.stem, default=None)
 
 
+def unpacked(data: bytes, source: object) -> bytes:
+    """The content of a .gz or a .bz2."""
+    opener = bz2.open if data.startswith(b"BZh") else gzip.open
+    content = bytearray()
+    try:
+        with opener(io.BytesIO(data)) as packed:
+            while piece := packed.read(1 << 20):
+                content += piece
+                limits.refuse_past(len(content), limits.MAX_FILE_BYTES, "bytes unzipped", source)
+    except (OSError, EOFError, zlib.error) as error:
+        raise BadInputError(f"{source} is damaged or cut short ({error}). Copy it again.") from None
+    return bytes(content)
+
+
 def read_text(path: Path, encoding: str = "", warn: Warn = ignore) -> str:
-    return decode(read_bytes(path), path, encoding, warn)
+    data = read_bytes(path)
+    return decode(
+        unpacked(data, path) if data.startswith(STREAM_MAGIC) else data, path, encoding, warn
+    )
 
 
 def read_json(path: Path, encoding: str = "") -> Any:

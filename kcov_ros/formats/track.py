@@ -14,24 +14,23 @@ from kcov_ros.formats import limits
 from kcov_ros.formats.atomic import write_atomically
 from kcov_ros.formats.capture import first_bytes
 from kcov_ros.formats.clocks import YEAR_2001_S, read_times_s
-from kcov_ros.formats.flight_heights import GivenHeights, HeightsFrom, above_launch
+from kcov_ros.formats.flight_heights import (
+    HEIGHT_COLUMNS,
+    GivenHeights,
+    HeightsFrom,
+    above_launch,
+    height_column,
+)
 from kcov_ros.formats.flight_logs import ULOG_MAGIC, Fixes, px4_fixes, read_tlog, read_ulog
 from kcov_ros.formats.table import LAT_HEADINGS, LON_HEADINGS, Row, Table, read_table
 from kcov_ros.formats.text import Warn, ignore, read_text
 
 _PX4_COLUMNS = ("time_utc_usec", "timestamp_sample")
-_HEIGHT_COLUMNS = {
-    "relative_alt_m": HeightsFrom.LAUNCH,
-    "alt_m": HeightsFrom.UNSTATED,
-    "altitude_msl_m": HeightsFrom.SEA,
-}
 _COLUMNS = {
     "time": ("time_s", "timestamp", "datetime"),
     "lat": LAT_HEADINGS,
     "lon": LON_HEADINGS,
-    "relative_alt_m": ("relative_alt", "alt_rel", "rel_alt"),
-    "alt_m": ("alt", "altitude", "altitude_m", "height_m"),
-    "altitude_msl_m": ("amsl", "alt_amsl", "altitude_amsl", "alt_msl", "altitude_msl", "ele"),
+    **HEIGHT_COLUMNS,
     "vehicle": (),
     "fix_type": (),
     **dict.fromkeys(_PX4_COLUMNS, ()),
@@ -90,20 +89,20 @@ def load_track(
 
 
 def _read_fixes(path: Path, encoding: str, warn: Warn) -> Fixes:
-    suffix = path.suffix.lower()
-    if suffix == ".ulg" or first_bytes(path, len(ULOG_MAGIC)) == ULOG_MAGIC:
+    head, suffix = first_bytes(path, 1000), Path(path.name.lower().removesuffix(".gz")).suffix
+    if suffix == ".ulg" or head.startswith(ULOG_MAGIC):
         return read_ulog(path, warn)
     if suffix == ".tlog":
         return read_tlog(path, warn)
-    if suffix == ".gpx":
+    if suffix == ".gpx" or b"<gpx" in head:
         rows = _gpx_rows(read_text(path, encoding), path)
         return _from_rows(rows, "altitude_msl_m", HeightsFrom.SEA)
     table = read_table(path, _COLUMNS, ("time", "lat", "lon"), encoding)
-    height = next((name for name in _HEIGHT_COLUMNS if name in table.columns), "alt_m")
+    height, zero = height_column(table.columns)
     if set(_PX4_COLUMNS) & set(table.columns):
         return _from_px4_table(table, height)
     ours = height == "alt_m" and "vehicle" in table.columns
-    return _from_rows(table.rows, height, HeightsFrom.LAUNCH if ours else _HEIGHT_COLUMNS[height])
+    return _from_rows(table.rows, height, HeightsFrom.LAUNCH if ours else zero)
 
 
 def _from_rows(rows: list[Row], height: str, zero: HeightsFrom) -> Fixes:

@@ -72,12 +72,12 @@ class Receiver(Node):
         polled = self._radios.poll(now_s)
         if polled.samples is not None:
             self._publisher.publish(samples_to_msg(polled.samples, now_s))
-        log, missed = self.get_logger(), (self._radios.lost, self._listener.dropped)
+        log, missed = self.get_logger(), (self._radios.lost, self._listener.crowded_out)
         if polled.problems:
             log.error(" ".join(polled.problems), throttle_duration_sec=_REPEAT_WARNING_S)
         if missed != self._reported and log.warning(
             f"So far {missed[0]} frames were lost from a full buffer, and {missed[1]} were over "
-            "the rate limits.",
+            "max_samples_hz.",
             throttle_duration_sec=_REPEAT_WARNING_S,
         ):
             self._reported = missed

@@ -24,6 +24,7 @@ class PacketListener:
         self.addresses = addresses
         self.counts: Counter[PacketKind] = Counter()
         self.dropped = 0  # by the rate limits
+        self.crowded_out = 0  # those of them that were no mere repeats, and may hide a phone
         self._stations = Stations()
         self._limits = {
             suffix: _RateLimit(max_samples_hz) for suffix in ("", BLE_SUFFIX) if max_samples_hz
@@ -60,6 +61,7 @@ class PacketListener:
         limit = self._limits.get(suffix)
         if limit and not limit.admits(address, int(time_s), address in self.addresses.watch):
             self.dropped += 1
+            self.crowded_out += not limit.has_plenty_of(address)
             return None
         return Sample(time_s, self.addresses.name(address) + suffix, rss_db)
 
@@ -79,7 +81,7 @@ class _RateLimit:
         if second not in (self._second, self._second - 1):  # frames may come a little out of order
             self._second, self._passed, self._passed_new = second, 0, 0
             self._by_address.clear()
-        if self._by_address[address] >= _SAMPLES_HZ_EACH:
+        if self.has_plenty_of(address):
             return False
         if not watched:
             new = not self._remember(address)
@@ -91,6 +93,10 @@ class _RateLimit:
             self._passed_new += new
         self._by_address[address] += 1
         return True
+
+    def has_plenty_of(self, address: bytes) -> bool:
+        """Whether it has had its share of this second."""
+        return self._by_address[address] >= _SAMPLES_HZ_EACH
 
     def _remember(self, address: bytes) -> bool:
         """Whether it was heard before."""

@@ -45,7 +45,7 @@ class Radios:
             return Polled(None, problems)
         packets.sort(key=lambda packet: packet[0])
         samples = [sample for packet in packets for sample in self._listener.samples(*packet)]
-        marked, self._marked = self._marked, self.lost + self._listener.dropped
+        marked, self._marked = self._marked, self.lost + self._listener.crowded_out
         if problems or was_deaf or self._marked > marked:
             samples.append(Sample(now_s, "", LOST))
         return Polled(samples, problems)

@@ -94,7 +94,7 @@ def test_each_form_of_the_flight_gives_the_same_rows_with_the_address_hashed(rea
     [
         ("log_amsl.csv", "1,540 m, must be above the sea.*--ground-amsl"),
         ("wigle.csv", "1,540 m, are above the sea.*--ground-amsl"),
-        ("airodump.log.csv", "no heights. Give --height"),
+        ("airodump.log.csv", "no heights in metres. Give --height"),
         ("probes.pcap --track track_boot_us.csv", "microseconds since boot"),
         ("airodump.cap --track flight.gpx", "airodump-ng strips them"),
         ("log_ok.csv --height nan", "--height is nan"),
@@ -144,6 +144,41 @@ def test_heights_above_the_sea_are_used_once_the_ground_is_given(read, first):
 def test_heights_that_may_be_above_the_sea_are_named(read, height):
     edit("log_amsl.csv", b",1540,", b",%s," % height)
     assert f"{height.decode()} m, are taken as above the launch" in read("log_amsl.csv")[1]
+
+
+@pytest.mark.parametrize("heading", [b"alt_amsl", b"Elevation (m)", b"gps_alt"])
+def test_a_column_named_for_the_sea_is_never_taken_for_the_height_flown(read, heading):
+    edit("log_ok.csv", b"altitude", heading)
+    edit("log_ok.csv", b",40,", b",95,")
+    with pytest.raises(BadInputError, match="95 m, are above the sea"):
+        read("log_ok.csv")
+    assert_right(read("log_ok.csv --ground-amsl 55")[0])
+
+
+def test_a_table_with_no_heights_in_metres_asks_for_one(read):
+    edit("log_ok.csv", b"altitude", b"altitude_ft")
+    with pytest.raises(BadInputError, match="no heights in metres"):
+        read("log_ok.csv")
+    assert_right(read("log_ok.csv --height 40")[0])
+
+
+def test_tables_and_tracks_may_be_gzipped(read):
+    for name in ("log_ok.csv", "flight.gpx", "flight.tlog"):
+        Path(f"{name}.gz").write_bytes(gzip.compress(Path(name).read_bytes()))
+    assert_right(read("log_ok.csv.gz")[0])
+    assert_right(read("probes.pcap --track flight.gpx.gz")[0])
+    with pytest.raises(BadInputError, match="Unzip it"):
+        read("probes.pcap --track flight.tlog.gz")
+
+
+def test_a_track_places_a_table_of_strengths_as_tshark_writes_it(read):
+    lines = [f"{row.time_s}\t{row.emitter}\t{row.rss_db:.0f},-99,-98" for row in RIGHT]
+    header = "frame.time_epoch\twlan.sa\tradiotap.dbm_antsignal"
+    Path("t.tsv").write_text("\n".join([header, *lines, f"{BOOT_S}\t\t-50"]))
+    rows, warnings = read("t.tsv --track flight.gpx")
+    assert_right([row for row in rows if row.emitter])
+    assert rows[-1].emitter.startswith("anon-") and "1 of other kinds" in warnings
+    assert_right(read("log_ok.csv --track flight.gpx")[0])
 
 
 def test_rows_with_no_fix_are_counted_and_nothing_but_those_is_refused(read):
@@ -363,9 +398,18 @@ def test_the_time_between_two_captures_is_not_silence(read):
     assert (len(rows), silent(rows)) == (8, 0)
 
 
+def test_hovers_before_a_recorder_set_its_clock_are_not_silence(read):
+    times_s = [row.time_s - BOOT_S for row in RIGHT[:32]] + [row.time_s for row in RIGHT[32:]]
+    Path("c").write_bytes(pcap([(time_s, probe(PHONE)) for time_s in times_s]))
+    rows, warnings = read("c --track flight.gpx")
+    assert (len(rows), silent(rows)) == (4, 0)
+    assert "32 of 36 samples are outside" in warnings
+
+
 @pytest.mark.parametrize(
     ("frames", "cause"),
     [
+        ([(45.0, probe(PHONE))], "count from boot, or its clock was never set"),
         ([(RIGHT[0].time_s, probe(PHONE, flags=0x40))], "1 damaged"),
         ([(BOOT_S, probe(PHONE)), (BOOT_S + 999, probe(PHONE))], "2 of 2 samples are outside"),
     ],

@@ -197,8 +197,12 @@ def batches(count, *sources):
 
 
 def test_each_loss_is_marked_once():
-    source = Scripted([], 3, [], [probe(PHONE)] * 11, [])
-    assert batches(5, source) == [[], "L", [], "s" * 10 + "L", []]
+    crowd = [probe(index.to_bytes(6, "big")) for index in range(1, 60)]
+    assert batches(5, Scripted([], 3, [], crowd, [])) == [[], "L", [], "s" * 50 + "L", []]
+
+
+def test_the_repeats_of_a_busy_phone_are_thinned_and_are_no_loss():
+    assert batches(2, Scripted([probe(PHONE)] * 99, [probe(PHONE)])) == ["s" * 10, []]
 
 
 def test_a_deaf_receiver_has_no_heartbeat_and_marks_the_break_afterwards():

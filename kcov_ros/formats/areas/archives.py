@@ -1,7 +1,5 @@
 """Zips and gzipped files: what is taken out of them, within the limits, and what is not."""
 
-import bz2
-import gzip
 import io
 import shutil
 import zipfile
@@ -12,29 +10,16 @@ from kcov_ros.errors import BadInputError
 from kcov_ros.formats import limits
 from kcov_ros.formats.areas.gis import SIDECARS
 from kcov_ros.formats.areas.roles import names_a_zone, some
-from kcov_ros.formats.text import Warn
+from kcov_ros.formats.text import Warn, unpacked
 
 ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
-STREAM_MAGIC = (b"\x1f\x8b\x08", *(b"BZh%d1AY&SY" % level for level in range(1, 10)))
 _MAP_SUFFIXES = (
     *(".kml", ".kmz", ".zip", ".gpx", ".shp", ".gpkg", ".geojson", ".plan", ".cot", ".osm", ".pbf"),
     *(".geojsonl", ".geojsons", ".waypoints", ".poly", ".fen"),
 )
 # Beside a map these are its notes, or the same map again.
 _TEXT_SUFFIXES = (".json", ".jsonl", ".ndjson", ".csv", ".tsv", ".txt")
-_TRIMMINGS = (
-    ".png",
-    ".jpg",
-    ".jpeg",
-    ".gif",
-    ".xml",
-    ".sld",
-    ".lyr",
-    ".qml",
-    ".sbn",
-    ".sbx",
-    ".qix",
-)
+_TRIMMINGS = (*(".png", ".jpg", ".jpeg", ".gif"), *(".xml", ".sld", ".lyr", ".qml", ".sbn", ".sbx"))
 _MOST_NAMED = 60
 
 
@@ -52,21 +37,9 @@ class Unpacker:
 
     def stream(self, data: bytes, source: str) -> bytes:
         """The content of a .gz or a .bz2."""
-        opener = bz2.open if data.startswith(b"BZh") else gzip.open
-        content = bytearray()
-        try:
-            with opener(io.BytesIO(data)) as packed:
-                while piece := packed.read(1 << 20):
-                    content += piece
-                    limits.refuse_past(
-                        len(content), limits.MAX_FILE_BYTES, "bytes unzipped", source
-                    )
-        except (OSError, EOFError, zlib.error) as error:
-            raise BadInputError(
-                f"{source} is damaged or cut short ({error}). Copy it again."
-            ) from None
+        content = unpacked(data, source)
         self._count(len(content), source)
-        return bytes(content)
+        return content
 
     def zip(self, data: bytes, folder: Path, source: str) -> list[tuple[PurePosixPath, Path]]:
         """The name and a copy of each area file in it. The rest are named in a warning."""

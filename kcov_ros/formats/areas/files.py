@@ -14,7 +14,7 @@ from kcov_ros.formats.areas.markup import read_markup
 from kcov_ros.formats.areas.qgc import is_qgc_plan, read_qgc_plan
 from kcov_ros.formats.areas.vertices import read_vertices
 from kcov_ros.formats.areas.waypoints import WPL_HEADER, read_waypoints
-from kcov_ros.formats.text import Warn, beside, decode, parse_json_values, read_bytes
+from kcov_ros.formats.text import STREAM_MAGIC, Warn, beside, decode, parse_json_values, read_bytes
 
 _JSON_SUFFIXES = (".geojson", ".json", ".plan")
 
@@ -41,7 +41,7 @@ class _Opener:
 
     def layers(self, path: Path, source: str, zip_depth: int = 0) -> list[Layer]:
         data = read_bytes(path)
-        while data.startswith(archives.STREAM_MAGIC):
+        while data.startswith(STREAM_MAGIC):
             zip_depth = _deeper(zip_depth, source)
             data, path = self._unpacker.stream(data, source), path.with_suffix("")
         if data.startswith(gis.SHAPEFILE_MAGIC):
