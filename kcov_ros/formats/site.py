@@ -15,6 +15,7 @@ from kcov_ros.formats.areas import selection
 from kcov_ros.formats.areas.coordinates import place_name, to_wgs84
 from kcov_ros.formats.areas.feature import Axes, Feature, Layer
 from kcov_ros.formats.areas.files import read_layers
+from kcov_ros.formats.areas.osm import OSM_KIND
 from kcov_ros.formats.areas.roles import AREA, NO_FLY, START, TARGET, TITLES, some, sort_by_role
 from kcov_ros.formats.areas.shapes import Shaper
 from kcov_ros.formats.text import Warn, ignore
@@ -164,6 +165,10 @@ def _contents(
 ) -> Contents:
     ignored = sum((layer.ignored for layer in layers), Counter[str]())
     features = [feature for layer in layers for feature in layer.features]
+    if default == NO_FLY and any(layer.kind == OSM_KIND for layer in layers):
+        warn(
+            f"{source}: of OpenStreetMap's objects, only buildings are zones, not masts or cables."
+        )
     by_role = sort_by_role(features, default, picks, source, ignored, warn)
     if default == TARGET and by_role[TARGET]:
         by_role[TARGET] = _targets(by_role[TARGET], source, settings, ignored, warn)
@@ -184,6 +189,9 @@ def _targets(
     features: list[Feature], source: str, settings: ReadSettings, ignored: Counter[str], warn: Warn
 ) -> list[Feature]:
     """Only targets are picked by attribute, so that no condition can drop a zone."""
+    distinct = selection.without_copies(features)
+    ignored += Counter({"repeated feature": len(features) - len(distinct)})
+    features = distinct
     if settings.where:
         picked = selection.picked_by(settings.where, features, source, warn)
         ignored += Counter({"unselected feature": len(features) - len(picked)})

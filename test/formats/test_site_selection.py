@@ -8,7 +8,18 @@ import osmium
 import pyogrio.raw
 import pytest
 import shapely
-from helpers.area_files import BOX, BOX_M2, feature, geojson, read, ring, write_gis, zipped
+from helpers.area_files import (
+    BOX,
+    BOX_M2,
+    feature,
+    geojson,
+    kml,
+    placemark,
+    read,
+    ring,
+    write_gis,
+    zipped,
+)
 
 from kcov_ros.errors import BadInputError
 from kcov_ros.formats.site import geodesic_area_m2
@@ -172,3 +183,14 @@ def test_overpass_may_put_the_places_in_the_ways(write):
     text = f'<osm version="0.6"><way id="1">{nodes}{tagged({"building": "yes"})}</way></osm>'
     site, warnings = read(write("a.osm", text))
     assert (geodesic_area_m2(site.targets), warnings) == (pytest.approx(BOX_M2, rel=1e-4), "")
+
+
+def test_a_layer_that_a_zip_holds_in_two_formats_is_searched_once(write):
+    graded = "</name><description><![CDATA[<td>grading</td>\n<td>Destroyed</td>]]></description>"
+    members = {
+        "houses.geojson": geojson(feature(BOX), feature(ring(8.56))),
+        "houses.kml": kml(placemark(BOX, "A")).replace("</name>", graded),
+    }
+    site, warnings = read(write("a.zip", zipped(members)), where="grading=Destroyed")
+    assert (len(site.targets), geodesic_area_m2(site.targets)) == (1, pytest.approx(BOX_M2, 1e-4))
+    assert "1 repeated feature, 1 unselected feature" in warnings

@@ -48,6 +48,7 @@ def table(header, *rows):
         ("radius", '"1,500 ft"', 457.2),
         ("Sperrradius", "60m", 60),
         ("rayon_m", "60", 60),
+        ("radm", "60", 60),
         ("radio (m)", "60", 60),
         ("buffer_m", "60", 60),
         ("Diameter (m)", "120", 60),
@@ -96,12 +97,16 @@ CIRCLES = {
     "style_aside": geojson(feature(MAST, "Point", radius_m=100, **{"marker-radius": 300})),
     "ed318": geojson(ed318(circle(100))),
     "ed269": json.dumps({"features": [ed269(), ed269(restriction="NO_RESTRICTION")]}),
-    "ed269_feet": json.dumps({"UASZoneList": [ed269("FT", radii=[328.1])]}),
+    "ed269_heights_in_feet": json.dumps({"UASZoneList": [ed269("FT")]}),
     "ed269_list": json.dumps([ed269()]),
     "kml_name": kml(placemark([MAST], "Helipad, 100 m radius", "Point")),
     "kml_table": kml(placemark([MAST], "A", "Point")).replace(
         "</name>", "</name><description><![CDATA[<td>Radius</td><td>100</td>]]></description>"
     ),
+    "kml_table_in_km": kml(placemark([MAST], "A", "Point")).replace(
+        "</name>", "</name><description><![CDATA[<td>RAD_KM</td><td>0.1</td>]]></description>"
+    ),
+    "note": geojson(feature(MAST, "Point", notes="Height 30 m. Radius (km): 0.1")),
     "garmin": '<gpx><wpt lat="47.4" lon="8.56"><extensions><gpxx:WaypointExtension>'
     "<gpxx:Proximity>100</gpxx:Proximity></gpxx:WaypointExtension></extensions></wpt></gpx>",
     "cot": COT,
@@ -154,6 +159,24 @@ def test_rows_that_may_be_corners_keep_their_polygon_too(zones, names):
     assert radii_m(found[1:]) == [10] * 3 and "corners or obstacles" in warnings
 
 
+@pytest.mark.parametrize(
+    "stated",
+    [{"height_m": 60, "id": 7}, {"name": "Mast, 60 m AGL"}, {"notes": "Elevation: 1,500 ft"}],
+)
+def test_a_height_is_no_radius(zones, stated):
+    assert radii_m(zones(geojson(feature(MAST, "Point", **stated)))[0]) == [10]
+
+
+@pytest.mark.parametrize(
+    ("stated", "room_m"),
+    [({"buffer_m": 20}, 20), ({"radius_m": 200}, 200), ({"radius_m": 94}, 0), ({"r": 255}, 0)],
+)
+def test_a_polygon_keeps_the_room_that_it_states_unless_it_is_that_circle(zones, stated, room_m):
+    found, _ = zones(geojson(feature(BOX, **stated)))
+    widened_m2 = BOX_M2 + 2 * room_m * (150.97 + 111.18) + math.pi * room_m**2
+    assert geodesic_area_m2(found) == pytest.approx(widened_m2, rel=0.002)
+
+
 def test_a_closed_outline_with_a_radius_is_widened_by_it(zones):
     (zone,), _ = zones("lat,lon,radius_m\n" + "".join(f"{y},{x},20\n" for x, y in BOX))
     widened_m2 = BOX_M2 + 40 * (150.97 + 111.18) + math.pi * 400
@@ -172,6 +195,11 @@ def test_a_closed_outline_with_a_radius_is_widened_by_it(zones):
         (geojson(feature(MAST, "Point", radius_m="1,500")), "thousands or decimals"),
         (geojson(feature(MAST, "Point", range=500)), "may be its radius"),
         (table("lat,lon,size", "{},60", "{},30", "{},40"), "may be its radius"),
+        (table("lat,lon,avoid_ft", "{},60", "{},30", "{},40"), "avoid_ft '60', which may be"),
+        (table("name,lat,lon,sugár", "Mast,{},60", "Silo,{},30"), "sugár '60', which may be"),
+        (table("name,lat,lon", "Mast,{}", "Silo 50m,{}"), "'50m' in its name"),
+        (geojson(feature(MAST, "Point", owner="X", circle="0.2 km")), "may be its radius"),
+        (geojson(feature(MAST, "Point", notes="40 m tall, keep 100 m away")), "'100 m' in its"),
         (table("name,lat,lon,radius_m", *["Cable,{},20"] * 3), "circles, or one outline"),
         (table("lat,lon,radius_m", "{},20", "{},", "{},"), "circles, or one outline"),
         ("47.4N 8.56E 60\n47.41N 8.56E 30\n47.41N 8.57E 40", "a height or a radius"),

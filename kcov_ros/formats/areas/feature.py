@@ -48,6 +48,7 @@ class Feature:
     attributes: dict[str, str] = field(default_factory=dict)  # by their names in the file
     decimal_mark: str = ""  # of its file, where that is known
     layer: str = ""  # the zipped file, GeoPackage layer or KML folder that holds it
+    member: str = ""  # the whole name of the zipped file that holds it
     is_fence: bool = False  # a vehicle must be inside every such feature at once
     is_place: bool = False  # as a target, its points are to be covered; they are no markers
     may_name_role: bool = True  # False where names are the world's, such as a shop called Target
@@ -106,9 +107,8 @@ def _as_text(
                 yield from _as_text(value, name)
             continue
         if isinstance(value, list):  # ED-318 gives a text in each of several languages
-            value = ", ".join(
-                str(v.get("text", "") if isinstance(v, dict) else v) for v in value[:20]
-            )
+            texts = [v["text"] for v in value[:20] if isinstance(v, dict) and "text" in v]
+            value = texts[0] if texts else ", ".join(map(str, value[:20]))
         is_missing = value is None or value != value  # a GIS table has NaN for no value
         yield ".".join(name), "" if is_missing else " ".join(str(value).split())
 

@@ -83,6 +83,7 @@ class _Opener:
                     if len(maps) > 1:  # as with folders, the files' names may give roles
                         for feature in layer.features:
                             feature.folders = (name.stem, *feature.folders)
+                            feature.member = str(name)
                             is_named = layer.kind == "GeoPackage"
                             feature.layer = feature.layer if is_named else name.stem
                     layers.append(layer)

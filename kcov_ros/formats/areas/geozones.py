@@ -58,8 +58,7 @@ def _volumes(zone: Any) -> list[dict[str, Any]]:
 
 
 def _outline(volume: dict[str, Any]) -> dict[str, Any]:
-    """A circle's radius is in the unit of the volume's heights, as InterUSS reads it too."""
+    """Where heights are in feet, a radius may be in either unit. Metres give the larger zone."""
     outline = volume["horizontalProjection"]
-    if "radius" not in outline:
-        return outline
-    return outline | {"radius_unit": volume.get("uomDimensions") or "M"}
+    in_metres = str(volume.get("uomDimensions") or "M").upper() == "M"
+    return outline | {"radius_unit": "m"} if "radius" in outline and in_metres else outline

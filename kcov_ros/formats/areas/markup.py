@@ -1,5 +1,6 @@
 """KML, GPX and CoT. They are parsed here, not by GDAL, so that no link or entity is followed."""
 
+import html
 import re
 from xml.etree.ElementTree import Element
 
@@ -10,6 +11,9 @@ from kcov_ros.formats.areas.feature import Axes, Feature, Layer, positions
 from kcov_ros.formats.xml_tree import parse_xml
 from kcov_ros.geo.frame import Floats
 
+# ArcGIS, and so Copernicus and UNOSAT, write a feature's attributes as a table in its description.
+_TABLE_ROW = re.compile(r"(?i)<t[dh][^<>]*>([^<>]+)</t[dh]>\s*<td[^<>]*>([^<>]*)</td>")
+_LONGEST_DESCRIPTION = 50_000
 _NOT_FEATURES = {
     "groundoverlay": "image overlay",
     "photooverlay": "image overlay",
@@ -58,6 +62,9 @@ def _placemark(element: Element, folders: tuple[str, ...], layer: Layer) -> Feat
     properties = {data.get("name", ""): data.findtext("value") for data in element.iter("data")}
     properties |= {data.get("name", ""): data.text for data in element.iter("simpledata")}
     if description := element.findtext("description"):
+        rows = _TABLE_ROW.findall(description[:_LONGEST_DESCRIPTION])
+        properties = {name.strip(): html.unescape(value) for name, value in rows} | properties
+        description = _TABLE_ROW.sub(" ", description[:_LONGEST_DESCRIPTION])
         properties.setdefault("description", re.sub("<[^<>]*>", " ", description))
     feature = Feature.described(properties, f"placemark {len(layer.features) + 1}", folders)
     feature.name, feature.layer = _name(element) or feature.name, "/".join(folders)

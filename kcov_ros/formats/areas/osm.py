@@ -20,6 +20,7 @@ from kcov_ros.geo.frame import Floats
 
 OSM_XML = re.compile(r"\s*(?:<\?.{0,200}?\?>\s*|<!--[^>]*>\s*){0,5}<osm[\s>/]", re.DOTALL)
 PBF_MAGIC = re.compile(rb"\0\0..\x0a\x09OSMHeader", re.DOTALL)
+OSM_KIND = "OpenStreetMap"
 _BUILDING = "building"
 
 _Nodes = dict[int, tuple[float, float]]
@@ -68,7 +69,7 @@ def _read(data: bytes, form: str, source: str, keys: Collection[str], warn: Warn
         nodes = _inline_nodes(buffer, ways.keys()) | nodes if wanted - nodes.keys() else nodes
     except (RuntimeError, ValueError, IndexError, osmium.InvalidLocationError) as error:
         raise BadInputError(f"{source} is damaged OSM data ({error}). Export it again.") from None
-    layer, cut = Layer(source, "OpenStreetMap", "EPSG:4326", Axes.NAMED), 0
+    layer, cut = Layer(source, OSM_KIND, "EPSG:4326", Axes.NAMED), 0
     for item in picked:
         feature = _feature(item, ways, nodes)
         cut += bool(feature.doubt)

@@ -5,11 +5,15 @@ from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
+from kcov_ros.formats.areas.feature import KNOWN_KEYS, NOTE_KEYS
 from kcov_ros.formats.lengths import metres_per
 from kcov_ros.formats.numbers import parse_number, plain_text
 from kcov_ros.formats.table import NO_VALUE
 
-_RADIUS = "radius|radii|rayon|raggio|straal|umkreis|promie[nń]|радиус|반경|반지름|半径"
+_RADIUS = (
+    "radio?us|raduis|radii|rayon|raggio|straal|umkreis|promie[nń]|polom[eě]r|yar[ıi][cç]ap"
+    "|рад[иі]ус|반경|반지름|半径"
+)
 _DIAMETER = "di[aá]m[eè]t(?:er|re|ro)|durchmesser|диаметр|직경|直径"
 _HALVED = f"{_DIAMETER}|diam|dia|width"
 # Words in an attribute's name, by what else it takes for its value to be a radius.
@@ -17,25 +21,48 @@ _STEMS = {
     # Nothing else.
     "named": f"{_RADIUS}|{_DIAMETER}",
     # That the value is a number.
-    "short": r"^r\b|\b(rad|raio|radie|säde|diam|buff?|buffer|puffer|stand ?off|proximity)\b",
+    "short": r"^r\b|\brad(?=(m|km|ft|nm)$)"
+    r"|\b(rad|raio|radie|säde|diam|buff?|buffer|puffer|stand ?off|proximity)\b",
     # A unit of length: the Spanish words mean a wireless set and a day too.
     "with_unit": r"\b(radio|dia|width)\b",
     # More than a file can say.
     "vague": r"\b(dist|distance|range|size|extent|clearance|separation|margin|keep ?out)\b|abstand",
 }
 _NOT_GROUND = re.compile(r"\b(marker|icon|stroke|symbol|font|label|line|px|pixels?|vert\w*)\b")
+# Words for numbers that say nothing of how wide a thing is.
+_VERTICAL = (
+    r"h|z|ht|hgt|alt\w*|ele|elev\w*|\w*heights?|high|tall|agl|a?msl|asl|sfc|floor|ceiling|top|base"
+    r"|upper|lower|vert\w*|depth|\w*h(?:ö|oe|o)he|hoch|hauteur|altura|altezza|hoogte|높이|고도|高さ|高度"
+)
+_NO_SIZE = re.compile(
+    rf"\b(?:{_VERTICAL}|x|y|lat\w*|lon\w*|lng|east\w*|north\w*|accuracy|error|.dop|nr|n|no(?! fly)"
+    r"|(?:[fgou]|object|uu)?id"
+    r"|num\w*|index|idx|seq\w*|order|rank|row|point|pt|vertex|wp|waypoint|part|ring|code|ref|class"
+    r"|type|priority|levels?|floors|count|year|date|time\w*|created|updated|version|area|length"
+    r"|angle|heading|bearing|speed|opacity|fill|colou?r|weight|scale|visibility|extrude|tessellate"
+    r"|polygon|shape|segment|sector|name|title|kv|voltage)\b|^zone$|^$"
+)
+_LENGTH = re.compile(
+    r"(?i)(?<![\w.,])\d+(?:[.,]\d+)? ?(?:m|km|ft|nm|mi|met(?:er|re)s|feet|miles?)\b"
+)
+_HEIGHT_IN_WORDS = re.compile(
+    rf"(?i)\b(?:{_VERTICAL}|accuracy)\b[^\d,;]{{0,15}}\d[\d.,]*"
+    rf"|(?<![\d.,])\d[\d.,]* ?[a-z]+ (?:{_VERTICAL}|above)\b"
+)
+_MARGIN = re.compile(r"\b(buffer|puffer|stand ?off)\b")
 _FILLER = re.compile(r"\b(in|en|of|the|zone|value|size|dist|distance|circle|min|max|nfz|safety)\b")
 _UNIT_KEY = re.compile(r"(?:^| )(?:units?|uom|einheit|unité)$")
 _AMOUNT = re.compile(r"([-+]?[\d.,' _]*\d(?:[eE][-+]?\d+)?\.?)\s*(\D*)")
 _NUMBER, _WORD = r"(?:\d+(?:[.,]\d+)*|\.\d+)", r"(?:(?:nautical|statute) )?[a-z]+\b"
 _PHRASE = re.compile(
-    rf"(?:\b(?:{_RADIUS}|within)\b\s*(?:of|[:=])?|\br\s*=)\s*"
+    rf"(?:\b(?:{_RADIUS}|within)(?:_| ?[(\[])(?P<named>[a-z]+)[)\]]?\s*[:=]?"
+    rf"|\b(?:{_RADIUS}|within)\b\s*(?:of|[:=])?|\br\s*=)\s*"
     rf"(?P<after>{_NUMBER})(?: ?(?P<its>{_WORD}))?"
     rf"|(?<![\d.,])(?P<before>{_NUMBER})[ -]?(?P<unit>{_WORD})[ -](?:{_RADIUS})\b",
     re.IGNORECASE,
 )
 _LARGEST_M = 1e6
-VAGUE_DOUBT = "has the {}, which may be its radius. Name that radius_m, or remove it."
+VAGUE_DOUBT = "has the {}, which may be its radius. Add a radius_m, or remove that."
 
 
 class Radius(NamedTuple):
@@ -53,18 +80,18 @@ class _Key(NamedTuple):
 
 def stated_radius(attributes: Mapping[str, str], decimal_mark: str = "") -> Radius | None:
     """The largest that the attributes state. Raises a ValueError if one cannot be read."""
-    radii = []
+    found = []
     for name, key, value in _sizes(attributes):
         if _is_sure(key, value):
             try:
                 radius = _radius(value, key.unit or _unit_beside(attributes), decimal_mark)
             except ValueError as error:
                 raise ValueError(f"has the {name[:30]} {value[:30]!r}, {error}") from None
-            radii.append(radius._replace(metres=radius.metres * key.share))
-    return max((radius for radius in radii if radius.metres), default=None)
+            found.append(radius._replace(metres=radius.metres * key.share))
+    return max((radius for radius in found if radius.metres), default=None)
 
 
-def vague_size(attributes: Mapping[str, str]) -> str:
+def _vague_size(attributes: Mapping[str, str]) -> str:
     """An attribute that may be a radius or something else, such as `range`, or an empty text."""
     for name, key, value in _sizes(attributes):
         if not _is_sure(key, value) and _AMOUNT.fullmatch(value) and re.search("[1-9]", value):
@@ -72,16 +99,59 @@ def vague_size(attributes: Mapping[str, str]) -> str:
     return ""
 
 
+def unexplained_size(attributes: Mapping[str, str], words: str = "") -> str:
+    """What may be a radius, or an empty text: a `range`, a length that is no height, a lone number.
+
+    No list of spellings is whole, so a zone's lengths are in doubt until they are explained.
+    """
+    if vague := _vague_size(attributes):
+        return vague
+    others = {
+        name: plain_text(value)
+        for name, value in attributes.items()
+        if value and name.lower() not in (*KNOWN_KEYS, *NOTE_KEYS) and not _is_no_size(name)
+    }
+    for name, value in others.items():
+        amount = _AMOUNT.fullmatch(value[:100])
+        if amount and re.search("[1-9]", value):
+            is_length = metres_per(amount[2]) or metres_per(_words(name).split()[-1])
+            if is_length or (len(others) == 1 and not amount[2]):
+                return f"{name[:30]} {value[:30]!r}"
+    length = _LENGTH.search(_HEIGHT_IN_WORDS.sub(" ", words[:10_000]))
+    return f"length {length[0]!r} in its name or notes" if length else ""
+
+
+def margins(attributes: Mapping[str, str]) -> dict[str, str]:
+    """The attributes that ask for room round a shape, such as `buffer_m`."""
+    return {name: value for name, value in attributes.items() if _MARGIN.search(_words(name))}
+
+
+def radii(attributes: Mapping[str, str]) -> dict[str, str]:
+    """The attributes that are named for a radius in so many words, and their units."""
+    return {
+        name: value
+        for name, value in attributes.items()
+        if _is_unit_key(name) or ((key := _key(name)) and key.kind == "named")
+    }
+
+
 def is_about_size(name: str) -> bool:
     """Whether an attribute of this name may state a radius or its unit."""
     return _key(name) is not None or _is_unit_key(name)
+
+
+def may_be_a_length(name: str) -> bool:
+    """Whether `unexplained_size` would take an attribute of this name for one."""
+    return not _is_no_size(name) and bool(metres_per(_words(name).split()[-1]))
 
 
 def radius_in_words(text: str) -> tuple[str, str]:
     """The amount in words such as "radius 2 NM" or "500 m radius", and the text without them."""
     for phrase in _PHRASE.finditer(text):
         unit = phrase["its"] or phrase["unit"] or ""
-        if metres_per(unit):
+        if phrase["named"]:  # as in "Radius (m): 100"
+            amount, end = f"{phrase['after']} {phrase['named']}", phrase.end("after")
+        elif metres_per(unit):
             amount, end = f"{phrase['after'] or phrase['before']} {unit}", phrase.end()
         elif phrase["after"] and not phrase[0].lower().startswith("within"):
             amount, end = phrase["after"], phrase.end("after")
@@ -104,6 +174,11 @@ def _is_sure(key: _Key, value: str) -> bool:
     if not amount or key.kind == "vague":
         return False
     return key.kind == "short" or bool(metres_per(key.unit) or metres_per(amount[2]))
+
+
+@lru_cache(maxsize=4096)
+def _is_no_size(name: str) -> bool:
+    return bool(_NO_SIZE.search(words := _words(name)) or _NOT_GROUND.search(words))
 
 
 def _words(name: str) -> str:

@@ -13,7 +13,7 @@ import numpy as np
 
 from kcov_ros.errors import BadInputError
 from kcov_ros.formats.areas.feature import KNOWN_KEYS, NOTE_KEYS, Feature
-from kcov_ros.formats.areas.radius import is_about_size
+from kcov_ros.formats.areas.radius import is_about_size, may_be_a_length
 from kcov_ros.formats.areas.roles import some
 from kcov_ros.formats.numbers import parse_number
 from kcov_ros.formats.table import heading_key
@@ -30,6 +30,7 @@ _ORDERS: dict[str, Callable[[float, float], bool]] = {
 }
 _DAMAGE = re.compile(r"damage|grading|dmg", re.IGNORECASE)
 _UNLIKE_SIZES = 100.0  # between the areas of two layers' usual polygons
+_SAME_DECIMALS = 6  # of a degree: about 10 cm
 _MOST_SHOWN = 12
 _key = lru_cache(maxsize=4096)(heading_key)
 
@@ -65,6 +66,7 @@ def is_needed(name: str, wanted: Collection[str]) -> bool:
     return (
         name.lower() in (*KNOWN_KEYS, *NOTE_KEYS)
         or is_about_size(name)
+        or may_be_a_length(name)
         or bool(_DAMAGE.search(name))
         or _key(name) in map(_key, wanted)
     )
@@ -76,6 +78,23 @@ def names_in_where(where: str) -> set[str]:
 
 def name_in_priority(priority_from: str) -> str:
     return _parse_priority(priority_from)[0]
+
+
+def without_copies(features: Sequence[Feature]) -> list[Feature]:
+    """A zip may hold one layer in several formats. A copy lends its attributes to the first."""
+    kept, first_at = [], dict[tuple[object, ...], Feature]()
+    for feature in features:
+        if feature.member and (arrays := [xy for xy in feature.arrays() if len(xy)]):
+            xy = np.concatenate(arrays).round(_SAME_DECIMALS)
+            place = (feature.layer, len(xy), *xy.min(axis=0), *xy.max(axis=0))
+            first = first_at.setdefault(place, feature)
+            if first.member != feature.member:
+                first.attributes = feature.attributes | {
+                    name: value for name, value in first.attributes.items() if value
+                }
+                continue
+        kept.append(feature)
+    return kept
 
 
 def picked_by(where: str, features: Sequence[Feature], source: str, warn: Warn) -> list[Feature]:

@@ -20,18 +20,27 @@ from kcov_ros.formats.areas.outlines import (
     widened,
     with_sides_joined,
 )
-from kcov_ros.formats.areas.radius import VAGUE_DOUBT, radius_in_words, stated_radius, vague_size
+from kcov_ros.formats.areas.radius import (
+    VAGUE_DOUBT,
+    margins,
+    radii,
+    radius_in_words,
+    stated_radius,
+    unexplained_size,
+)
 from kcov_ros.formats.areas.roles import AREA, NO_FLY, TARGET, is_inclusion, some
 from kcov_ros.formats.areas.selection import PRIORITY_WORDS
 from kcov_ros.formats.numbers import parse_number
 from kcov_ros.formats.text import Warn
-from kcov_ros.geo.frame import Floats
+from kcov_ros.geo.frame import Floats, GeoPoint, LocalFrame
+from kcov_ros.geo.longitude import wrapped
 from kcov_ros.geo.site import Region, repaired
 from kcov_ros.settings.reading import ReadSettings
 
 _NO_AREA_DEG2 = 1e-14  # about a square centimetre
 _SPECK_DEG2 = 1e-12  # a target smaller than this, about a hand, is a point
 _POINT_RADIUS_M = 1.0
+_DRAWN_SHARE = 0.9  # a polygon that reaches this much of its radius is that circle, drawn
 _LEAST_BARE_RADIUS_M = 10.0  # a zone's radius with no unit is likelier to be km or NM below this
 # Names that a list's rows have when they are the corners of one outline.
 _CORNER = re.compile(
@@ -47,6 +56,7 @@ _NOTICES = {
     "For one no-fly polygon, repeat its first vertex at the end.",
     "corners": "the rows of the list at {} may be corners or obstacles, so both the polygon and "
     "each corner are kept clear. For the polygon alone, repeat its first vertex at the end.",
+    "widened": "widened the no-fly polygon {} by the buffer or radius that it states.",
     "bare": "the radius of {} has no unit. Read as metres.",
     "flat": "found no area in {}. Each is covered as a point or a line.",
     "fences": "there are several inclusion fences ({}). The flight area is what all of them hold.",
@@ -119,7 +129,7 @@ class Shaper:
         """A zone must not come out smaller than it was meant, so one in doubt is refused."""
         doubt = feature.doubt
         if feature.points and not feature.polygons and not self._radius_m(feature, NO_FLY):
-            vague = vague_size(feature.attributes)
+            vague = unexplained_size(feature.attributes, _in_words(feature))
             doubt = doubt or (vague and VAGUE_DOUBT.format(vague))
         if doubt:
             raise BadInputError(f"{self._source}: the no-fly zone {feature.label} {doubt}")
@@ -127,8 +137,9 @@ class Shaper:
             return [feature]
         (xy,) = feature.arrays()
         obstacles = [
-            replace(row, points=[point])
+            obstacle
             for row, point in zip(feature.rows, xy[:, None], strict=True)
+            for obstacle in self._as_zones(replace(row, points=[point]))
         ]
         may_be_corners = all(_CORNER.fullmatch(row.name[:100]) for row in feature.rows)
         encloses = shapely.MultiPoint(xy).convex_hull.area > _NO_AREA_DEG2
@@ -152,7 +163,10 @@ class Shaper:
         # A point within a polygon's feature is where its label is drawn.
         thin = feature.lines + ([] if feature.polygons else feature.points)
         if feature.polygons:
-            yield from self._polygons(feature, role)
+            polygons = self._polygons(feature, role)
+            yield from polygons
+            if role == NO_FLY and not feature.lines:
+                yield from self._room_round(feature, polygons)
         elif not thin:
             self._ignored["feature without a shape"] += 1
         if not thin:
@@ -189,6 +203,25 @@ class Shaper:
             self._noticed["flat"].append(feature.label)
         reach_m = self._settings.buffer_m or _POINT_RADIUS_M
         return kept + [widened(xy, reach_m) for xy in flat]
+
+    def _room_round(self, feature: Feature, polygons: list[BaseGeometry]) -> list[BaseGeometry]:
+        """A zone's polygon is widened by its buffer, and by a radius that it does not yet reach."""
+
+        def stated_m(attributes: dict[str, str]) -> float:
+            bare = Feature(place=feature.label, decimal_mark=feature.decimal_mark)
+            return self._radius_m(replace(bare, attributes=attributes), NO_FLY) if attributes else 0
+
+        room_m = stated_m(margins(feature.attributes))
+        if radius_m := stated_m(radii(feature.attributes)):
+            lonlat = shapely.get_coordinates(polygons[0])
+            frame = LocalFrame(GeoPoint(lonlat[0, 1], wrapped(lonlat[0, 0])))
+            reach_m = shapely.minimum_bounding_radius(shapely.MultiPoint(frame.to_enu(lonlat)))
+            room_m = max(room_m, radius_m * (reach_m < _DRAWN_SHARE * radius_m))
+        if not room_m:
+            return []
+        self._noticed["widened"].append(feature.label)
+        rings = shapely.get_rings(shapely.get_parts(polygons))
+        return [widened(shapely.get_coordinates(ring), room_m) for ring in rings]
 
     def _no_area(self, feature: Feature) -> BadInputError:
         return BadInputError(
@@ -250,8 +283,7 @@ class Shaper:
         try:
             radius = stated_radius(stated, feature.decimal_mark)
             if not radius and role == NO_FLY:
-                notes = [text for name, text in stated.items() if name.lower() in NOTE_KEYS]
-                amount, _ = radius_in_words("\n".join([feature.name, *notes])[:10_000])
+                amount, _ = radius_in_words(_in_words(feature))
                 radius = stated_radius({"radius": amount})
         except ValueError as error:
             raise BadInputError(
@@ -271,6 +303,11 @@ class Shaper:
         if priority is None:
             self._noticed["priority"].append(feature.label)
         return 1.0 if priority is None else priority
+
+
+def _in_words(feature: Feature) -> str:
+    notes = [text for name, text in feature.attributes.items() if name.lower() in NOTE_KEYS]
+    return "; ".join([feature.name, *notes])[:10_000]
 
 
 def _size(text: str) -> float | None:

@@ -26,7 +26,7 @@ from kcov_ros.formats.areas.radius import (
     Radius,
     radius_in_words,
     stated_radius,
-    vague_size,
+    unexplained_size,
 )
 from kcov_ros.formats.numbers import plain_text
 from kcov_ros.formats.position import Position, is_grid_reference, parse_position
@@ -153,7 +153,8 @@ def _table_vertices(table: Table, layer: Layer) -> Iterator[_Vertex]:
         if roles[index]:
             properties["role"] = roles[index]
         group = tuple(map(_group_key, (roles[index], *names)))
-        vague = vague_size(properties)
+        notes = " ".join(text for name, text in properties.items() if name.lower() in NOTE_KEYS)
+        vague = unexplained_size(properties, radius_in_words(notes)[1])
         doubt = VAGUE_DOUBT.format(vague) if vague else ""
         yield _Vertex(row.line, places[index], group, properties, row.decimal_mark, doubt)
 
