@@ -24,6 +24,7 @@ if TYPE_CHECKING:  # these load the solvers, which a ground station has no use f
 
 _HDOP_SAMPLES = 12_000
 _POOR_HDOP = 10
+_HIGH_SHARE = 0.8  # of the range: about 3 dB is then left, even straight down
 _FAR_START_M = 3000.0
 _LONG_SORTIE_S, _LONGEST_BATTERY_S = 1800.0, 7200.0
 
@@ -134,6 +135,12 @@ def caveats(site: Site, figures: dict[str, Any], settings: PlanSettings) -> list
             f"The signal {settings.signal} usually has a range of about {signal.reach_m:g} m. The "
             f"coverage and the POD hold only if your receiver hears it at {settings.range_m:g} m."
         )
+    if settings.signal != "beacon" and settings.altitude_m > _HIGH_SHARE * settings.range_m:
+        notes.append(
+            f"From {settings.altitude_m:g} m the signal {settings.signal} barely reaches the "
+            f"ground, within {settings.radius_m:.0f} m of a waypoint, and the least loss silences "
+            f"it. If it is safe there, fly lower, as with --altitude {settings.range_m / 2:g}."
+        )
     if site.start is None:
         lat, lon = figures["pads"][0]
         notes.append(f"No start was given. Launch from {lat:.6f},{lon:.6f}, or give --start.")
@@ -182,12 +189,11 @@ def _duration(seconds: float) -> str:
 def _listening_rows(plan: Plan) -> list[tuple[str, str]]:
     figures, rows = plan.summary, []
     if "listen_met" in figures and plan.waypoints:
-        dwells_s = [plan.dwell_s(stop) for stop in plan.waypoints]
+        dwells_s = sorted({plan.dwell_s(stop) for stop in plan.waypoints})
+        span = f"{dwells_s[0]:g}" + f" to {dwells_s[-1]:g}" * (len(dwells_s) > 1)
         where = "every" if figures["listen_met"] else "not every"
-        rows.append(
-            f"{where} place is within range for {plan.settings['listen_s']:g} s, with dwells of "
-            f"{min(dwells_s):g} to {max(dwells_s):g} s"
-        )
+        listening = f"{where} place is within range for {plan.settings['listen_s']:g} s"
+        rows.append(("Listening", f"{listening}, with dwells of {span} s"))
     if "pod_mean" not in figures:  # a plan of the first release
         return [("POD", "not known. Being within range is not being heard: phones send rarely.")]
     label = idle_signal(str(plan.settings.get("signal", "beacon"))).label
@@ -198,7 +204,7 @@ def _listening_rows(plan: Plan) -> list[tuple[str, str]]:
     warning = "Silence does not clear a building."
     if figures["pod_mean"] < SEARCHED_POD and not plan.settings.get("listen_s"):
         warning += " Idle phones send rarely: --signal wifi listens for long enough."
-    return [*(("Listening", row) for row in rows), ("POD", pod), ("", warning)]
+    return [*rows, ("POD", pod), ("", warning)]
 
 
 def _ground_rows(figures: dict[str, Any]) -> list[tuple[str, str]]:

@@ -219,3 +219,12 @@ def test_a_file_that_was_only_saved_again_keeps_its_claims(listening_plan, tmp_p
 
     plan = edited(listening_plan, tmp_path / "p.geojson", "settings", as_integer)
     assert plan.summary == listening_plan.summary
+
+
+def test_a_signal_that_hardly_reaches_the_ground_says_so():
+    with pytest.raises(BadInputError, match="cannot reach an altitude of 80 m"):
+        quick(signal="ble")
+    for altitude_m, is_said in ((30, False), (52, True)):
+        plan = make_plan(site(box(20, 0, 30, 10)), quick(signal="ble", altitude_m=altitude_m))
+        assert ("barely reaches the ground" in describe(plan)) == is_said
+        assert {stop.alt_m for stop in plan.waypoints} == {altitude_m}
