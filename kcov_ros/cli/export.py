@@ -9,7 +9,7 @@ from kcov_ros.cli.output import Output, warn
 from kcov_ros.errors import BadInputError
 
 if TYPE_CHECKING:
-    from kcov_ros.planning.plan import Plan
+    from kcov_ros.planning.plan import Plan, Sortie
 
 EXAMPLES = """
 kcov export plan.geojson -o mission.plan       # QGroundControl; one file per sortie
@@ -86,6 +86,7 @@ def _texts(plan: "Plan", kind: str, out: Path, args: argparse.Namespace) -> dict
     if kind not in _MISSIONS:
         write = {"kml": maps.kml_text, "gpx": maps.gpx_text, "csv": maps.csv_text}[kind]
         return {out: write(plan, sorties)}
+    _warn_of_flight(plan, tuple(sorties.values()))
     has_fence = kind == "qgc" and not args.no_fence
     several_vehicles = len({sortie.vehicle for sortie in plan.sorties}) > 1
     texts = {}
@@ -105,3 +106,15 @@ def _texts(plan: "Plan", kind: str, out: Path, args: argparse.Namespace) -> dict
             "not." + ("" if has_fence else " This mission has no fence.")
         )
     return texts
+
+
+def _warn_of_flight(plan: "Plan", sorties: tuple["Sortie", ...]) -> None:
+    """A mission is flown with none of the executor's checks, so the gravest notes are repeated."""
+    from kcov_ros.geo.local import LocalSite
+    from kcov_ros.planning.edits import EDITED
+    from kcov_ros.planning.summary import beyond_a_vehicle
+
+    edits = [note for note in plan.summary.get("notes", []) if note.startswith(EDITED)]
+    site = LocalSite.of(plan.site, plan.origin)
+    for note in edits + beyond_a_vehicle(site, sorties, plan.mission_settings):
+        warn(note)

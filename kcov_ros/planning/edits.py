@@ -15,8 +15,9 @@ from kcov_ros.planning.plan import Plan, Sortie
 from kcov_ros.planning.pod import percent, planned_pod
 from kcov_ros.routing import timing
 
+EDITED = "The plan was edited after planning:"  # each note of an edit begins so
 _ROUNDING_M = 0.05
-_RETIMED = "The plan's dwells, speeds, radio or targets were edited:"
+_RETIMED = f"{EDITED} its POD is now"
 
 
 def restated(plan: Plan) -> Plan:
@@ -29,7 +30,7 @@ def restated(plan: Plan) -> Plan:
         short = short_region(site.targets, hovers, settings.k)
         share = max(short.area / site.targets.area, 1e-4)
         notes.append(
-            f"The plan was edited after planning: {share:.2%} of the target area is now heard by "
+            f"{EDITED} {share:.2%} of the target area is now heard by "
             f"fewer than {settings.k} waypoints, and its HDOP is out of date. Plan again."
         )
         plan = replace(
@@ -41,7 +42,7 @@ def restated(plan: Plan) -> Plan:
     closed = [sortie.stops for sortie in plan.sorties if sortie.stops[0] == sortie.stops[-1]]
     routes = [shapely.LineString(site.frame.points_to_enu(stops)) for stops in closed]
     if np.any(shapely.intersects(site.no_fly.buffer(-_ROUNDING_M), routes)):
-        notes.append("The plan was edited after planning: it enters a no-fly zone. Plan again.")
+        notes.append(f"{EDITED} it enters a no-fly zone. Plan again.")
     return _with_notes(plan, notes)
 
 
@@ -55,7 +56,7 @@ def retimed(plan: Plan) -> Plan:
     figures["duration_s"] = round(float(flying_s.max()), 2)
     figures["notes"] = [n for n in figures.get("notes", []) if not n.startswith(_RETIMED)]
     note = (
-        f"{_RETIMED} its POD is now {percent(figures['pod_mean'])}, and "
+        f"{_RETIMED} {percent(figures['pod_mean'])}, and "
         f"{percent(figures['pod_worst'])} at the worst place."
     )
     if figures.pop("listen_met", False):

@@ -9,6 +9,7 @@ import shapely
 
 from kcov_ros.coverage.discs import Discs
 from kcov_ros.errors import BadInputError, CannotBeMetError
+from kcov_ros.formats.exports.missions import too_many_items
 from kcov_ros.geo.frame import Floats, GeoPoint
 from kcov_ros.geo.ground import Ground
 from kcov_ros.geo.local import LocalSite, polygons_of
@@ -214,7 +215,7 @@ class _Job:
             figures["listen_met"] = not too_brief
         figures["notes"] = [
             *summary.beyond_a_vehicle(local, sorties, settings),
-            *filter(None, [too_brief]),
+            *filter(None, [too_many_items(max(sorties, key=lambda s: len(s.stops))), too_brief]),
             *summary.caveats(self.site, figures, settings),
             *figures["notes"],
             *overflown,

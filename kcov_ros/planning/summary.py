@@ -8,7 +8,6 @@ from shapely.geometry.base import BaseGeometry
 
 from kcov_ros.coverage.discs import Discs
 from kcov_ros.coverage.hdop import hdop
-from kcov_ros.formats.exports.missions import too_many_items
 from kcov_ros.geo.lattice import even_samples
 from kcov_ros.geo.local import LocalSite
 from kcov_ros.geo.site import Site
@@ -115,8 +114,6 @@ def beyond_a_vehicle(
             f"One sortie takes {_duration(longest_s)}, and few multicopters fly that long. "
             f"{remedy} one battery's flight time in seconds, to cut the route into sorties."
         )
-    if too_many := too_many_items(max(sorties, key=lambda sortie: len(sortie.stops))):
-        notes.append(too_many)
     return notes
 
 

@@ -10,6 +10,7 @@ from planning.test_terrain import write_dem
 from scipy.spatial.distance import cdist
 from shapely import Point, box
 
+from kcov_ros.cli.main import main
 from kcov_ros.coverage.discs import Discs
 from kcov_ros.coverage.earshot import Earshot, Passes
 from kcov_ros.errors import BadInputError, CannotBeMetError
@@ -157,11 +158,15 @@ def test_what_a_flight_did_not_reach_is_still_to_search():
     assert achieved_pod(plan, [])["pod_mean"] == 0
 
 
-def test_a_plan_that_no_vehicle_can_fly_says_so():
-    notes = " ".join(make_plan(site(BLOCK, start=(-44_000, 0)), quick()).summary["notes"])
-    assert "The start is 44 km from the targets" in notes
-    assert "One sortie takes 3.1 hours" in notes
-    assert len(make_plan(site(BLOCK), quick(max_hdop=5)).summary["notes"]) == 2
+def test_a_plan_that_no_vehicle_can_fly_says_so(tmp_path, capsys, monkeypatch):
+    usual = describe(make_plan(site(BLOCK), quick()))
+    monkeypatch.setattr("kcov_ros.formats.exports.missions.PX4_MOST_ITEMS", 8)
+    plan = make_plan(site(BLOCK, start=(-44_000, 0)), quick())
+    write_plan(plan, tmp_path / "p.geojson")
+    assert main(["export", str(tmp_path / "p.geojson")]) == 0
+    exported = capsys.readouterr().err
+    for sign in ("The start is 44 km from", "One sortie takes 3.1 hours", "mission items"):
+        assert sign in describe(plan) and sign in exported and sign[:10] not in usual
 
 
 @pytest.fixture(scope="module")
@@ -203,14 +208,15 @@ def test_an_edited_file_keeps_no_stale_pod(listening_plan, tmp_path, role, edit)
     assert read_plan(tmp_path / "again.geojson").summary == plan.summary
 
 
-def test_longer_dwells_in_the_file_lengthen_the_flight(listening_plan, tmp_path):
+def test_longer_dwells_in_the_file_lengthen_the_flight(listening_plan, tmp_path, capsys):
     def longer(feature):
         feature["properties"]["dwell_s"] += 200
 
     plan = edited(listening_plan, tmp_path / "p.geojson", "waypoint", longer)
     added_s = plan.summary["duration_s"] - listening_plan.summary["duration_s"]
     assert added_s == pytest.approx(200 * len(plan.waypoints), abs=0.05)
-    assert "a battery gives 720 s" in describe(plan)
+    assert main(["export", str(tmp_path / "p.geojson")]) == 0
+    assert "a battery gives 720 s" in capsys.readouterr().err
 
 
 def test_a_file_that_was_only_saved_again_keeps_its_claims(listening_plan, tmp_path):
