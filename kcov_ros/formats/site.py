@@ -54,7 +54,7 @@ def read_site(
     searched = main.regions[TARGET] or _stand_in(main, TARGET, paths[TARGET], warn)
     zones = _zones(files, paths, area, no_fly, start, warn)
     for role in paths.keys() - {TARGET}:
-        _check_same_place(searched, _all(files[role]), paths[role], warn)
+        check_same_place(searched, _all(files[role]), paths[role], warn)
     lon = _centre_lon(searched)
     return Site(_near(searched, lon), _near(zones.area, lon), _near(zones.no_fly, lon), zones.start)
 
@@ -254,7 +254,7 @@ def _near(regions: Iterable[Region], lon: float) -> tuple[Region, ...]:
     )
 
 
-def _check_same_place(
+def check_same_place(
     targets: tuple[Region, ...], others: list[Region], path: Path, warn: Warn
 ) -> None:
     """No-fly zones with their axes swapped would lie on another continent, and guard nothing."""

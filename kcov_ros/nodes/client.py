@@ -45,9 +45,9 @@ class GroundStation(Caller):
     """
 
     def __init__(self, namespace: str = "", timeout_s: float = 10.0) -> None:
-        self._namespace = _absolute(namespace)
+        self._namespace = absolute_namespace(namespace)
         super().__init__(timeout_s)
-        self._planner = ActionClient(self.node, PlanCoverage, self._name("plan_coverage"))
+        self._planner = ActionClient(self.node, PlanCoverage, self.full_name("plan_coverage"))
         self._publishers: dict[str, Any] = {}
 
     def linger(self) -> None:
@@ -58,7 +58,7 @@ class GroundStation(Caller):
 
     def vehicle(self, namespace: str | None = None) -> Vehicle:
         """The executor in `namespace`; by default, in the station's own."""
-        return Vehicle(self, self._namespace if namespace is None else _absolute(namespace))
+        return Vehicle(self, self._namespace if namespace is None else absolute_namespace(namespace))
 
     def publish_site(self, site: Site) -> None:
         area, targets = site_to_msgs(site)
@@ -83,14 +83,14 @@ class GroundStation(Caller):
         goal.settings = [f"{name}={value}" for name, value in (settings or {}).items()]
         if site is not None:
             goal.area, goal.targets = site_to_msgs(site)
-        name = self._name("plan_coverage")
+        name = self.full_name("plan_coverage")
         self.expect(self._planner.server_is_ready, f"No planner offers {name}")
         heard_s = time.monotonic()
 
         def hear(message: Any) -> None:
             nonlocal heard_s
             heard_s = time.monotonic()
-            on_progress(_progress(message.feedback))
+            on_progress(progress_from_msg(message.feedback))
 
         handle = self.accepted(self._planner.send_goal_async(goal, hear), name)
         future = handle.get_result_async()
@@ -116,7 +116,7 @@ class GroundStation(Caller):
         return places_from_msg(self._latest("places", msg.SearchPlaces))
 
     def _latest(self, topic: str, kind: type) -> Any:
-        name, heard = self._name(topic), list[Any]()
+        name, heard = self.full_name(topic), list[Any]()
         listener = self.node.create_subscription(kind, name, heard.append, LATCHED)
         try:
             self.expect(lambda: heard, f"No localizer has published {name}")
@@ -124,11 +124,12 @@ class GroundStation(Caller):
             self.node.destroy_subscription(listener)
         return heard[-1]
 
-    def _name(self, name: str) -> str:
+    def full_name(self, name: str) -> str:
+        """Of a topic or a service in the station's namespace."""
         return f"{self._namespace}/{name}"
 
     def _publish(self, topic: str, message: Any, listener: str) -> None:
-        name = self._name(topic)
+        name = self.full_name(topic)
         if name not in self._publishers:
             self._publishers[name] = self.node.create_publisher(type(message), name, LATCHED)
         publisher = self._publishers[name]
@@ -144,7 +145,7 @@ class GroundStation(Caller):
         publisher.wait_for_all_acked(Duration(seconds=self.timeout_s))
 
 
-def _absolute(namespace: str) -> str:
+def absolute_namespace(namespace: str) -> str:
     """With a leading slash and no trailing one, so that the root is empty."""
     absolute = f"/{namespace.strip('/')}"
     try:
@@ -156,7 +157,7 @@ def _absolute(namespace: str) -> str:
     return absolute.rstrip("/")
 
 
-def _progress(feedback: PlanCoverage.Feedback) -> Progress:
+def progress_from_msg(feedback: PlanCoverage.Feedback) -> Progress:
     return Progress(
         feedback.stage,
         feedback.progress,

@@ -70,11 +70,17 @@ class Vehicle:
         self.status()
         # An executor that has only just started needs a moment; if not, its refusal says why.
         self._station.wait_until(lambda: self._can_start(plan_id), self._station.timeout_s)
+        sent = self.send_goal(plan_id, hold_s, restart)
+        self._station.accepted(sent, name).get_result_async().add_done_callback(self._finish)
+
+    def send_goal(self, plan_id: str, hold_s: float, restart: bool) -> Future:
+        """The part of `start` that never waits. The future gives the goal's handle."""
+        if not self._mission.server_is_ready():
+            raise KcovError(f"No executor offers {self._namespace}/execute_mission.")
         self.result, self.started, self._heard_s = None, True, time.monotonic()
         self._was_idle = self.latest.state == "idle"  # if not, the flight is another goal's
         goal = ExecuteMission.Goal(plan_id=plan_id, hold_s=float(hold_s), restart=restart)
-        sent = self._mission.send_goal_async(goal)
-        self._station.accepted(sent, name).get_result_async().add_done_callback(self._finish)
+        return self._mission.send_goal_async(goal)
 
     def wait(self) -> ExecuteMission.Result:
         """The end of the flight that `start` began. Leaving early does not end the flight."""
@@ -120,7 +126,12 @@ class Vehicle:
 
     def abort(self) -> str:
         """Send the vehicle home, whoever started the flight."""
-        if not self._station.call(self._cancel, CancelGoal.Request()).goals_canceling:
+        call = self._station.call
+        # A goal can be cancelled only once, so a pause on the way home has to be lifted instead.
+        if not (
+            call(self._cancel, CancelGoal.Request()).goals_canceling
+            or call(self._triggers["resume"], Trigger.Request()).success
+        ):
             raise CannotBeMetError("No flight is under way, or it is being aborted already.")
         return "Returning home."
 
