@@ -58,7 +58,9 @@ class GroundStation(Caller):
 
     def vehicle(self, namespace: str | None = None) -> Vehicle:
         """The executor in `namespace`; by default, in the station's own."""
-        return Vehicle(self, self._namespace if namespace is None else absolute_namespace(namespace))
+        return Vehicle(
+            self, self._namespace if namespace is None else absolute_namespace(namespace)
+        )
 
     def publish_site(self, site: Site) -> None:
         area, targets = site_to_msgs(site)

@@ -1,23 +1,27 @@
-"""The layers of the map. The page and the picture both draw from this one list."""
+"""The layers of the map. The report, the picture and the station all draw from this one list."""
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 import numpy as np
 import shapely
+from shapely.geometry import mapping
 from shapely.geometry.base import BaseGeometry
 
 from kcov_ros.formats import antimeridian
 from kcov_ros.formats.places import chance_text
 from kcov_ros.formats.plan_file import regions_by_role
+from kcov_ros.formats.track import TrackPoint
 from kcov_ros.geo.frame import GeoPoint
+from kcov_ros.geo.site import Region
 from kcov_ros.planning.layers import depth_layers, hdop_samples
-from kcov_ros.planning.plan import Plan, Stop
+from kcov_ros.planning.plan import Stop
 from kcov_ros.report.run import Run
 from kcov_ros.rf.estimate import Estimate
-from kcov_ros.rf.likely_place import LikelyPlace, leading
+from kcov_ros.rf.likely_place import leading
 
 
 @dataclass(frozen=True)
@@ -80,6 +84,7 @@ _MOST_HDOP_SAMPLES = 20_000
 _TRACK_TOLERANCE_DEG = 2e-6  # 0.2 m
 _EMITTER_COLOURS = ("#d6002a", "#7b2cbf", "#0b7285", "#d6339a", "#5c7a00")
 _WIDE_REGION_M = 200
+_DECIMALS = 7  # a centimetre
 _PLACE_COLOUR, _NUMBERED_PLACES = "#a50f15", 10
 # The least chance of a phone, its key in the legend, and the opacity of its fill.
 _CHANCE_CLASSES = (
@@ -90,26 +95,39 @@ _CHANCE_CLASSES = (
 
 
 def layers_of(run: Run, with_hdop: bool = True) -> list[Layer]:
-    """From the bottom up, with longitudes continuous about the plan's origin."""
-    plan = run.plan
-    layers = [
-        Layer("Coverage depth", list(_depth(plan)), is_backdrop=True),
-        Layer("95 % regions", list(_regions95(run))),
-        *_regions(plan),
-        Layer("Still to search", list(_unsearched(run))),
-        places_layer(run.places),
-        Layer("HDOP", list(_hdop(plan)) if with_hdop else [], shown=False),
-        Layer("Flown track", list(_track(run)), frames_view=True),
-        Layer("Routes", list(_routes(run)), frames_view=True),
-        Layer("Waypoints", list(_waypoints(run))),
-        Layer("Emitters", list(_emitters(run)), frames_view=True),
-        Layer("Heard in one burst", list(_bursts(run)), shown=False),
-        Layer("Simulated phones", list(_phones(run))),
-    ]
-    return [kept for layer in layers if (kept := _tidied(layer, plan.origin.lon)).groups]
+    """Those that are not empty, from the bottom up."""
+    layers = (layer_of(run, title) for title in _LAYERS if with_hdop or title != "HDOP")
+    return [layer for layer in layers if layer.groups]
 
 
-def _tidied(layer: Layer, lon: float) -> Layer:
+def layer_of(run: Run, title: str) -> Layer:
+    """With longitudes continuous about the plan's origin."""
+    groups, manner = _LAYERS[title]
+    return tidied(Layer(title, list(groups(run)), **manner), run.plan.origin.lon)
+
+
+def layer_json(layer: Layer) -> dict[str, Any]:
+    """As map.js takes it."""
+
+    def item_json(item: Item) -> dict[str, Any]:
+        shape = shapely.transform(item.shape_lonlat, lambda lonlat: lonlat.round(_DECIMALS))
+        return {"geometry": mapping(shape), "note": item.note, "label": item.label}
+
+    return {
+        "title": layer.title,
+        "shown": layer.shown,
+        "isBackdrop": layer.is_backdrop,
+        "framesView": layer.frames_view,
+        "legend": [(key, asdict(style)) for key, style in layer.legend.items()],
+        "groups": [
+            {"style": asdict(group.style), "items": [*map(item_json, group.items)]}
+            for group in layer.groups
+        ],
+    }
+
+
+def tidied(layer: Layer, lon: float) -> Layer:
+    """Without what is empty, and with longitudes continuous about `lon`."""
     groups = []
     for group in layer.groups:
         items = [
@@ -122,16 +140,17 @@ def _tidied(layer: Layer, lon: float) -> Layer:
     return replace(layer, groups=groups)
 
 
-def _regions(plan: Plan) -> Iterator[Layer]:
-    regions = regions_by_role(plan)
-    for role, (title, style) in _REGIONS.items():
-        items = [Item(region.shape_lonlat, region.name) for region in regions[role]]
-        yield Layer(title, [Group(title, style, items)], frames_view=role == "target")
+def region_group(role: str, regions: Sequence[Region]) -> Group:
+    return Group(*_REGIONS[role], [Item(region.shape_lonlat, region.name) for region in regions])
 
 
-def _depth(plan: Plan) -> Iterator[Group]:
-    k = int(plan.settings.get("k", 3))
-    for depth, shape in depth_layers(plan):
+def _regions(role: str) -> Callable[[Run], list[Group]]:
+    return lambda run: [region_group(role, regions_by_role(run.plan)[role])]
+
+
+def _depth(run: Run) -> Iterator[Group]:
+    k = int(run.plan.settings.get("k", 3))
+    for depth, shape in depth_layers(run.plan):
         colours = _SHORT_OF_K + _FROM_K
         colour = colours[min(max(len(_SHORT_OF_K) + depth - k, 0), len(colours) - 1)]
         more = " or more" if colour == _FROM_K[-1] else ""
@@ -159,8 +178,8 @@ def _unsearched(run: Run) -> Iterator[Group]:
     yield Group("Still to search", style, [Item(shape) for shape in shapes])
 
 
-def _hdop(plan: Plan) -> Iterator[Group]:
-    rows = np.asarray(hdop_samples(plan)).reshape(-1, 3)
+def _hdop(run: Run) -> Iterator[Group]:
+    rows = np.asarray(hdop_samples(run.plan)).reshape(-1, 3)
     rows = rows[:: math.ceil(len(rows) / _MOST_HDOP_SAMPLES) or 1]
     classes = np.searchsorted([limit for limit, _ in _HDOP_CLASSES[:-1]], rows[:, 2])
     for index, (limit, colour) in enumerate(_HDOP_CLASSES):
@@ -173,7 +192,7 @@ def _point(place: Stop | GeoPoint) -> shapely.Point:
     return shapely.Point(place.lon, place.lat)
 
 
-def _route(stops: Sequence[Stop]) -> shapely.LineString:
+def route_line(stops: Sequence[Stop]) -> shapely.LineString:
     return shapely.LineString([(stop.lon, stop.lat) for stop in stops])
 
 
@@ -181,13 +200,13 @@ def _routes(run: Run) -> Iterator[Group]:
     vehicles = sorted({sortie.vehicle for sortie in run.plan.sorties})
     for vehicle, colour in zip(vehicles, itertools.cycle(_VEHICLE_COLOURS)):
         items = [
-            Item(_route(sortie.stops), f"Sortie {index}: {sortie.length_m:,.0f} m")
+            Item(route_line(sortie.stops), f"Sortie {index}: {sortie.length_m:,.0f} m")
             for index, sortie in enumerate(run.plan.sorties)
             if sortie.vehicle == vehicle
         ]
         key = f"Route of vehicle {vehicle}" if len(vehicles) > 1 else "Route"
         yield Group(key, Style(colour, width=2), items)
-    items = [Item(_route(sortie.stops)) for look in run.closer_looks for sortie in look.sorties]
+    items = [Item(route_line(sortie.stops)) for look in run.closer_looks for sortie in look.sorties]
     yield Group("Closer look", Style("#343a40", width=1.5, dashed=True), items)
 
 
@@ -210,15 +229,20 @@ def _waypoints(run: Run) -> Iterator[Group]:
     yield Group("Not measured", Style("#c92a2a", "#ffffff", 2, radius=5), missed)
 
 
-def _track(run: Run) -> Iterator[Group]:
+def track_group(tracks: Iterable[Sequence[TrackPoint]]) -> Group:
+    """A line for each track, which is of one vehicle."""
     items = []
-    in_turn = sorted(run.track or (), key=lambda point: point.vehicle)
-    for vehicle, points in itertools.groupby(in_turn, lambda point: point.vehicle):
+    for points in tracks:
         if len(lonlat := [(point.lon, point.lat) for point in points]) > 1:
-            line = antimeridian.continuous(shapely.LineString(lonlat), run.plan.origin.lon)
+            line = antimeridian.continuous(shapely.LineString(lonlat), points[0].lon)
             simple = line.simplify(_TRACK_TOLERANCE_DEG, preserve_topology=False)
-            items.append(Item(simple, f"Track of vehicle {vehicle}"))
-    yield Group("Flown track", Style("#20c997", width=5), items)
+            items.append(Item(simple, f"Track of vehicle {points[0].vehicle}"))
+    return Group("Flown track", Style("#20c997", width=5), items)
+
+
+def _track(run: Run) -> Iterator[Group]:
+    in_turn = sorted(run.track or (), key=lambda point: point.vehicle)
+    yield track_group([*own] for _, own in itertools.groupby(in_turn, lambda point: point.vehicle))
 
 
 def _located(run: Run) -> Iterator[tuple[Estimate, str, str]]:
@@ -260,11 +284,11 @@ def _bursts(run: Run) -> Iterator[Group]:
     yield Group("Heard in one burst", Style("#ffffff", "#d6002a", 1, radius=3), items)
 
 
-def places_layer(places: Sequence[LikelyPlace]) -> Layer:
+def _places(run: Run) -> list[Group]:
     """Those worth a look, each shaded by its chance and numbered by its rank."""
     outlines: list[list[Item]] = [[] for _ in _CHANCE_CLASSES]
     pins = []
-    for rank, place in enumerate(leading(places), start=1):
+    for rank, place in enumerate(leading(run.places), start=1):
         note = (
             f"{rank}. {place.name}: {chance_text(place.probability)}, POD {chance_text(place.pod)}"
         )
@@ -276,7 +300,7 @@ def places_layer(places: Sequence[LikelyPlace]) -> Layer:
         for (_, key, opacity), items in zip(_CHANCE_CLASSES, outlines, strict=True)
     ]
     pin = Style("#ffffff", _PLACE_COLOUR, 1, radius=3.5)
-    return Layer("Where to look", [*groups, Group("Place, by rank", pin, pins)])
+    return [*groups, Group("Place, by rank", pin, pins)]
 
 
 def _phones(run: Run) -> Iterator[Group]:
@@ -285,3 +309,23 @@ def _phones(run: Run) -> Iterator[Group]:
         for name, place in (run.simulated_phones or {}).items()
     ]
     yield Group("Simulated phone", Style("#ffffff", "#000000", 0.8, radius=3), items)
+
+
+# From the bottom up: what makes each layer's groups, and how the layer is shown.
+_LAYERS: dict[str, tuple[Callable[[Run], Iterable[Group]], dict[str, bool]]] = {
+    "Coverage depth": (_depth, {"is_backdrop": True}),
+    "95 % regions": (_regions95, {}),
+    "Flight area": (_regions("area"), {}),
+    "No-fly zones": (_regions("no_fly"), {}),
+    "Targets": (_regions("target"), {"frames_view": True}),
+    "Not covered": (_regions("uncovered"), {}),
+    "Still to search": (_unsearched, {}),
+    "Where to look": (_places, {}),
+    "HDOP": (_hdop, {"shown": False}),
+    "Flown track": (_track, {"frames_view": True}),
+    "Routes": (_routes, {"frames_view": True}),
+    "Waypoints": (_waypoints, {}),
+    "Emitters": (_emitters, {"frames_view": True}),
+    "Heard in one burst": (_bursts, {"shown": False}),
+    "Simulated phones": (_phones, {}),
+}
