@@ -10,7 +10,7 @@ from typing import NamedTuple
 from kcov_ros.errors import BadInputError
 from kcov_ros.formats import limits
 from kcov_ros.formats.capture import first_bytes
-from kcov_ros.formats.clocks import YEAR_2001_S, read_times_s
+from kcov_ros.formats.clocks import YEAR_2001_S, from_spreadsheet_s, read_times_s
 from kcov_ros.formats.table import Row, find_table, read_table
 from kcov_ros.formats.text import Warn, decode, ignore
 from kcov_ros.formats.track import has_fix
@@ -117,8 +117,8 @@ def _read_airodump(path: Path, encoding: str, warn: Warn) -> Iterator[Logged]:
     to_utc_s: Counter[float] = Counter()
     for row in filter(has_fix, rows):
         try:
-            if (utc_s := row.time_s("gpstime")) > YEAR_2001_S:
-                to_utc_s[utc_s - row.time_s()] += 1
+            if (utc_s := from_spreadsheet_s(row.time_s("gpstime"))) > YEAR_2001_S:
+                to_utc_s[round(utc_s - from_spreadsheet_s(row.time_s()))] += 1
         except BadInputError:  # with no GNSS it writes 1900-01-00
             continue
     shift_s = max(to_utc_s, key=to_utc_s.__getitem__, default=0.0)
@@ -161,12 +161,13 @@ def _from_row(row: Row) -> Logged:
     if not row.text("type"):
         raise row.error("type", "The row is cut short.")
     kind = _KINDS.get(row.text("type").lower(), PacketKind.OTHER)
+    time_s = from_spreadsheet_s(row.time_s())
     if kind in (PacketKind.ACCESS_POINT, PacketKind.OTHER):
-        return Logged(row.time_s(), Sighting(kind))
+        return Logged(time_s, Sighting(kind))
     if not (address := parse_address(row.text("address"))):
         raise row.error("address", "Give six pairs of hex digits.")
     sighting = Sighting(kind, address, measured_dbm(row.optional_number("rss_db")))
     if not has_fix(row):
-        return Logged(row.time_s(), sighting)
+        return Logged(time_s, sighting)
     amsl_m = row.optional_number("alt_m") or math.nan
-    return Logged(row.time_s(), sighting, row.latitude(), row.longitude(), amsl_m)
+    return Logged(time_s, sighting, row.latitude(), row.longitude(), amsl_m)

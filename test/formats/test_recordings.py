@@ -269,6 +269,16 @@ def test_measurements_timed_since_boot_keep_their_pace(read):
     assert "microseconds" in warnings
 
 
+@pytest.mark.parametrize("name", ["log_ok.csv", "wigle.csv", "airodump.log.csv"])
+def test_dates_that_a_spreadsheet_turned_into_days_are_dates(read, name):
+    def days(stamp):
+        return b"%.10f" % (45730 + (36000 + 60 * int(stamp[1]) + int(stamp[2])) / 86400)
+
+    edit(name, rb"2025-03-14.10:(\d\d):(\d\d)Z?", days)
+    times_s = [row.time_s for row in read(f"{name} --height 40")[0]]
+    assert times_s == pytest.approx([row.time_s for row in RIGHT], abs=1e-3, rel=0)
+
+
 def test_a_log_in_local_time_is_told_its_zone(read):
     edit("wigle.csv", b" 10:", b" 12:")
     with pytest.raises(BadInputError, match=r"--clock-offset -7200\."):
