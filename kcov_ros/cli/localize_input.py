@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+from kcov_ros.cli import output
 from kcov_ros.errors import BadInputError
 from kcov_ros.rf.addresses import parse_address
 from kcov_ros.rf.measurement import BLE_SUFFIX, MAX_ALT_M, Measurement
@@ -32,7 +33,7 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def read_rows(
-    args: argparse.Namespace, settings: JoinSettings, warn: Callable[[str], None]
+    args: argparse.Namespace, settings: JoinSettings, warn: Callable[[str], None] = output.warn
 ) -> list[Measurement]:
     from kcov_ros.formats.address_lists import read_addresses
     from kcov_ros.formats.capture import is_capture
