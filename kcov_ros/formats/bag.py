@@ -1,7 +1,7 @@
 """A ROS 2 bag in MCAP, written without rosbag2."""
 
 from pathlib import Path
-from typing import Any, Final, Self
+from typing import Any, Final
 
 from rosbags.interfaces import (
     Connection,
@@ -14,6 +14,7 @@ from rosbags.interfaces import (
 )
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+from typing_extensions import Self
 
 _VERSION: Final = 8  # Jazzy reads it, and so do later releases
 _NEVER = QosTime(0, 0)

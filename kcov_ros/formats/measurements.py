@@ -3,7 +3,7 @@
 import csv
 import io
 from collections.abc import Iterable
-from datetime import UTC, datetime
+from datetime import datetime, timezone
 from pathlib import Path
 
 from kcov_ros.formats.atomic import write_atomically
@@ -34,7 +34,7 @@ def write_measurements(rows: Iterable[Measurement], path: Path) -> None:
     writer.writerow(_COLUMNS)
     writer.writerows(
         (
-            datetime.fromtimestamp(row.time_s, UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ"),
+            datetime.fromtimestamp(row.time_s, timezone.utc).strftime("%Y-%m-%dT%H:%M:%S.%fZ"),
             f"{row.lat:.8f}",
             f"{wrapped(row.lon):.8f}",
             f"{row.alt_m:.2f}",

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from datetime import UTC, datetime
+from datetime import datetime, timezone
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _DASHES = str.maketrans("−–—‐‑", "-----")
@@ -20,6 +20,10 @@ _ANGLE = re.compile(
 _MOMENT = re.compile(
     r"(\d{1,4})([-/.])(\d\d?)\2(\d{1,4})[T, ]+(\d\d?)(:[\d:.,]+) ?([AP]M)? ?"
     r"(Z|(?:UTC|GMT)?(?:[+-][\d:]+)?)"
+)
+_ISO_8601 = re.compile(
+    r"(\d{4})-?(\d\d)-?(\d\d)(?:\D(\d\d)(?::?(\d\d)(?::?(\d\d)(?:[.,](\d+))?)?)?"
+    r" ?(?:Z|([+-]\d\d):?(\d\d)?)?)?"
 )
 _LATEST_S = 1e11  # the year 5138: a greater count is of milli-, micro- or nanoseconds
 _ANGLE_MARKS = str.maketrans("º˚′’‘´″”“", "°°''''\"\"\"")
@@ -101,11 +105,20 @@ def parse_moment(text: str, decimal_mark: str = "") -> float:
     try:
         count = parse_number(text, decimal_mark)
     except ValueError:
-        moment = datetime.fromisoformat(_iso_8601(plain_text(text).upper()))
-        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+        moment = datetime.fromisoformat(_in_full(_iso_8601(plain_text(text).upper())))
+        return moment.replace(tzinfo=moment.tzinfo or timezone.utc).timestamp()
     while abs(count) > _LATEST_S:
         count /= 1000
     return count
+
+
+def _in_full(text: str) -> str:
+    """An ISO 8601 time in the one form that Python 3.10 reads."""
+    if not (match := _ISO_8601.fullmatch(text)):
+        return text
+    year, month, day, hour, minute, second, fraction, zone_h, zone_min = match.groups("00")
+    zone = f"{zone_h:+>3}:{zone_min}"
+    return f"{year}-{month}-{day}T{hour}:{minute}:{second}.{fraction[:6]:0<6}{zone}"
 
 
 def _iso_8601(text: str) -> str:

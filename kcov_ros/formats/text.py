@@ -26,7 +26,7 @@ _MARKS = (  # UTF-32's mark begins with UTF-16's, so it comes first
 )
 _CODE_PAGES = ["cp949", "cp932", "gb18030", "cp950", "cp1251", "cp1253", "cp1255", "cp1256"]
 _WESTERN = re.compile(rb"[\x80\x91-\x94\x96\xa0\xb0-\xba\xc0-\xff]|[\xdf-\xff]{2}")  # accents
-_JSON_STRING = re.compile(r'"[^"\\]*+(?:\\.[^"\\]*+)*+"')
+_JSON_STRING = re.compile(r'"[^"]*"')  # once its escapes are gone
 _NOT_SPACE = re.compile(r"\S")
 _BRACKET = re.compile(r"[\[\]{}]")
 
@@ -177,7 +177,8 @@ def _refuse_oversized_json(text: str, source: object) -> None:
     limits.refuse_past(text.count("[") + text.count("{"), limits.MAX_ELEMENTS, "lists", source)
     limits.refuse_past(text.count(","), 8 * limits.MAX_ELEMENTS, "values", source)
     depth = 0
-    for bracket in _BRACKET.findall(_JSON_STRING.sub("", text)):
+    unescaped = text.replace("\\\\", "").replace('\\"', "")
+    for bracket in _BRACKET.findall(_JSON_STRING.sub("", unescaped)):
         depth += 1 if bracket in "[{" else -1
         if depth > limits.MAX_NESTING:
             limits.refuse_nesting(depth, source)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
+from datetime import datetime, timezone
 from pathlib import Path
 from xml.parsers import expat
 
@@ -53,7 +53,7 @@ class TrackPoint:
 
 def write_track(points: Iterable[TrackPoint], path: Path) -> None:
     rows = [
-        f"{datetime.fromtimestamp(point.time_s, UTC):%Y-%m-%dT%H:%M:%S.%fZ},"
+        f"{datetime.fromtimestamp(point.time_s, timezone.utc):%Y-%m-%dT%H:%M:%S.%fZ},"
         f"{point.lat:.8f},{point.lon:.8f},{point.alt_m:.2f},{point.vehicle}"
         for point in points
     ]

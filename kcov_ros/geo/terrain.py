@@ -1,7 +1,9 @@
 """Ground heights from a GeoTIFF, on a grid in the ENU frame."""
 
+import contextlib
 import math
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -90,6 +92,13 @@ class Terrain:
         return east, north
 
 
+@contextlib.contextmanager
+def _no_warnings() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield
+
+
 def _resampled(
     path: Path, frame: LocalFrame, corner_m: Floats, cell_m: float, size: np.ndarray, unit: str
 ) -> list[Floats]:
@@ -110,7 +119,7 @@ def _resampled(
     grids = []
     try:
         with (
-            warnings.catch_warnings(action="ignore"),
+            _no_warnings(),
             rasterio.Env(PROJ_NETWORK="OFF", GTIFF_REPORT_COMPD_CS="YES", **options),
             rasterio.open(path.resolve(), driver="GTiff") as source,
         ):

@@ -3,13 +3,14 @@
 import os
 import time
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any
 
 import rclpy
 from rclpy.client import Client
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
+from typing_extensions import Self
 
 from kcov_ros.errors import KcovError
 

@@ -45,6 +45,7 @@ from kcov_ros.nodes.rf_convert import measurement_to_msg, samples_from_msg
 from kcov_ros.nodes.runtime import run_node, subscribe_to_any
 from kcov_ros.nodes.search_sharing import SearchSharing
 from kcov_ros.nodes.search_topic import folder_of
+from kcov_ros.nodes.timed_subscription import MessageTimes, TimedSubscription
 from kcov_ros.nodes.waiting import Waits
 from kcov_ros.planning.plan import Plan
 from kcov_ros.rf.measurement import Measurement, Sample
@@ -127,7 +128,7 @@ class ExecutorNode(Node):
         subscribe_to_any(self, msg.CoveragePlan, "plan", self._on_plan)
         for reliability in (ReliabilityPolicy.RELIABLE, ReliabilityPolicy.BEST_EFFORT):
             qos = QoSProfile(depth=100, reliability=reliability)
-            self.create_subscription(msg.RfSamples, "rf_samples", self._on_samples, qos, raw=True)
+            TimedSubscription(self, msg.RfSamples, "rf_samples", self._on_samples, qos, raw=True)
         self.create_service(Trigger, "pause", self._order(Mission.pause, "Pausing."))
         self.create_service(Trigger, "resume", self._order(Mission.resume, "Resuming."))
         self.create_service(Trigger, "change_plan", self._change_plan, callback_group=waiting)
@@ -186,10 +187,10 @@ class ExecutorNode(Node):
             vehicle = self._settings.vehicle
             self._reloading = self._chores.submit(self._logbook.reload, vehicle, rehearsal)
 
-    def _on_samples(self, data: bytes, info: dict[str, Any]) -> None:
+    def _on_samples(self, data: bytes, times: MessageTimes) -> None:
         """A reliable publisher is heard by both subscriptions. Decoding is the recorder's job."""
-        if info["source_timestamp"] not in self._recent_samples:
-            self._recent_samples.append(info["source_timestamp"])
+        if times.sent_ns not in self._recent_samples:
+            self._recent_samples.append(times.sent_ns)
             now_s = self._now_s()
             ahead_s = 0.0 if self._simulated else self._stamp_s() - now_s
             self._recorder.intake.offer(Batch(now_s, ahead_s, data))

@@ -13,6 +13,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
 from kcov_ros.errors import KcovError
+from kcov_ros.nodes.timed_subscription import MessageTimes, TimedSubscription
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 MAP_FRAME = "map"
@@ -27,14 +28,14 @@ def subscribe_to_any(node: Node, kind: type, topic: str, callback: Callable[[Any
     """
     newest_ns = [-1]
 
-    def once(message: Any, info: dict[str, Any]) -> None:
-        if info["source_timestamp"] > newest_ns[0]:
-            newest_ns[0] = info["source_timestamp"]
+    def once(message: Any, times: MessageTimes) -> None:
+        if times.sent_ns > newest_ns[0]:
+            newest_ns[0] = times.sent_ns
             callback(message)
 
     best_effort = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
     for qos in (LATCHED, QoSProfile(depth=1), best_effort):
-        node.create_subscription(kind, topic, once, qos)
+        TimedSubscription(node, kind, topic, once, qos)
 
 
 def run_node(make_node: Callable[[], Node]) -> int:

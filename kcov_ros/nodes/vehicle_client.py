@@ -14,6 +14,7 @@ from kcov_ros import msg
 from kcov_ros.action import ExecuteMission
 from kcov_ros.errors import CannotBeMetError, KcovError
 from kcov_ros.nodes.caller import POLL_S, Caller
+from kcov_ros.nodes.timed_subscription import MessageTimes, TimedSubscription
 
 _DELIVERY_S = 5.0
 _PARAMETERS_S = 30.0  # each that PX4 does not answer for takes seconds
@@ -31,7 +32,7 @@ class Vehicle:
         self._heard_s, self._received_ns = time.monotonic(), 0
         self.started = self._was_idle = False
         node = station.node
-        node.create_subscription(msg.MissionStatus, f"{namespace}/mission_status", self._hear, 10)
+        TimedSubscription(node, msg.MissionStatus, f"{namespace}/mission_status", self._hear, 10)
         self._mission = ActionClient(node, ExecuteMission, f"{namespace}/execute_mission")
         self._cancel = node.create_client(
             CancelGoal, f"{namespace}/execute_mission/_action/cancel_goal"
@@ -149,8 +150,8 @@ class Vehicle:
         status = self.latest
         return status.state != "idle" or (status.ready and plan_id in ("", status.plan_id))
 
-    def _hear(self, status: msg.MissionStatus, info: dict[str, Any]) -> None:
-        self._received_ns = info["received_timestamp"]  # it may have waited in the queue
+    def _hear(self, status: msg.MissionStatus, times: MessageTimes) -> None:
+        self._received_ns = times.received_ns  # it may have waited in the queue
         self.latest = status
         if status.state != "idle":  # a restarted executor is idle, and never sends the result
             self._heard_s = time.monotonic()

@@ -9,7 +9,6 @@ import os
 import queue
 import signal
 import subprocess
-import sys
 import threading
 import time
 import traceback
@@ -20,6 +19,7 @@ from rclpy.serialization import serialize_message
 from std_msgs.msg import Header
 
 from kcov_ros.errors import CancelledError, KcovError
+from kcov_ros.interpreter import python_command
 from kcov_ros.nodes.convert import plan_to_msg
 from kcov_ros.nodes.markers import plan_markers, waypoint_path
 from kcov_ros.nodes.plan_request import PlanRequest
@@ -76,9 +76,7 @@ class Worker:
         self._pipe, theirs = Pipe()
         self._is_warm = False
         code = f"from {__name__} import serve; serve({theirs.fileno()})"
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", code], pass_fds=[theirs.fileno()]
-        )
+        self._process = subprocess.Popen(python_command(code), pass_fds=[theirs.fileno()])
         theirs.close()
 
     def _serve(self) -> None:

@@ -172,7 +172,8 @@ class _Sharing:
             if trip.hovers
         ]
         stagnant = NoImprovement(_PATIENCE_PER_HOVER * len(hovers))
-        with warnings.catch_warnings(action="ignore"):  # of a cap that it cannot meet
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of a cap that it cannot meet
             result = pyvrp.solve(
                 data,
                 lambda cost: stagnant(cost) or monitor.expired(),

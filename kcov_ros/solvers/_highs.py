@@ -16,7 +16,10 @@ from typing import Any, NamedTuple
 
 from kcov_ros.coverage.instance import Indices, Instance
 from kcov_ros.errors import KcovError
+from kcov_ros.interpreter import python_command
 from kcov_ros.solvers import _highs_worker
+
+_RUN_FILE = "import runpy; runpy.run_path(sys.argv[1], run_name='__main__')"
 
 
 class News(NamedTuple):
@@ -42,7 +45,7 @@ class HighsProcess:
 
     def __init__(self) -> None:
         self._process = subprocess.Popen(
-            [sys.executable, "-P", _highs_worker.__file__],
+            python_command(_RUN_FILE, _highs_worker.__file__),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},

@@ -1,5 +1,5 @@
 import json
-from datetime import UTC, datetime
+from datetime import datetime, timezone
 
 import numpy as np
 import pytest
@@ -32,7 +32,7 @@ def flight(tmp_path):
         frames += [(START_S + 15 * index + 2, frame) for frame in (heard, probe(OTHER))]
     points = "".join(
         f'<trkpt lat="{point(*at).lat}" lon="{point(*at).lon}"><ele>{up_m}</ele>'
-        f"<time>{datetime.fromtimestamp(START_S + at_s, UTC).isoformat()}</time></trkpt>"
+        f"<time>{datetime.fromtimestamp(START_S + at_s, timezone.utc).isoformat()}</time></trkpt>"
         for at_s, at, up_m in fixes
     )
     (tmp_path / "f.gpx").write_text(f"<gpx><trk><trkseg>{points}</trkseg></trk></gpx>")

@@ -50,7 +50,7 @@ def hovers(folder):
 
 
 def seconds(row):
-    return datetime.fromisoformat(row["time"]).timestamp()
+    return datetime.fromisoformat(row["time"].replace("Z", "+00:00")).timestamp()
 
 
 def test_the_example_is_planned_flown_and_recorded(tmp_path):

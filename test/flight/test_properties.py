@@ -148,7 +148,6 @@ def test_the_invariants_hold_through_random_faults(tmp_path, monkeypatch, batch)
         try:
             outcomes[run(tmp_path, seed)] += 1
         except Exception as error:
-            error.add_note(f"seed {seed}")
-            raise
+            raise AssertionError(f"seed {seed}") from error
         (tmp_path / "journal.jsonl").unlink()
     assert set(outcomes) == {"completed", "returned", "taken_over", "refused", "failed"}

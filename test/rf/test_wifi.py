@@ -45,7 +45,7 @@ def test_a_flood_is_cut_to_the_limit_and_known_phones_get_through():
     addresses = Addresses(watch=frozenset([PHONE]))
     listener = ProbeListener(addresses, 100)
     listener.sample(0, probe(OTHER))
-    flood = [probe(index.to_bytes(6)) for index in range(3000)]
+    flood = [probe(index.to_bytes(6, "big")) for index in range(3000)]
     samples = [
         listener.sample(5.5, frame) for frame in [*flood, probe(OTHER), *flood, probe(PHONE)]
     ]

@@ -24,7 +24,7 @@ _NOT_FEATURES = {
 
 def read_markup(text: str, source: str) -> Layer:
     limits.refuse_past(text.count("<Placemark"), limits.MAX_FEATURES, "features", source)
-    vertex = r"<(?:trkpt|rtept|gx:coord)\b|,[-\d.]++(?:,[-\d.]++)?[\s<]"
+    vertex = r"<(?:trkpt|rtept|gx:coord)\b|,[-\d.]+(?:,[-\d.]+)?[\s<]"
     limits.refuse_matches_past(vertex, text, limits.MAX_VERTICES, "vertices", source)
     root = parse_xml(text, source)
     if root.tag == "gpx":

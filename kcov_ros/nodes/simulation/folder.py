@@ -8,7 +8,8 @@ import os
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Self
+
+from typing_extensions import Self
 
 from kcov_ros.errors import BadInputError
 from kcov_ros.formats.atomic import write_atomically

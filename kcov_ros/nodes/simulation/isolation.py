@@ -5,7 +5,8 @@ import socket
 import tempfile
 from collections.abc import MutableMapping
 from pathlib import Path
-from typing import Self
+
+from typing_extensions import Self
 
 from kcov_ros.errors import BadInputError, KcovError
 
@@ -73,6 +74,8 @@ class Domain:
         environment["ROS_HOME"] = self._home.name
         environment["ROS_DOMAIN_ID"] = str(self.id)
         environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+        if environment.get("ROS_DISTRO") == "humble":  # it ignores the range; later ones warn
+            environment["ROS_LOCALHOST_ONLY"] = "1"
         environment["SKIP_DEFAULT_XML_FILE"] = "1"  # Fast DDS reads one in the working directory
 
     def release(self) -> None:

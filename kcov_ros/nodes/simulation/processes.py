@@ -14,10 +14,12 @@ from pathlib import Path
 
 import yaml
 
+from kcov_ros.interpreter import python_command
 from kcov_ros.settings.base import Value
 
 _PR_SET_PDEATHSIG, _PR_CAPBSET_DROP, _CAP_SYS_NICE = 1, 24, 23
 _GRACE_S = 5.0
+_RUN_MODULE = "import runpy; runpy.run_module(sys.argv.pop(1), None, '__main__', alter_sys=True)"
 
 
 @dataclass(frozen=True)
@@ -89,8 +91,7 @@ def start_node(
         arguments += ["--params-file", str(file)]
     for name, target in {"__ns": f"/{spec.namespace.strip('/')}", **spec.remappings}.items():
         arguments += ["-r", f"{name}:={target}"]
-    # -P: a folder named like a package in the working directory must not be imported instead.
-    command = [sys.executable, "-P", "-m", f"kcov_ros.nodes.{spec.executable}", *arguments]
+    command = python_command(_RUN_MODULE, f"kcov_ros.nodes.{spec.executable}", *arguments)
     return Process(command, {**environment, "PYTHONUNBUFFERED": "1"}, logs / f"{spec.label}.log")
 
 

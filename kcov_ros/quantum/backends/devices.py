@@ -30,7 +30,8 @@ def short_name(name: str) -> str:
 
 @functools.cache
 def snapshot(name: str) -> BackendV2:
-    with warnings.catch_warnings(action="ignore"):  # about devices that were not asked for
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about devices that were not asked for
         devices = {short_name(d.name): d for d in FakeProviderForBackendV2().backends()}
     if short_name(name) not in devices:
         near = difflib.get_close_matches(short_name(name), devices, n=1)
