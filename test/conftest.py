@@ -11,6 +11,8 @@ from hypothesis import settings
 
 # DDS multicasts by default, and reads these when the first node starts.
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+if os.environ.get("ROS_DISTRO") == "humble":
+    os.environ["ROS_LOCALHOST_ONLY"] = "1"
 os.environ.pop("ROS_STATIC_PEERS", None)
 # Fixtures that outlive a test must not touch the user's own searches either.
 _HOME = tempfile.TemporaryDirectory(prefix="kcov-ros-home-")

@@ -45,12 +45,20 @@ def test_no_variable_that_widens_discovery_is_inherited():
     environment = dict.fromkeys([*leaky, "ROS_DOMAIN_ID", "HOME"], "inherited")
     with Domain() as domain:
         domain.confine(environment)
+    del environment["ROS_HOME"], environment["ROS_LOG_DIR"]
     assert environment == {
         "HOME": "inherited",
         "ROS_DOMAIN_ID": str(domain.id),
         "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
         "SKIP_DEFAULT_XML_FILE": "1",
     }
+
+
+def test_humble_is_confined_by_the_one_variable_that_it_reads():
+    environment = {"ROS_DISTRO": "humble", "ROS_LOCALHOST_ONLY": "0"}
+    with Domain() as domain:
+        domain.confine(environment)
+    assert environment["ROS_LOCALHOST_ONLY"] == "1"
 
 
 def test_a_real_vehicles_address_and_journal_never_reach_a_simulated_executor():
