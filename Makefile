@@ -15,7 +15,7 @@ setup: $(VENV)/.installed
 
 demo: setup
 	rm -rf build/demo
-	$(BIN)/kcov sim examples/campus.geojson -o build/demo --signal wifi
+	$(BIN)/kcov sim examples/campus.geojson -o build/demo --signal wifi --bystanders 4 --team 2 --signal wifi
 
 test: lint
 	$(BIN)/pytest -n 2 --dist worksteal $(PYTEST_ARGS)

@@ -1,6 +1,6 @@
 """Stated POD against the share of phones heard, when recorded phones send as they really did.
 
-    python benchmarks/detection.py DATA [SITE ...] [--plans DIR] [--solver auto] [--time-limit 60]
+    python benchmarks/detection.py DATA [SITE ...] [--plans DIR] [--solver auto] [--channel 6]
 
 Nothing here comes from the simulator or the POD's model. The executor's guidance flies the plan,
 and each phone repeats one recording of rf/phone_bursts.csv from a random moment.
@@ -35,12 +35,14 @@ SHADOW_CELL_M = 30.0
 RADIOS = {"Disc": (0, 3, 0, 0), "Open": (2, 3, 4, 0), "Walls": (4, 3.5, 6, 12)}
 
 
-def recordings(data: Path) -> list[Floats]:
-    """Each recording's burst times."""
+def recordings(data: Path, channel: str = "") -> list[Floats]:
+    """Each recording's burst times: of all its bursts, or of those on one channel."""
     times = defaultdict(list)
     with (data / "rf" / "phone_bursts.csv").open(encoding="utf-8") as file:
         for burst in csv.DictReader(file):
-            times[burst["device"], burst["power_saving"]].append(float(burst["time_s"]))
+            own = times[burst["device"], burst["power_saving"]]
+            if not channel or channel in burst["channels"].split():
+                own.append(float(burst["time_s"]))
     return [np.array(each) for each in times.values()]
 
 
@@ -107,8 +109,9 @@ def main() -> None:
     parser.add_argument("--plans", type=Path, help="keep the plans here, and use those kept")
     parser.add_argument("--solver", default="qaoa")
     parser.add_argument("--time-limit", type=float, default=30)
+    parser.add_argument("--channel", choices=("1", "6", "11"), help="default: all three")
     args = parser.parse_args()
-    recorded = recordings(args.data)
+    recorded = recordings(args.data, args.channel)
     header(
         "Site",
         "`--signal`",

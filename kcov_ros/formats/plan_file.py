@@ -125,19 +125,21 @@ def regions_by_role(plan: Plan) -> dict[str, tuple[Region, ...]]:
 
 def _proved_for(plan: Plan) -> str:
     """A digest of what the summary's claims rest on, besides the route."""
-    names = ("k", "range_m", "altitude_m", "margin_m")
     outlines = [corners_of(regions) for regions in regions_by_role(plan).values()]
-    return digest((outlines, [plain_json(plan.settings.get(name)) for name in names]))
+    return digest((outlines, _values(plan, "k", "range_m", "altitude_m", "margin_m")))
 
 
 def _timed_for(plan: Plan) -> str:
     """A digest of what the flight times, the listening time and the POD rest on."""
-    names = ("signal", "range_m", "listen_s", *plan.motion.as_dict())
+    values = _values(plan, *sorted(["signal", "range_m", "listen_s", *plan.motion.as_dict()]))
     dwells_s = [plan.dwell_s(stop) for stop in plan.waypoints]
-    values = [plain_json(plan.settings.get(name)) for name in sorted(names)]
-    # Other programs write 8.0 as 8.
-    values = [float(value) if isinstance(value, int) else value for value in values]
     return digest((corners_of(plan.site.targets), dwells_s, values))
+
+
+def _values(plan: Plan, *names: str) -> list[Any]:
+    """Settings in their own types, since other programs write 8.0 as 8."""
+    settings = plan.mission_settings
+    return [getattr(settings, name) for name in names]
 
 
 def _dumps(value: Json) -> str:

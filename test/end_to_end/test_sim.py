@@ -106,7 +106,8 @@ def test_two_vehicles_keep_apart_and_fly_their_sorties_in_the_time_predicted(tmp
     boxes = [(30, 20, 70, 50), (170, 20, 210, 50), (-190, 20, -150, 50), (0, -190, 40, -160)]
     site, out = write_site(tmp_path / "site.geojson", boxes), tmp_path / "run"
     fleet = ["--vehicles", 2, "--endurance", 190, "--ground-clearance", 20]
-    code, result, _ = simulate(site, "-o", out, *QUICK, *fleet)
+    idle = ["--signal", "wifi", "--listen", 30, "--max-hdop", 0, "--phones", 16, "--team", 4]
+    code, result, _ = simulate(site, "-o", out, *QUICK, *fleet, *idle)
     assert (code, result["outcome"], result["landed"]) == (0, "completed", True)
     assert result["measured"] == result["waypoints"] == len(hovers(out))
 
@@ -128,6 +129,20 @@ def test_two_vehicles_keep_apart_and_fly_their_sorties_in_the_time_predicted(tmp
     least_m = np.linalg.norm(paths[0] - paths[1], axis=0).min()
     assert least_m > 9  # the separation, less the error of tracking
     assert result["least_distance_m"] == pytest.approx(least_m, abs=0.2)
+    check_listening(out, result)
+
+
+def check_listening(out, result):
+    """Each waypoint is held for its own dwell, and each hashed name is traced to its phone."""
+    track, waypoints = rows(out / "track.csv"), features(out / "plan.geojson", "waypoint")
+    assert max(each["properties"]["dwell_s"] for each in waypoints) > 6
+    for each in waypoints:
+        there = distances_m(track, *each["geometry"]["coordinates"]) < 2
+        assert np.count_nonzero(there) >= 2 * each["properties"]["dwell_s"]  # at 2 Hz
+    assert all(each["id"].startswith("anon-") for each in result["emitters"])
+    behind = {each["truth"] for each in result["emitters"]}
+    assert None not in behind and len(behind) == result["phones_heard"] + result["others_heard"] > 0
+    assert result["pod_mean"] == pytest.approx(result["plan"]["pod_mean"], abs=0.1)
 
 
 def test_a_run_cut_short_by_the_battery_resumes_and_takes_a_closer_look(site, tmp_path):

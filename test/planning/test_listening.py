@@ -221,7 +221,7 @@ def test_longer_dwells_in_the_file_lengthen_the_flight(listening_plan, tmp_path,
 
 def test_a_file_that_was_only_saved_again_keeps_its_claims(listening_plan, tmp_path):
     def as_integer(settings):
-        settings["speed_m_s"] = 8
+        settings.update(speed_m_s=8, range_m=150)
 
     plan = edited(listening_plan, tmp_path / "p.geojson", "settings", as_integer)
     assert plan.summary == listening_plan.summary
