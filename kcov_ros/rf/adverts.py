@@ -27,7 +27,9 @@ def _from_hci(packet: bytes) -> list[Sighting]:
     from bumble import core, hci
 
     try:
-        reports = hci.HCI_Packet.from_bytes(packet).reports  # type: ignore[attr-defined]
+        # bumble would log the address, from HCI_Packet's parser or for bytes past the end.
+        event = hci.HCI_Event.from_bytes(packet[: 3 + packet[2]])
+        reports = event.reports  # type: ignore[attr-defined]
     except (core.BaseBumbleError, struct.error, ValueError, IndexError):
         return [_DAMAGED]
     return [

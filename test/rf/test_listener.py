@@ -137,13 +137,15 @@ def test_each_kind_of_bluetooth_record_gives_its_sender(link, packet, rss_db):
     [
         pytest.param(187, extended_report(PHONE, kind=0xFF), id="anonymous"),
         pytest.param(187, report()[:-3], id="cut short"),
+        pytest.param(187, report()[:13] + b"\xff" + report()[14:], id="a wrong length"),
         pytest.param(256, with_radio(on_air(), flags=0x0403), id="bad checksum"),
         pytest.param(272, nordic(on_air(), flags=0), id="bad checksum at a Nordic"),
         pytest.param(251, b"conn" + on_air()[4:], id="in a connection"),
     ],
 )
-def test_bluetooth_with_no_sure_sender_gives_nothing(link, packet):
+def test_bluetooth_with_no_sure_sender_gives_nothing(link, packet, caplog):
     assert heard(packet, link=link) == []
+    assert PHONE[::-1].hex() not in caplog.text
 
 
 @given(

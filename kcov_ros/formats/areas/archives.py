@@ -68,7 +68,7 @@ class Unpacker:
         members = [
             (name, member)
             for member in archive.infolist()
-            if not member.is_dir()
+            if not member.filename.endswith("/")
             and not _is_litter(name := PurePosixPath(member.filename.replace("\\", "/")))
         ]
         maps, wanted = _choose([name for name, _ in members], source, self._warn)
