@@ -37,7 +37,7 @@ RADIOS = {"Disc": (0, 3, 0, 0), "Open": (2, 3, 4, 0), "Walls": (4, 3.5, 6, 12)}
 
 def recordings(data: Path, channel: str = "") -> list[Floats]:
     """Each recording's burst times: of all its bursts, or of those on one channel."""
-    times = defaultdict(list)
+    times: dict[tuple[str, str], list[float]] = defaultdict(list)
     with (data / "rf" / "phone_bursts.csv").open(encoding="utf-8") as file:
         for burst in csv.DictReader(file):
             own = times[burst["device"], burst["power_saving"]]
@@ -66,7 +66,7 @@ def scattered_m(site: LocalSite, rng: np.random.Generator) -> Floats:
     found_m, bounds = np.zeros((0, 2)), np.reshape(site.targets.bounds, (2, 2))
     shapely.prepare(site.targets)
     while len(found_m) < PHONES:
-        tries_m = rng.uniform(*bounds, (10 * PHONES, 2))
+        tries_m = rng.uniform(bounds[0], bounds[1], (10 * PHONES, 2))
         found_m = np.concatenate([found_m, tries_m[shapely.contains_xy(site.targets, *tries_m.T)]])
     return found_m[:PHONES]
 
