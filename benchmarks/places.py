@@ -1,6 +1,6 @@
 """How often the list of places names the right one, and whether its chances come true.
 
-python benchmarks/places.py DATA [--missions 300] [--seed 0] [--only TEXT] [--plans FOLDER]
+python benchmarks/places.py DATA [--missions N] [--seed 0] [--only TEXT] [--plans FOLDER]
 """
 
 import argparse
@@ -35,11 +35,9 @@ BYSTANDERS_WITHIN_M, TEAM_WITHIN_M = 150.0, 10.0
 
 @dataclass(frozen=True)
 class Case:
-    """`share` is of the number of missions that was asked for."""
-
     title: str
     site: str = "songdo"
-    share: float = 1.0
+    missions: int = 20
     phones: int = 1
     bystanders: int = 0
     team: int = 0
@@ -48,16 +46,16 @@ class Case:
 
 
 CASES = (
-    Case("one phone", looks=True),
-    Case("one that keeps its address", share=0.3, keeps_address=True),
-    Case("three phones", share=0.2, phones=3, looks=True),
-    Case("one, and a team of four at the pad", share=0.15, team=4),
-    Case("one, and ten bystanders", share=0.15, bystanders=10),
-    Case("no phone", share=0.01, phones=0),
-    Case("no phone, ten bystanders", share=0.1, phones=0, bystanders=10),
-    *(Case("one phone", site, 0.3) for site in ("songdo_core", "leeds", "sinchon", "helsinki")),
-    Case("one phone", "kotka", 0.1),
-    Case("thirty phones", "kotka", 0.01, phones=30),
+    Case("one phone", missions=150),
+    Case("one, with closer looks", missions=50, looks=True),
+    Case("three phones", missions=12, phones=3),
+    Case("one, and ten bystanders", missions=10, bystanders=10),
+    Case("no phone", missions=1, phones=0),
+    Case("no phone, ten bystanders", missions=5, phones=0, bystanders=10),
+    *(Case("one phone", site) for site in ("songdo_core", "leeds", "sinchon", "helsinki")),
+    Case("one phone", "kotka", 10),
+    Case("one that keeps its address", keeps_address=True),
+    Case("one, and a team of four at the pad", missions=10, team=4),
 )
 
 
@@ -173,41 +171,48 @@ def plan_of(site: str, args: argparse.Namespace) -> Plan:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    parser.add_argument("--missions", type=int, default=300)
+    parser.add_argument("--missions", type=int, help="of each case, in place of its own number")
     parser.add_argument("--seed", type=int, default=0, help="of the first mission")
     parser.add_argument("--only", default="", help="cases whose 'SITE: TITLE' holds this text")
     parser.add_argument("--plans", type=Path, help="keep the plans in this folder")
     args = parser.parse_args()
     recordings = read_recordings(args.data / "rf" / "phone_bursts.csv")
+    results = {}
+    for case in CASES:
+        if args.only in f"{case.site}: {case.title}":
+            seeds = range(args.seed, args.seed + (args.missions or case.missions))
+            results[case] = run(case, plan_of(case.site, args), recordings, seeds)
+    print_tables(results)
+
+
+def print_tables(results: dict[Case, dict[str, Tally]]) -> None:
+    tallies = [
+        ((f"`{case.site}`", case.title, stage), tally)
+        for case, stages in results.items()
+        for stage, tally in stages.items()
+    ]
     header(
         *("Site", "Phones", "After", "Missions", "Flight", "Heard", "Stated `pod`", "First"),
         *("First three", "Loudest burst: first, first three", "Top chance", "CPU, s"),
     )
-    results = {}
-    for case in CASES:
-        if args.only not in f"{case.site}: {case.title}":
-            continue
-        seeds = range(args.seed, args.seed + max(round(case.share * args.missions), 1))
-        for stage, tally in run(case, plan_of(case.site, args), recordings, seeds).items():
-            results[case.site, case.title, stage] = tally
-            ranks, loudest = np.array(tally.ranks), np.array(tally.loudest_ranks)
-            row(
-                *(f"`{case.site}`", case.title, stage, len(seeds)),
-                f"{mean(tally.flights_s) / 60:.0f} min",
-                *map(percent, (tally.heard, tally.pods, ranks < 1, ranks < 3)),
-                f"{percent(loudest < 1)}, {percent(loudest < 3)}" if len(ranks) else "",
-                percent(tally.highest),
-                f"{np.median(tally.cpu_s):.2f}",
-            )
+    for titles, tally in tallies:
+        ranks, loudest = np.array(tally.ranks), np.array(tally.loudest_ranks)
+        row(
+            *(*titles, len(tally.flights_s), f"{mean(tally.flights_s) / 60:.0f} min"),
+            *map(percent, (tally.heard, tally.pods, ranks < 1, ranks < 3)),
+            f"{percent(loudest < 1)}, {percent(loudest < 3)}" if len(ranks) else "",
+            percent(tally.highest),
+            f"{np.median(tally.cpu_s):.1f}",
+        )
     print()
     limits = itertools.pairwise(BANDS)
     header("Site", "Phones", "After", *(f"{100 * a:g} to {100 * b:g} %" for a, b in limits))
-    for (site, title, stage), tally in results.items():
+    for titles, tally in tallies:
         cells = (
             f"{100 * stated:.0f}, {100 * true:.0f} ({count})" if count else ""
             for count, stated, true in tally.bands()
         )
-        row(f"`{site}`", title, stage, *cells)
+        row(*titles, *cells)
 
 
 if __name__ == "__main__":

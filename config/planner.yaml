@@ -38,7 +38,9 @@
     # Most emitters that get a closer look. (1 to 100)
     refine_emitters: 5
     # Most closer looks in a row at phones that are seldom heard. (1 to 50)
-    refine_looks: 3
+    refine_looks: 4
+    # Most time that one closer look listens for such phones. (10 to 36000)
+    refine_listen_s: 1200.0
     # Lowest safe height above the ground for a closer look; 0 keeps the sweep's height. (0 to 5000)
     refine_floor_m: 0.0
     # An emitter with a smaller 95 % radius needs no closer look. (0 to 10000)

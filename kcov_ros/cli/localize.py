@@ -64,10 +64,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Output:
+    from kcov_ros.formats.areas.roles import some
     from kcov_ros.formats.emitters import describe, write_emitters
     from kcov_ros.formats.measurements import write_measurements
     from kcov_ros.formats.places import describe_place, place_lines, write_places
     from kcov_ros.formats.plan_file import read_plan
+    from kcov_ros.planning.pod import SEARCHED_POD, percent
     from kcov_ros.rf.evidence import Evidence
     from kcov_ros.rf.localize import localize
     from kcov_ros.rf.search_log import SearchLog
@@ -101,7 +103,13 @@ def run(args: argparse.Namespace) -> Output:
     for path in args.places:
         write_places(places, path, args.grid)
 
+    left = sorted((each for each in places if each.pod < SEARCHED_POD), key=lambda each: each.pod)
     lines = place_lines(places, args.grid)
+    if left:
+        lines.append(
+            f"Still to search: {len(left)} of {len(places)} places have a POD under "
+            f"{percent(SEARCHED_POD)}: {some([repr(each.name) for each in left])}."
+        )
     if estimates or not warnings:
         lines.append(f"Emitters heard in {len(rows)} measurements: {len(estimates) or 'none'}.")
     else:
@@ -115,6 +123,7 @@ def run(args: argparse.Namespace) -> Output:
     lines += [f"Wrote {path}." for path in (*args.output, *args.places, args.joined) if path]
     data = {
         "places": [describe_place(place, args.grid) for place in places],
+        "still_to_search": [describe_place(place, args.grid) for place in left],
         "emitters": [describe(estimate, args.grid) for estimate in estimates],
         "measurements": len(rows),
     }

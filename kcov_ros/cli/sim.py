@@ -120,7 +120,8 @@ def _text(result: Mapping[str, Any], folder: Path) -> str:
     if result["refine_waypoints"]:
         lines.append(f"The closer look added {result['refine_waypoints']} waypoints.")
     if result["refine_note"]:
-        lines.append(f"No closer look: {result['refine_note']}")
+        kind = "further" if result["refine_waypoints"] else "closer"
+        lines.append(f"No {kind} look: {result['refine_note']}")
     lines += _places(result, folder) + _heard(result) + _searched(result)
     if result["outcome"] != "completed":
         lines.append("To carry on, repeat the command with --resume and no --fault.")

@@ -62,6 +62,7 @@ class Mission:
         self.message = ""
         self.paused = False
         self._settings, self._defer, self._hold_s = settings, defer, hold_s
+        self._asked_hold_s = hold_s
         self._phase = _Phase.CHECKING
         self._cancelled = self._airborne = self._arming = self._battery_low = False
         self._next_course = course
@@ -244,6 +245,8 @@ class Mission:
             itinerary.absorb(now.jump_m)
         if self._next_course is not self.course:
             self.course, self._wait_until_s = self._next_course, -math.inf
+            if self.course.plan.summary.get("look_again"):
+                self._hold_s = self._asked_hold_s
             itinerary.head_for(self.course, [] if self._trouble else self._hovers_left(now))
         self._check_battery(now, itinerary)
         self._trouble = self._trouble or self._find_trouble(now, itinerary)

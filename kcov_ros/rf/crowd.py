@@ -15,8 +15,11 @@ from kcov_ros.rf.sightings import Fitter
 Group = frozenset[int]  # the sightings of one phone
 
 _MOST_WORK, _ROWS_PER_WORK = 2500, 20  # a fit is one unit, and one more for so many rows
-_CHAINS, _SWEEPS = 8, 4
+_CHAINS, _SWEEPS = 6, 4
 _CANDIDATES = 3
+# Single moves seldom start a new phone, so every other chain begins with too many: its log odds
+# of a new one are this much higher at first.
+_EAGERNESS = 2.5
 _IMPOSSIBLE = -1e9  # a log chance that can still be subtracted from itself
 # Before anything is heard, as if this many phones had been seen, and this many at the pad.
 _KNOWN_PHONES, _KNOWN_AT_PAD = 2.0, 0.15
@@ -25,10 +28,10 @@ _ROUGH_EXPONENT, _ROUGH_ERROR_DB = 3.0, 8.0
 
 @dataclass(frozen=True)
 class Sharing:
-    """One sample. `kinds` are the shares of phones in the targets, outside and at the pad."""
+    """One sample. A row of `odds` is what the other phones suggest of one's kind of point."""
 
     groups: tuple[Group, ...]
-    kinds: Floats
+    odds: Floats
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ class _Phone:
 def share_out(fitter: Fitter, outside_fraction: float, monitor: Monitor) -> list[Sharing]:
     sampler, samples = _Sampler(fitter, outside_fraction, monitor), list[Sharing]()
     for chain in range(_CHAINS):
-        sampler.begin()
+        sampler.begin(chain % 2 * _EAGERNESS)
         for _ in range(_SWEEPS):
             if sampler.work > _MOST_WORK:
                 return samples or [sampler.sharing()]
@@ -69,7 +72,7 @@ class _Sampler:
         self._log_kinds = np.zeros(3)
         self.work = 0.0
 
-    def begin(self) -> None:
+    def begin(self, eagerness: float) -> None:
         """Start afresh. The loudest go first, since they say most of where their phones are."""
         self._groups = []
         self._log_kinds = np.log(self._known / self._known.sum())
@@ -77,29 +80,34 @@ class _Sampler:
         loudness_db = np.nan_to_num(sightings.heard.strengths_db[sightings.loudest])
         loudness_db += self._rng.normal(0, _ROUGH_ERROR_DB / 2, len(sightings))
         for member in np.argsort(-loudness_db).tolist():
-            self._place(member)
-        self._merge()
+            self._place(member, eagerness)
+        if eagerness:
+            self.sweep()
+        else:
+            self._merge()
+            self._split()
 
     def sweep(self) -> None:
-        self._log_kinds = np.log(self._rng.dirichlet(self._kind_counts()) + 1e-9)
+        self._log_kinds = np.log(self._rng.dirichlet(self._known + self._kinds().sum(0)) + 1e-9)
         for member in self._rng.permutation(len(self._sightings)).tolist():
             left = (group - {member} if member in group else group for group in self._groups)
             self._groups = [group for group in left if group]
             self._place(member)
 
     def sharing(self) -> Sharing:
-        counts = self._kind_counts()
-        return Sharing(tuple(self._groups), counts / counts.sum())
+        kinds = self._kinds()
+        return Sharing(tuple(self._groups), self._known + kinds.sum(axis=0) - kinds)
 
-    def _kind_counts(self) -> Floats:
+    def _kinds(self) -> Floats:
+        """For each phone, a draw of whether it is in the targets, outside or at the pad."""
         kinds = [self._draw(self._phone(group).logs + self._log_kinds) for group in self._groups]
-        return self._known + np.bincount(kinds, minlength=3)
+        return np.eye(3)[kinds]
 
-    def _place(self, member: int) -> None:
+    def _place(self, member: int, eagerness: float = 0.0) -> None:
         """Give a sighting to one of the phones, or to a new one."""
         self._monitor.raise_if_cancelled()
         alone, candidates = frozenset([member]), self._candidates(member)
-        logs = [self._log(alone) + _log_one_more(len(self._groups))]
+        logs = [self._log(alone) + _log_one_more(len(self._groups)) + eagerness]
         logs += [self._log(group | alone) - self._log(group) for group in candidates]
         choice = self._draw(np.array(logs))
         if choice == 0:
@@ -119,6 +127,23 @@ class _Sampler:
                     self._groups = [each for each in self._groups if each not in (group, other)]
                     self._groups.append(group | other)
                     break
+
+    def _split(self) -> None:
+        """Try each phone as two, by cutting its bursts across the way they spread most."""
+        sightings = self._sightings
+        for group in [each for each in self._groups if len(each) > 3]:
+            members = np.array(sorted(group))
+            places_m = sightings.heard.enu_m[sightings.loudest[members], :2]
+            places_m = places_m - places_m.mean(axis=0)
+            along_m = places_m @ np.linalg.eigh(places_m.T @ places_m)[1][:, -1]
+            order, below = np.argsort(along_m), np.arange(1, len(members))
+            # The variance between the two sides, for each place of the cut.
+            between = along_m[order].cumsum()[:-1] ** 2 / (below * below[::-1])
+            side = frozenset(members[order[: between.argmax() + 1]].tolist())
+            apart = self._log(side) + self._log(group - side) + _log_one_more(len(self._groups))
+            if self._draw(np.array([self._log(group), apart])):
+                self._groups.remove(group)
+                self._groups += [side, group - side]
 
     def _candidates(self, member: int) -> list[Group]:
         """The few phones that a rough look, with some luck, finds likeliest to have sent it."""
@@ -166,8 +191,8 @@ class _Sampler:
 
 
 def _log_one_more(phones: int) -> float:
-    """The prior odds of a further phone, where n phones have a chance that falls as 1 / n²."""
-    return float(np.log(max(phones, 1) ** 2 / (phones + 1)))
+    """The prior odds of a further phone, where n phones have a chance that falls as n^-1.5."""
+    return float(1.5 * np.log(max(phones, 1)) - 0.5 * np.log(phones + 1))
 
 
 def _power_db(strength_db: float, distance_m: Floats | np.floating) -> Floats:

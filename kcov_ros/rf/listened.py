@@ -48,11 +48,11 @@ class Listened:
         hovers_m = in_frame([visit.position for visit in visits], frame)
         dwells_s, legs = np.full(len(visits), np.nan), list[_Leg]()
         for plan, sortie, by_stop in _matched(log.plans, visits, hovers_m, frame):
-            share = _share_of_dwells(plan, by_stop, visits)
+            share, motion = _share_of_dwells(plan, by_stop, visits), plan.motion
             for stop, indices in by_stop.items():
-                dwells_s[indices] = share * plan.dwell_s(stop) + plan.motion.settle_s
+                dwells_s[indices] = share * plan.dwell_s(stop) + motion.settle_s
             went_on = log.latest_s > max(visits[each[-1]].last_s for each in by_stop.values())
-            legs += _planned_legs(sortie, by_stop, went_on, plan.motion, frame)
+            legs += _planned_legs(sortie, by_stop, went_on, motion, frame)
         unplanned = np.isnan(dwells_s)
         if unplanned.any():
             motion = log.plans[0].motion if log.plans else Motion()

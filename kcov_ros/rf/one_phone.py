@@ -14,6 +14,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import gammaln, ndtr
 
 from kcov_ros.geo.frame import Floats
+from kcov_ros.rf.burst_counts import GAP_CHANCES, GAPS_S, log_chance_of_bursts
 from kcov_ros.rf.listened import Listened
 from kcov_ros.rf.place_grid import Points
 
@@ -23,14 +24,8 @@ _NEAREST_DB, _STEP_DB = -6.0, 0.5
 _DISTANCES_DB = np.arange(_NEAREST_DB, 7.1, _STEP_DB)
 _REACHES_DB = np.arange(-4.0, 6.1, 1.0)
 _USUAL_REACH_DB, _REACH_SPREAD_DB = 0.3, 1.5
-_SPELLS_S = np.array([0.0, 4.0, 16.0, 64.0, 256.0, 1024.0])  # tabulated listening times
+_SPELLS_S = np.array([0.0, 5.0, 20.0, 60.0, 150.0, 400.0])  # tabulated listening times
 
-_GAPS_S = np.array([4.0, 10.0, 25.0, 60.0, 140.0, 320.0])
-_GAP_CHANCES = {
-    "wifi": np.array([0.08, 0.06, 0.14, 0.32, 0.28, 0.12]),
-    "ble": np.array([0.8, 0.12, 0.04, 0.02, 0.01, 0.01]),
-}
-_STEADINESS = 4.0  # the shape of the gamma factor by which the rate differs from spot to spot
 _DEAF_CHANCE = 0.03  # that a spot in reach hears nothing, however long it listens
 _FREAK_CHANCE = 1e-3
 
@@ -105,7 +100,7 @@ class OnePhone:
         # Heavy tails, since the plan's range may be far from the truth.
         reach = (1 + ((_REACHES_DB - _USUAL_REACH_DB) / _REACH_SPREAD_DB) ** 2 / 5) ** -3
         self._log_prior = np.log(chance[:, None] * reach / reach.sum())
-        self._log_gap_chance = np.log(_GAP_CHANCES[radio])
+        self._log_gap_chance = np.log(GAP_CHANCES[radio])
         self._spells = _spell_shares(listened.seconds)
         whip = channels.whip_chance
         self._log_antennas = np.log([[1 - whip], [whip]] if whip else [[1.0]])
@@ -124,7 +119,7 @@ class OnePhone:
         counts = self._counted(near)
         counts += self._by_distance(spots, shares, points_m).astype(np.float32)
         by_gap = self._table @ counts.reshape(-1, counts.shape[2]).T
-        by_gap = by_gap.reshape(len(_GAPS_S), -1, len(_REACHES_DB), by_gap.shape[1])
+        by_gap = by_gap.reshape(len(GAPS_S), -1, len(_REACHES_DB), by_gap.shape[1])
         by_gap += self._by_gap(spots, np.bincount(spot, heard.bursts[rows]))[:, None, None, None]
         logs = _log_sum(by_gap)[self._edge] + self._of_strengths(rows[has_strength], points_m)
         by_antenna = _log_sum(logs.reshape(-1, len(counts), len(near))) + self._log_antennas
@@ -132,9 +127,9 @@ class OnePhone:
 
     def _by_gap(self, spots: np.ndarray, bursts: Floats) -> np.ndarray:
         """For each time between bursts: its chance, and the density of so many at these spots."""
-        rate = 1 / _GAPS_S[:, None] / _STEADINESS
-        logs = gammaln(_STEADINESS + bursts) - gammaln(_STEADINESS) + bursts * np.log(rate)
-        logs -= (_STEADINESS + bursts) * np.log1p(rate * self._listened.seconds[spots])
+        seconds = self._listened.seconds[spots]
+        logs = log_chance_of_bursts(bursts, seconds / GAPS_S[:, None])
+        logs += gammaln(bursts + 1) - bursts * np.log(seconds)  # any times are as likely
         return (self._log_gap_chance + logs.sum(axis=1)).astype(np.float32)
 
     def _of_strengths(self, rows: np.ndarray, points_m: Floats) -> np.ndarray:
@@ -215,10 +210,10 @@ def _silence_table(edges_db: Floats) -> np.ndarray:
     No time says nothing, so its columns hold the log chance of being within reach instead.
     """
     gap_s, edge_db, reach_db, spell_s, distance_db = np.ix_(
-        _GAPS_S, edges_db, _REACHES_DB, _SPELLS_S, _DISTANCES_DB
+        GAPS_S, edges_db, _REACHES_DB, _SPELLS_S, _DISTANCES_DB
     )
     in_reach = ndtr((reach_db - distance_db) / edge_db) * (distance_db < _DISTANCES_DB[-1])
-    speaks = 1 - (1 + spell_s / gap_s / _STEADINESS) ** -_STEADINESS
+    speaks = -np.expm1(log_chance_of_bursts(np.zeros(1), np.maximum(spell_s, 1e-3) / gap_s))
     logs = np.log1p(-(1 - _DEAF_CHANCE) * in_reach * speaks)
     logs = np.where(spell_s == 0, np.log(in_reach + _FREAK_CHANCE), logs)
     logs[np.abs(logs) < 1e-9] = 0  # tiny numbers slow the product of matrices

@@ -113,13 +113,18 @@ def _letters(column: int) -> str:
     return (_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
 
 
+def _parts(length_m: float, most_m: float) -> int:
+    """A side that is a hair too long, as from a projection, gets no further part."""
+    return math.ceil(0.999 * length_m / most_m)
+
+
 def _cut(shape: BaseGeometry, most_m: float) -> tuple[list[BaseGeometry], list[int], list[int]]:
     """Its pieces in an even grid over its bounds, with the column and the row of each."""
     west, south, east, north = shape.bounds
     if max(east - west, north - south) <= most_m:
         return [shape], [0], [0]
-    easts = np.linspace(west, east, 1 + math.ceil((east - west) / most_m))
-    norths = np.linspace(north, south, 1 + math.ceil((north - south) / most_m))
+    easts = np.linspace(west, east, 1 + _parts(east - west, most_m))
+    norths = np.linspace(north, south, 1 + _parts(north - south, most_m))
     pieces, columns, rows = [], [], []
     for row in range(len(norths) - 1):
         # By strips, so that a long thin target costs no more than its length.

@@ -68,7 +68,7 @@ def closer_look(
     beacons = evidence.names()
     if log:
         is_for_beacons = plan.settings.get("signal", "beacon") == "beacon"
-        beacons = [n for n in beacons if is_for_beacons and log.least_gap_s(n) <= _BEACON_GAP_S]
+        beacons = [name for name in beacons if is_for_beacons and _may_be_beacon(name, log)]
     with threadpool_limits(1):
         around_beacons = search.around_beacons(evidence, beacons, monitor)
         over_places = search.over_places(log, set(beacons), monitor) if log else []
@@ -126,7 +126,10 @@ class _Search:
         if not log.bursts():
             return []
         monitor.report(stage="choosing hovers")
-        outlook = Outlook(log, self._plan, self._locating, monitor)
+        # An earlier look knows less of the ground than the sweep.
+        same = (each for each in log.plans if each.site.targets == self._plan.site.targets)
+        sweep = next((each for each in same if each.origin == self._plan.origin), self._plan)
+        outlook = Outlook(log, sweep, self._locating, monitor)
         return [
             revisits(outlook, is_sought, self._height_m, self._ground_m, self._refining)
             for is_sought in (_is_watched, lambda lead: not _is_watched(lead))
@@ -163,6 +166,11 @@ class _Search:
         allowed = shapely.dwithin(self._site.targets, shapely.points(points_m), self._range_m)
         allowed &= self._fleet.can_hover_at(points_m)
         return np.where(allowed, self._prior.ground_m(points_m), np.nan)
+
+
+def _may_be_beacon(name: str, log: SearchLog) -> bool:
+    """A stranger that was not soon heard again is an idle phone, whatever the plan expected."""
+    return not name.startswith(HASHED_PREFIX) or log.least_gap_s(name) <= _BEACON_GAP_S
 
 
 def _is_watched(lead: Lead) -> bool:

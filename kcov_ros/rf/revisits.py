@@ -53,13 +53,17 @@ def revisits(
 
     chosen: list[Revisit] = []
     sought = min(max(round(phones.sum()), 1), settings.refine_emitters)
+    left_s = settings.refine_listen_s
     while len(chosen) < sought * settings.refine_hovers and is_free.any():
         best = int((views @ phones * is_free).argmax())
         beneath = views[best] * phones
         if not is_free[best] or beneath.sum() < _LEAST_GAIN:
             break
         dwell_s = np.clip(_GAPS * beneath @ gaps_s / beneath.sum(), *_DWELLS_S)
-        chosen.append(Revisit(hovers_m[best, :2], float(np.ceil(dwell_s))))
+        dwell_s = float(min(np.ceil(dwell_s), settings.refine_listen_s))
+        if (left_s := left_s - dwell_s) < 0:
+            break
+        chosen.append(Revisit(hovers_m[best, :2], dwell_s))
         phones = phones - _LEARNT * beneath
         is_free &= np.linalg.norm(hovers_m - hovers_m[best], axis=1) > _APART_M
     return chosen

@@ -1,6 +1,6 @@
 """From measurements and a plan to the places that are likeliest to hold a phone."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -129,11 +129,14 @@ def _leads(sharings: Sequence[Sharing], fitter: Fitter, monitor: Monitor) -> lis
     while len({g for each in sharings[::-stride] for g in each.groups}) > _FINE_FITS:
         if (stride := stride + 1) >= len(sharings):
             break
-    chosen, kinds = sharings[::-stride], np.mean([each.kinds for each in sharings], axis=0)
+    chosen, odds = sharings[::-stride], defaultdict(list)
+    for each in chosen:
+        for group, row in zip(each.groups, each.odds, strict=True):
+            odds[group].append(row)
     leads = {}
-    for group in Counter(group for each in chosen for group in each.groups):
+    for group, rows in odds.items():
         monitor.raise_if_cancelled()
-        leads[group] = _lead(group, fitter, kinds)
+        leads[group] = _lead(group, fitter, np.mean(rows, axis=0))
     return [[lead for group in each.groups if (lead := leads[group])] for each in chosen]
 
 

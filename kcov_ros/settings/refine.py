@@ -12,7 +12,10 @@ class RefineSettings(Settings):
     )
     refine_emitters: int = setting(5, "Most emitters that get a closer look.", within=(1, 100))
     refine_looks: int = setting(
-        3, "Most closer looks in a row at phones that are seldom heard.", within=(1, 50)
+        4, "Most closer looks in a row at phones that are seldom heard.", within=(1, 50)
+    )
+    refine_listen_s: float = setting(
+        1200.0, "Most time that one closer look listens for such phones.", within=(10, 36_000)
     )
     refine_floor_m: float = setting(
         0.0,

@@ -301,6 +301,18 @@ def test_a_changeover_keeps_the_rows_and_flies_the_new_plans_zones(make_rig):
     assert_kept_to_the_area(rig)
 
 
+@pytest.mark.parametrize("look_again", [True, False])
+def test_it_waits_again_only_after_a_look_that_asks_for_another(make_rig, look_again):
+    rig = make_rig(small_plan(((43, 0),)))
+    rig.start(hold_s=60)
+    rig.until_state("waiting")
+    look = follow_on(rig, ((80, 10 * look_again),))  # the rig keeps a course for each id
+    rig.change(dataclasses.replace(look, summary=look.summary | {"look_again": look_again}))
+    rig.until_measured(2, then_s=5)
+    assert (rig.mission.state == "waiting") == look_again
+    assert rig.finish().outcome == "completed"
+
+
 def test_a_changeover_leaves_a_new_zone_that_was_drawn_round_the_vehicle(make_rig):
     rig = make_rig(small_plan(((43, 0),)))
     rig.start(hold_s=60)

@@ -8,7 +8,10 @@ from kcov_ros.geo.frame import GeoPoint
 from kcov_ros.rf.estimate import Estimate
 
 REGION = shapely.box(179.5, 1, 180.5, 2) - shapely.box(179.6, 1.25, 179.7, 1.5)
-ESTIMATES = [Estimate("<b>&a", GeoPoint(1.5, 179.75), 12.5, REGION), Estimate("b", reason="Why.")]
+ESTIMATES = [
+    Estimate("<b>&a", GeoPoint(1.5, 179.75), 12.5, REGION),
+    Estimate("b", reason="Why.", loudest=GeoPoint(1.25, -179.5)),
+]
 
 
 def test_geojson_comes_back_whole_from_across_the_antimeridian(tmp_path):

@@ -5,9 +5,9 @@ from helpers.ros import Graph
 from visualization_msgs.msg import Marker, MarkerArray
 
 from kcov_ros.formats.emitters import read_emitters
-from kcov_ros.msg import EmitterEstimates
+from kcov_ros.msg import EmitterEstimates, SearchPlaces
 from kcov_ros.nodes.convert import plan_to_msg
-from kcov_ros.nodes.rf_convert import measurement_to_msg
+from kcov_ros.nodes.rf_convert import measurement_to_msg, places_from_msg
 from kcov_ros.nodes.runtime import LATCHED
 from kcov_ros.planning.plan import Plan, Sortie, Stop
 
@@ -21,6 +21,7 @@ def test_estimates_and_markers_sharpen_as_measurements_come(tmp_path):
     with Graph(tmp_path) as graph:
         graph.start("localizer", {"update_s": 0.1, "emitters_file": str(file)})
         updates = graph.collect(EmitterEstimates, "emitters", LATCHED)
+        ranked = graph.collect(SearchPlaces, "places", LATCHED)
         drawn = graph.collect(MarkerArray, "emitter_markers", LATCHED)
         graph.publish(plan_to_msg(plan), "plan", LATCHED)
         publisher = graph.publish(first, "rf_measurements", 1000)
@@ -47,6 +48,13 @@ def test_estimates_and_markers_sharpen_as_measurements_come(tmp_path):
             )
 
         graph.wait_until(is_drawn_at_the_truth, "a marker")
+
+        def leads_with_the_truth():
+            best = places_from_msg(ranked[-1])[:1] if ranked else []
+            return best and sites.metres(best).contains(shapely.Point(20, -15))
+
+        graph.wait_until(leads_with_the_truth, "the right place")
+        assert len(ranked[-1].places) == 4
         graph.wait_until(
             lambda: file.exists() and read_emitters(file)[0].radius95_m < 60, "the file"
         )

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 import shapely
 from helpers.drawn_plan import HOSTILE_NAME, ORIGIN, drawn_plan
+from helpers.idle_phones import BUILDINGS, block_plan, flown
 from PIL import Image, ImageColor
 
 from kcov_ros.cli.main import main
@@ -151,6 +152,23 @@ def test_the_figures_are_those_of_the_run(show, tmp_path):
         ([str(s.waypoint), f"{s.lat:.6f}", f"{s.lon:.6f}"], "yes" if s.waypoint < 3 else "no")
         for s in drawn_plan().waypoints
     ]
+
+
+def test_the_places_lead_the_page_and_single_bursts_are_folded_away(show, tmp_path):
+    plan = block_plan()
+    rows = flown(plan, [BUILDINGS["b2"]])
+    write_plan(plan, tmp_path / "plan.geojson")
+    write_measurements(rows, tmp_path / "measurements.csv")
+    bursts = [Estimate(r.emitter, loudest=GeoPoint(r.lat, r.lon)) for r in rows if r.emitter]
+    write_emitters(bursts, tmp_path / "emitters.geojson")
+    page, _ = show(tmp_path, "--grid", "mgrs")
+    assert page.locator("section").first.get_attribute("id") == "places"
+    cells = page.locator("#places tbody tr").first.locator("td").all_inner_texts()
+    assert cells[:2] == ["1", "b2"] and cells[-1].startswith("35V ")
+    assert "#1" in page.locator(".label").all_text_contents()
+    assert "anon-" not in page.inner_text("body")
+    page.locator("#emitters summary").click()
+    assert page.locator("#emitters tbody tr:visible").count() == len(bursts)
 
 
 def test_what_a_flight_cut_short_left_unheard_is_marked(tmp_path):

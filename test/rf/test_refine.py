@@ -4,13 +4,17 @@ import numpy as np
 import pytest
 import shapely
 from helpers import sites
+from helpers.idle_phones import block_plan, flown
 from helpers.rf import distance_m, error_m, row, strength_db
 
 from kcov_ros.errors import CannotBeMetError
 from kcov_ros.planning.pipeline import make_plan
 from kcov_ros.planning.plan import Aloft, Underway
+from kcov_ros.rf.evidence import Evidence
 from kcov_ros.rf.localize import localize
 from kcov_ros.rf.refine import closer_look
+from kcov_ros.rf.search_log import SearchLog
+from kcov_ros.rf.where_to_look import likely_places
 from kcov_ros.settings.localize import LocalizeSettings
 from kcov_ros.settings.refine import RefineSettings
 
@@ -75,3 +79,32 @@ def test_a_phone_already_located_needs_no_look(sweep):
     rows = [row(at, "a", None, distance_m(at, TRUTH), i) for i, at in enumerate([*ring, TRUTH])]
     with pytest.raises(CannotBeMetError, match="located to within 10 m"):
         closer_look(sweep, rows, LOW)
+
+
+def test_beacons_get_the_same_look_with_the_times_of_their_packets_as_without(sweep):
+    look = closer_look(sweep, heard(sweep), LOW)
+    assert look.id == closer_look(sweep, Evidence.of(heard(sweep)), LOW).id
+    assert not look.summary["look_again"]
+
+
+def test_an_idle_phone_is_waited_for_until_its_building_is_settled():
+    plan, phone_m = block_plan(), (215, 115)
+    rows, looks = flown(plan, [phone_m], gap_s=100), [plan]
+    with pytest.raises(CannotBeMetError, match="located to one place"):
+        for _ in range(LOW.refine_looks):
+            looks.append(closer_look(looks[-1], rows, LOW, log=SearchLog.of(rows, looks)))
+            rows += flown(looks[-1], [phone_m], gap_s=100, start_s=rows[-1].time_s + 100)
+    dwells_s = [looks[1].dwell_s(stop) for stop in looks[1].waypoints]
+    assert min(dwells_s) > 80 and sum(dwells_s) <= LOW.refine_listen_s
+    assert np.hypot(*(sites.places(looks[1].waypoints)[:, :2] - phone_m).T).min() < 50
+    assert (looks[1].summary["look"], looks[1].summary["look_again"]) == (1, True)
+    best = likely_places(rows, LocalizeSettings(), plan, looks[1:])[0]
+    assert best.name == "c2" and best.probability > 0.85
+
+
+def test_a_short_battery_keeps_the_long_dwells_and_drops_hovers():
+    plan = block_plan()
+    plan = replace(plan, settings=plan.settings | {"endurance_s": 1500.0})
+    look = closer_look(plan, flown(plan, [(215, 115)], gap_s=100), LOW, aloft(plan, 500))
+    assert look.sorties[0].duration_s <= 500
+    assert min(map(look.dwell_s, look.waypoints)) > 80

@@ -18,6 +18,7 @@ from kcov_ros.planning.plan import Plan
 
 _HOLD_S = 600.0  # for the closer look's plan; the executor's battery reserve still applies
 _LONGEST_FAILSAFE_S = 1800.0
+_NextLook = Callable[[], Plan | None]
 
 
 @dataclass(frozen=True)
@@ -125,20 +126,17 @@ class Crew:
         self._station, self._fleet, self._speedup = station, fleet, speedup
         self._clock = station.node.create_client(SetParameters, "/sim_vehicle/set_parameters")
 
-    def fly(self, plan: Plan, closer_look: Callable[[], Plan | None] | None = None) -> None:
+    def fly(self, plan: Plan, closer_look: _NextLook | None = None) -> None:
         """Until every vehicle has finished or given up, and is on the ground."""
         flying = self._of(plan)
         # One vehicle can wait in the air. Several would wait for the slowest, so they land.
         hold_s = _HOLD_S if closer_look and len(flying) == 1 else 0.0
         for craft in flying:
             craft.start(plan, hold_s)
-        self._tend(flying, until=flying[0].is_waiting)
-        if closer_look and flying[0].is_waiting() and self._change_aloft(flying[0], closer_look):
-            closer_look = None
-        self._see_down(flying)
+        closer_look = self._see_through(flying, closer_look)
         swept = all(craft.ending and craft.ending.outcome == "completed" for craft in flying)
         if swept and closer_look and (closer := closer_look()):  # a fresh battery may allow one
-            self.follow_on(closer)
+            self.follow_on(closer, closer_look)
 
     def carry_on(self, plan: Plan) -> None:
         """Give the operator's word that the journals count, however old they are."""
@@ -146,13 +144,29 @@ class Crew:
             craft.await_plan(plan)
             craft.change_plan(plan)
 
-    def follow_on(self, plan: Plan) -> None:
-        """Fly, from the ground, a plan that carries on from the last one."""
+    def follow_on(self, plan: Plan, closer_look: _NextLook | None = None) -> None:
+        """Fly, from the ground, a closer look, and any more that it asks for on that battery."""
+        closer_look = closer_look if plan.summary.get("look_again") else None
         for craft in self._of(plan):
             craft.change_plan(plan)
             craft.swap_battery()
-            craft.start(plan)
-        self._see_down(self._of(plan))
+            craft.start(plan, _HOLD_S if closer_look else 0.0)
+        self._see_through(self._of(plan), closer_look)
+
+    def _see_through(
+        self, flying: Sequence[Aircraft], closer_look: _NextLook | None
+    ) -> _NextLook | None:
+        """Fly closer looks without landing, then land. Returns None if no more are wanted."""
+        first = flying[0]
+        while closer_look:
+            self._tend(flying, until=first.is_waiting)
+            if not (first.is_waiting() and (look := self._change_aloft(first, closer_look))):
+                break
+            closer_look = closer_look if look.summary.get("look_again") else None
+            # Its status still says that it waits.
+            self._station.wait_until(lambda: not first.is_waiting(), self._station.timeout_s)
+        self._see_down(flying)
+        return closer_look
 
     def _of(self, plan: Plan) -> list[Aircraft]:
         return [self._fleet[index] for index in sorted({sortie.vehicle for sortie in plan.sorties})]
@@ -170,7 +184,7 @@ class Crew:
             lambda: all(craft.landed for craft in flying) or flying[0].time_s > give_up_s
         )
 
-    def _change_aloft(self, craft: Aircraft, next_plan: Callable[[], Plan | None]) -> bool:
+    def _change_aloft(self, craft: Aircraft, next_plan: _NextLook) -> Plan | None:
         self._set_speedup(min(1.0, self._speedup))  # planning takes real time, and so battery
         plan = next_plan()
         try:
@@ -181,7 +195,7 @@ class Crew:
         except CannotBeMetError:  # it has turned home meanwhile
             plan = None
         self._set_speedup(self._speedup)
-        return plan is not None
+        return plan
 
     def _set_speedup(self, speedup: float) -> None:
         parameter = Parameter("speedup", value=speedup).to_parameter_msg()

@@ -129,10 +129,11 @@ class _Run:
         if request.resume:
             station.publish_plan(plans[-1])
             crew.carry_on(plans[-1])
+        closer_look = self._plan_closer_look if request.refine else None
         if len(plans) > 1:
-            crew.follow_on(plans[-1])
+            crew.follow_on(plans[-1], closer_look)
         else:
-            crew.fly(plans[0], self._plan_closer_look if request.refine else None)
+            crew.fly(plans[0], closer_look)
 
     def ending(self) -> Ending:
         endings = [craft.ending for craft in self._fleet if craft.ending]
