@@ -1,1 +1,1 @@
-"""Files in and out."""
+"""Readers and writers of every file format."""

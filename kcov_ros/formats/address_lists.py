@@ -1,4 +1,4 @@
-"""The watch list, the ignore list and the salt."""
+"""Reads the watch list, the ignore list and the salt that hashes addresses."""
 
 import os
 import re
@@ -24,7 +24,7 @@ def read_addresses(settings: ListeningSettings) -> Addresses:
     except BadInputError:
         if settings.salt_file or settings.search_folder or _salt_path(settings).exists():
             raise
-        return Addresses(watch, ignore)  # no search can be stored here either
+        return Addresses(watch, ignore)  # the folder cannot be written, so no search is stored
 
 
 class SearchAddresses:
@@ -56,7 +56,10 @@ def _salt_path(settings: ListeningSettings) -> Path:
 
 
 def _read_list(given: str, role: str) -> frozenset[bytes]:
-    """A mistyped address is an error: passed over, it would be a phone that nobody looks for."""
+    """The addresses in `given`, which is a list of them or the name of a file.
+
+    A mistyped address is an error: if it were skipped, nobody would look for that phone.
+    """
     listed = [parse_address(word) for word in _SEPARATORS.split(given) if word]
     if all(listed):
         return frozenset(filter(None, listed))

@@ -1,4 +1,4 @@
-"""Shapes' longitudes: continuous inside kcov_ros, and from -180 to 180 in files."""
+"""Shapes across the antimeridian: continuous longitudes in memory, -180 to 180 in files."""
 
 import numpy as np
 import shapely
@@ -17,7 +17,10 @@ def moved_near(shape: BaseGeometry, reference_lon: float) -> BaseGeometry:
 
 
 def continuous(shape: BaseGeometry, reference_lon: float) -> BaseGeometry:
-    """Every vertex within 180° of the reference. Parts cut at the antimeridian then touch."""
+    """The shape with every vertex moved to within 180° of the reference longitude.
+
+    Parts that were cut at the antimeridian then touch again.
+    """
     west, _, east, _ = shape.bounds
     if reference_lon - 180 <= west and east <= reference_lon + 180:
         return shape

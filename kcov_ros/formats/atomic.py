@@ -11,7 +11,10 @@ _WRONG_PLACE = (FileExistsError, IsADirectoryError, NotADirectoryError, Permissi
 
 
 def write_atomically(path: Path, data: str | bytes) -> None:
-    """Text is written as UTF-8, with its line ends as they are. Missing folders are made."""
+    """Replace the file's content in one step, making any missing folders.
+
+    Text is written as UTF-8, with its line ends unchanged.
+    """
     content = data.encode("utf-8", "replace") if isinstance(data, str) else data
     path = Path(path)
     try:

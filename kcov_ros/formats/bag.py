@@ -21,7 +21,10 @@ _NEVER = QosTime(0, 0)
 
 
 class BagWriter:
-    """`folder` must be new. `definitions` holds kcov_ros's .msg files, which go into the bag."""
+    """Writes serialised messages to a new bag `folder`.
+
+    `definitions` is the folder of kcov_ros's .msg files, which are stored in the bag.
+    """
 
     def __init__(self, folder: Path, definitions: Path) -> None:
         self._types = get_typestore(Stores.ROS2_JAZZY)
@@ -57,5 +60,5 @@ class BagWriter:
         return self
 
     def __exit__(self, *_: object) -> None:
-        """Also after an error, when the bag is wanted most."""
+        """Close the bag, even after an error, which is when it is needed most."""
         self._writer.close()

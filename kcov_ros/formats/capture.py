@@ -28,7 +28,7 @@ _SNOOP_1970_US = 0x00DCDDB30F2F8000
 
 
 class CaptureLoss(NamedTuple):
-    """The recorder's own word that it dropped some packets between two times."""
+    """A report in a capture that the capturing tool dropped packets between two times."""
 
     from_s: float
     to_s: float
@@ -56,7 +56,7 @@ def is_capture(path: Path) -> bool:
 
 
 def read_frames(path: Path, warn: Warn = ignore) -> Iterator[Frame]:
-    """Only the Wi-Fi frames that have a radiotap header."""
+    """The capture's Wi-Fi frames that have a radiotap header."""
     packets = _read(path, warn, lambda _: None, Counter())
     return ((time_s, data) for time_s, data, link in packets if link == LinkType.RADIOTAP)
 
@@ -64,7 +64,10 @@ def read_frames(path: Path, warn: Warn = ignore) -> Iterator[Frame]:
 def read_packets(
     path: Path, warn: Warn = ignore, on_loss: Callable[[CaptureLoss], None] = lambda _: None
 ) -> Iterator[Packet]:
-    """A capture that was cut short, as by a power failure, gives what it has and a warning."""
+    """Yield a capture's Wi-Fi and Bluetooth packets, and pass reported drops to `on_loss`.
+
+    A capture that was cut short, as by a power failure, gives what it has and a warning.
+    """
     others: Counter[int] = Counter()
     yield from _read(path, warn, on_loss, others)
     if others:
@@ -74,7 +77,7 @@ def read_packets(
 def _read(
     path: Path, warn: Warn, on_loss: Callable[[CaptureLoss], None], others: Counter[int]
 ) -> Iterator[Packet]:
-    """It counts the packets of unread link types in `others`."""
+    """Yield the packets of supported link types, and count the rest in `others`."""
     packets = 0
     try:
         file = path.open("rb")
@@ -103,7 +106,7 @@ def _read(
 
 
 def _unread(links: Counter[int]) -> str:
-    """Why the packets of these link types are of no use."""
+    """A message that says why packets of these link types cannot be used."""
     if bare := links[LinkType.BARE_WIFI]:
         return (
             f"{links.total()} frames, {bare} of them Wi-Fi with no radio header, so with no signal "
@@ -125,7 +128,7 @@ def _unzipped(file: Any) -> Any:
 
 
 class _Exact:
-    """dpkt trusts the lengths in a file, and does not notice a short read."""
+    """A stream that refuses huge or short reads, since dpkt trusts the lengths in a file."""
 
     def __init__(self, stream: IO[bytes]) -> None:
         self._stream = stream
@@ -168,7 +171,10 @@ class _Interface:
 
 
 def _pcapng(stream: _Exact) -> Iterator[Packet | CaptureLoss]:
-    """dpkt gives every interface the first one's clock, and fails on a comment not in UTF-8."""
+    """Yield the packets and reported drops of a pcapng file.
+
+    dpkt's reader gives every interface the first one's clock, and fails on a comment not in UTF-8.
+    """
     order, interfaces = "<", list[_Interface]()
     while block := stream.read(12):
         if block.startswith(_PCAPNG):
@@ -218,7 +224,7 @@ def _count(options: dict[int, bytes], code: int, order: str) -> int:
 
 
 def _btsnoop(stream: _Exact) -> Iterator[Packet | CaptureLoss]:
-    """As Android, hcidump and btmon write it."""
+    """Yield the packets and reported drops of a btsnoop file (Android, hcidump, btmon)."""
     (framing,) = struct.unpack(">12xI", stream.read(16))
     dropped, last_s = 0, float("-inf")
     while header := stream.read(24):

@@ -1,4 +1,4 @@
-"""Times in a table, which may count from a computer's start and in any unit."""
+"""Reads a table's times, which may be dates or counts since boot in any unit."""
 
 import contextlib
 from collections.abc import Sequence
@@ -22,9 +22,9 @@ def from_spreadsheet_s(count: float) -> float:
 
 
 def read_times_s(rows: Sequence[Row], column: str = "time") -> tuple[Floats, str]:
-    """The times, and their unit if they count from a start in something other than seconds.
+    """The rows' times in seconds, and the file's unit if it counts in ms, µs or ns; else "".
 
-    The unit shows in the pace: read as seconds, such a log would last for days with few rows.
+    The unit is inferred: read as seconds, such a log would last for days with few rows.
     """
     times_s = np.array([row.time_s(column) for row in rows])
     steps_s = np.diff(np.unique(times_s))
@@ -35,7 +35,7 @@ def read_times_s(rows: Sequence[Row], column: str = "time") -> tuple[Floats, str
         return np.array([from_spreadsheet_s(count) for count in times_s]), ""
     undated = times_s.min() < YEAR_2001_S and span_s > _LONGEST_FLIGHT_S and step_s >= 10
     if undated or (span_s > _MONTH_S and step_s >= 1000):
-        with contextlib.suppress(ValueError):  # a written date is what it says
+        with contextlib.suppress(ValueError):  # written dates need no unit
             counts = np.array([parse_number(row.text(column), row.decimal_mark) for row in rows])
             for unit, per_s in _UNITS.items():
                 if np.ptp(counts) / per_s <= _LONGEST_FLIGHT_S:

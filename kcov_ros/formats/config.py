@@ -42,7 +42,7 @@ def read_config(path: Path, known: Collection[str]) -> dict[str, Any]:
 
 
 def _compose(text: str, path: Path) -> yaml.Node | None:
-    """Nodes, not values: YAML's own typing would read 010 as 8 and 1:30 as 90."""
+    """Parse YAML to untyped nodes, since its own typing would read 010 as 8 and 1:30 as 90."""
     try:
         depth = 0
         for event in yaml.parse(text, yaml.SafeLoader):

@@ -32,9 +32,9 @@ def write_emitters(
     fleeting: Collection[str] = (),
     grid: str = "",
 ) -> None:
-    """KML if the name ends in .kml, and GeoJSON if in .geojson or .json.
+    """Write the estimates as KML (.kml) or GeoJSON (.geojson, .json).
 
-    KML leads with the `places` to look, and has the `fleeting` emitters in a hidden folder.
+    KML lists the `places` to look first, and puts the `fleeting` emitters in a hidden folder.
     """
     check_suffix(path)
     is_kml = path.suffix.lower() == ".kml"
@@ -82,7 +82,7 @@ def describe(estimate: Estimate, grid: str = "") -> dict[str, Any]:
 
 
 def estimate_text(estimate: Estimate, grid: str = "") -> str:
-    """Where it is, where it was loudest, and what is weak about that."""
+    """An estimate in words: its position, where it was loudest, and any reason for doubt."""
     parts = ["Not located."]
     if estimate.position:
         where = position_text(estimate.position, grid)

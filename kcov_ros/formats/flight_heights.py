@@ -1,4 +1,4 @@
-"""Heights above the launch point, from logs that count from the sea or do not say."""
+"""Converts logged heights, above sea level or of unstated zero, to heights above launch."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -47,7 +47,7 @@ def height_column(columns: Collection[str]) -> tuple[str, HeightsFrom]:
 
 @dataclass(frozen=True)
 class GivenHeights:
-    """What the user says. It applies to all heights but those known to be above the launch."""
+    """The user's --ground-amsl and --height. Heights known to be above launch ignore both."""
 
     ground_amsl_m: float | None = None
     height_m: float | None = None
@@ -63,7 +63,11 @@ def above_launch(
     *,
     is_track: bool = False,
 ) -> Floats:
-    """`heights_m` are in order of time, with NaN for none. Only a track begins on the ground."""
+    """The heights converted to metres above the launch point, with gaps interpolated.
+
+    `heights_m` are in order of time, with NaN for none. Only a track is taken to begin on the
+    ground.
+    """
     if not len(heights_m):
         return heights_m
     if given.height_m is not None and zero is not HeightsFrom.LAUNCH:
@@ -98,7 +102,10 @@ def above_launch(
 def _unmeasured(
     times_s: Floats, heights_m: Floats, zero: HeightsFrom, is_track: bool
 ) -> np.ndarray:
-    """A GNSS receiver writes 0 until it knows its height, and its first guess may be far off."""
+    """A mask of the heights that are not real measurements.
+
+    A GNSS receiver writes 0 until it knows its height, and its first guess may be far off.
+    """
     zeros = heights_m == 0
     rest_m = heights_m[~zeros]
     if not is_track:

@@ -25,7 +25,7 @@ _MAX_FIELDS = 65_535  # a ULog message has no more bytes than this
 _MAX_DAMAGED = 200_000  # both libraries crawl through damage a byte at a time
 _CLOCKS_AGREE_S = 2.0
 
-Topic = Mapping[str, Any]  # a PX4 message's fields, each with all its values
+Topic = Mapping[str, Any]  # a PX4 topic: an array of values for each field
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Fixes:
 
 
 def read_ulog(path: Path, warn: Warn) -> Fixes:
-    """The estimated position if there is one, on the GNSS receiver's clock."""
+    """A ULog's track: the estimated position, or else raw GNSS, on the GNSS receiver's clock."""
     _refuse_unreadable(path, limits.MAX_UNZIPPED_BYTES)  # an hour's flight logs about 200 MB
     for message in (formats := _load_ulog(path, parse_header_only=True).message_formats):
         _count_fields(message, formats, {}, 0, path)
@@ -64,7 +64,7 @@ def read_ulog(path: Path, warn: Warn) -> Fixes:
 
 
 def px4_fixes(position: Topic, clocks: list[Topic]) -> Fixes:
-    """From PX4's fields, in a ULog or in a table that ulog2csv made of it."""
+    """The track in a PX4 position topic, from a ULog or a ulog2csv table. `clocks` give UTC."""
     stamps_us = np.asarray(position["timestamp"], float)
     lat, lon, alt_m = (
         np.asarray(position[new] if new in position else position[old], float)
@@ -97,7 +97,7 @@ def _load_ulog(path: Path, **options: Any) -> Any:
 
 
 class _Resyncing(io.BufferedReader):
-    """pyulog seeks only to get past damage, so counting its seeks bounds its time."""
+    """A file that fails after too many seeks. pyulog seeks past damage, so this bounds its time."""
 
     def __init__(self, path: Path) -> None:
         super().__init__(io.FileIO(path))
@@ -114,7 +114,10 @@ class _Resyncing(io.BufferedReader):
 def _count_fields(
     name: str, formats: Mapping[str, Any], counted: dict[str, int], depth: int, path: Path
 ) -> int:
-    """pyulog spells out each nested array before it reads a byte of data."""
+    """The number of fields in a ULog message type, with nested arrays expanded.
+
+    Too many are refused here, because pyulog expands them all before it reads any data.
+    """
     limits.refuse_nesting(depth, path)
     if name in formats and name not in counted:
         counted[name] = sum(
@@ -127,7 +130,7 @@ def _count_fields(
 
 
 def read_tlog(path: Path, warn: Warn) -> Fixes:
-    """On the ground station's clock. Each MAVLink system is a vehicle."""
+    """A tlog's track, on the ground station's clock. Each MAVLink system is a vehicle."""
     estimated, raw, ahead_s = [], [], []
     for message in _mavlink_messages(path, warn):
         kind, time_s, system = message.get_type(), message._timestamp, message.get_srcSystem()
@@ -177,7 +180,7 @@ def _mavlink_messages(path: Path, warn: Warn) -> Iterator[Any]:
 
 @contextlib.contextmanager
 def _library_reading(path: Path, kind: str) -> Iterator[None]:
-    """The libraries print their complaints, which would spoil the output of --json."""
+    """Silence a log library's prints, which would spoil --json, and convert its exceptions."""
     try:
         with contextlib.redirect_stdout(io.StringIO()):
             yield

@@ -16,10 +16,10 @@ from kcov_ros.settings.plan import PlanSettings
 def read_flown_hovers(
     paths: Sequence[Path], settings: PlanSettings, warn: Warn
 ) -> dict[Stop, float]:
-    """The seconds that each hover counts for in a plan with `settings`.
+    """Each hover already flown, with the seconds of listening that it counts for in a new plan.
 
-    Only a journal records dwells. Elsewhere a hover counts for a short one, however long its rows
-    span, since they may be of two visits.
+    Only a journal records dwells. In other files a hover counts for a short one, however long its
+    rows span, since they may be of two visits.
     """
     listened_s: dict[Stop, float] = {}
     vehicles, assumed_s = set(), min(settings.dwell_s, Motion.dwell_s)

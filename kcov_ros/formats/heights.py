@@ -1,4 +1,4 @@
-"""What the numbers in an elevation model mean, from all that it and its sidecars state.
+"""Finds the unit, scale and offset of an elevation model's heights, in it or its sidecars.
 
 The vertical datum is not needed: a plan's heights count from the pad, so a datum cancels.
 """
@@ -32,7 +32,7 @@ _Statement = tuple[str, str, float | None]
 
 @dataclass(frozen=True)
 class HeightCoding:
-    """A height in metres is the stored number times `scale_m`, plus `offset_m`."""
+    """How an elevation model stores heights: metres = number * `scale_m` + `offset_m`."""
 
     scale_m: float
     offset_m: float
@@ -40,7 +40,7 @@ class HeightCoding:
 
 
 def height_coding(raster: Any, path: Path, given_unit: str) -> HeightCoding:
-    """`raster` is the rasterio dataset of `path`. A unit that is in doubt is refused."""
+    """The height coding of `raster`, the rasterio dataset of `path`. Refuses a doubtful unit."""
     aux = _xml_beside(path, f"{path.suffix}.aux.xml", ".aux.xml")
     band = next((b for b in aux.iter("pamrasterband") if b.get("band") == "1"), Element("none"))
     statements = [*_in_raster(raster), *_in_aux(aux, band), *_in_other_sidecars(path)]
@@ -57,7 +57,10 @@ def height_coding(raster: Any, path: Path, given_unit: str) -> HeightCoding:
 
 
 def _agreed_unit_m(statements: list[_Statement], path: Path, given_unit: str) -> float | None:
-    """The user's unit settles a doubt, but never overrides what the file clearly states."""
+    """Metres per unit of height, or None if neither the file nor the user states a unit.
+
+    The user's unit settles a doubt, but never overrides what the file clearly states.
+    """
     sizes_m = [size_m for _, _, size_m in statements if size_m]
     is_clear = len(sizes_m) == len(statements) > 0 and max(sizes_m) / min(sizes_m) < 1 + _SAME_UNIT
     stated = ", ".join(f"{name[:40]!r} in its {where}" for where, name, _ in statements[:6])
@@ -79,7 +82,7 @@ def _agreed_unit_m(statements: list[_Statement], path: Path, given_unit: str) ->
 
 
 def _unstated_unit_m(raster: Any, path: Path) -> float:
-    """Metres, unless something speaks against them."""
+    """1.0, for a file that states no unit. Refuses one whose heights may not be metres."""
     crs = pyproj.CRS(raster.crs.to_wkt())
     if crs.is_projected and (axis := crs.axis_info[0]).unit_conversion_factor != 1:
         raise BadInputError(

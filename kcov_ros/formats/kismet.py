@@ -28,7 +28,7 @@ _FLOAT_DEGREES_FROM_VERSION = 5
 
 
 def read_kismet(path: Path, listener: PacketListener, warn: Warn) -> Iterator[Logged]:
-    """Its packets, and then the Bluetooth devices that it logs as data."""
+    """Yield a Kismet log's packets, and then the Bluetooth devices in its data table."""
     rows = 0
     try:
         # Immutable, so that nothing is written beside it and a crashed run's journal is no bar.
@@ -84,7 +84,7 @@ def _logged(database: sqlite3.Connection, listener: PacketListener, path: Path) 
 
 
 def _select(database: sqlite3.Connection, table: str, columns: tuple[str, ...]) -> Iterator[Any]:
-    """The columns differ by version. One that is missing gives None."""
+    """The rows of a table, with None for each column that this Kismet version lacks."""
     present = _columns(database, table)
     cut = {"packet": f"substr(CAST(packet AS BLOB), 1, {_HEAD_BYTES})"}
     wanted = ", ".join(cut.get(name, name) if name in present else "NULL" for name in columns)
@@ -92,7 +92,7 @@ def _select(database: sqlite3.Connection, table: str, columns: tuple[str, ...]) 
 
 
 def _columns(database: sqlite3.Connection, table: str) -> set[str]:
-    """None for a view, whose query could run for ever."""
+    """A table's column names. Empty for a view, whose query could run for ever."""
     query = "SELECT 1 FROM sqlite_master WHERE type = 'table' AND name = ? COLLATE NOCASE"
     if not database.execute(query, (table,)).fetchone():
         return set()

@@ -1,4 +1,4 @@
-"""The pieces of which KML and GPX files are written."""
+"""Helpers for writing KML and GPX."""
 
 import re
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
@@ -14,7 +14,7 @@ _NOT_XML = re.compile("[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
 def new_document(name: str) -> tuple[Element, Element]:
-    """The root, and the Document in it."""
+    """A new KML root element, and the Document element in it."""
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     document = SubElement(root, "Document")
     leaf(document, "name", name)

@@ -1,4 +1,4 @@
-"""What one input file may hold. A town of 5,000 buildings takes under a tenth of each."""
+"""Size limits on one input file. A town of 5,000 buildings takes under a tenth of each."""
 
 import itertools
 import re

@@ -1,4 +1,4 @@
-"""A table of measurements that any logger may have written, checked for what it really means."""
+"""Reads measurement tables from other loggers, and corrects their usual quirks."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -57,7 +57,7 @@ def read_measurement_log(
 
 
 def refuse_unplaced(placed: int, total: int, path: Path, warn: Warn, remedy: str) -> None:
-    """Count the rows that have no position, and refuse a file that has no others."""
+    """Warn of the rows that have no position, and refuse the file if none has one."""
     if total and not placed:
         raise BadInputError(f"None of the {total} packets in {path} has a position.{remedy}")
     if placed < total:
@@ -65,7 +65,10 @@ def refuse_unplaced(placed: int, total: int, path: Path, warn: Warn, remedy: str
 
 
 def _placeholders(rows: list[Row]) -> set[float]:
-    """A table's scale is free, so 0 is a placeholder only if it lies far from the other values."""
+    """The strength values, such as 0 or -999, that mean "not measured" in this table.
+
+    Its scale is arbitrary, so a value counts only if it lies far from the real readings.
+    """
     values = [value for row in rows if (value := row.optional_number("rss_db")) is not None]
     others = np.array([value for value in values if value not in _PLACEHOLDERS])
     return {

@@ -54,7 +54,7 @@ def read_measurements(path: Path, encoding: str = "", warn: Warn = ignore) -> li
 
 
 def read_measurement_table(path: Path, encoding: str = "", warn: Warn = ignore) -> Table:
-    """With any of the columns of heights, or with none."""
+    """A measurements file as a raw table, in which the height column is optional."""
     required = [name for name in _REQUIRED if name != "alt_m"]
     return read_table(path, _COLUMNS | HEIGHT_COLUMNS, required, encoding, warn)
 

@@ -1,4 +1,4 @@
-"""Numbers, angles and times as people and spreadsheets write them. Each raises ValueError."""
+"""Parsers for numbers, angles and times as people write them. Each raises ValueError."""
 
 import math
 import re
@@ -38,7 +38,7 @@ def plain_text(text: str) -> str:
 
 
 def decimal_mark_of(text: str) -> str:
-    """The decimal mark that `text` proves its file to use, or "". 1,234 proves nothing."""
+    """The decimal mark in a number, or "" if it has none or is ambiguous, like 1,234."""
     match = re.fullmatch(r"[+-]?([\d.,]*\d)([.,])(\d+)", text)
     if not match or match[2] in match[1]:
         return ""
@@ -46,7 +46,10 @@ def decimal_mark_of(text: str) -> str:
 
 
 def parse_number(text: str, decimal_mark: str = "") -> float:
-    """`decimal_mark` is that of the file. It decides whether 1,234 is about 1 or about 1000."""
+    """Parse a finite number that may have a decimal comma or thousands separators.
+
+    `decimal_mark` is the file's, and decides whether 1,234 is about 1 or about 1000.
+    """
     text = plain_text(text)
     if decimal_mark == "," or not _PLAIN.fullmatch(text):
         mark = decimal_mark_of(text) or decimal_mark or ("." if "." in text else ",")
@@ -101,7 +104,7 @@ def parse_packed_angle(text: str) -> tuple[float, str]:
 
 
 def parse_moment(text: str, decimal_mark: str = "") -> float:
-    """Seconds, from a count or from a date and time. No zone means UTC."""
+    """Parse a count, or a date and time, into seconds. No zone means UTC."""
     try:
         count = parse_number(text, decimal_mark)
     except ValueError:
@@ -122,7 +125,10 @@ def _in_full(text: str) -> str:
 
 
 def _iso_8601(text: str) -> str:
-    """With dots the day comes first. In 01/02/2025 the month is anyone's guess."""
+    """A written date and time, rewritten as ISO 8601.
+
+    With dots the day comes first. An ambiguous date, such as 01/02/2025, raises ValueError.
+    """
     if not (match := _MOMENT.fullmatch(text)):
         return text
     first, mark, second, third, hour, rest, half, zone = match.groups("")

@@ -36,7 +36,7 @@ def describe_place(place: LikelyPlace, grid: str = "") -> dict[str, Any]:
 
 
 def chance_text(chance: float) -> str:
-    """Never 0 or 100 %, since no search is sure of either."""
+    """A probability as a percentage, but never 0 or 100 %, since no search is sure of either."""
     return "<1 %" if chance < 0.01 else f"{min(int(chance * 100 + 1e-6), 99)} %"
 
 
@@ -56,7 +56,7 @@ def place_lines(places: Sequence[LikelyPlace], grid: str = "") -> list[str]:
 
 
 def write_places(places: Sequence[LikelyPlace], path: Path, grid: str = "") -> None:
-    """GeoJSON of them all, or KML or GPX of those that are worth a look."""
+    """Write all places as GeoJSON, or those worth a look as KML or GPX, by the file's suffix."""
     check_places_suffix(path)
     writers = {".kml": places_kml, ".gpx": places_gpx}
     if writer := writers.get(path.suffix.lower()):
@@ -88,7 +88,7 @@ def read_places(path: Path) -> list[LikelyPlace]:
 
 
 def places_kml(places: Sequence[LikelyPlace], grid: str = "", first_rank: int = 1) -> str:
-    """`first_rank` is for a part of the list, such as one place for one team."""
+    """The places as KML. `first_rank` numbers a part of the list, such as one team's place."""
     root, document = kml.new_document("Where to look")
     add_places(document, places, grid, first_rank)
     return kml.as_text(root)
@@ -115,7 +115,7 @@ def add_places(
 
 
 def places_gpx(places: Sequence[LikelyPlace], grid: str = "", first_rank: int = 1) -> str:
-    """A waypoint for each place. The rank in its name keeps a handheld from merging two."""
+    """The places as GPX waypoints. The rank in each name keeps a handheld from merging two."""
     root = kml.new_gpx("Where to look")
     for place, title, note in _labelled(places, grid, first_rank):
         facts = position_facts(place.position)

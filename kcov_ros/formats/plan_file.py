@@ -29,7 +29,7 @@ Json = dict[str, Any]
 
 
 def write_plan(plan: Plan, path: Path) -> None:
-    """One feature to a line, so that the file can be read and compared as text."""
+    """Write the plan as GeoJSON, one feature to a line so that files can be compared as text."""
     assert plan.site.start is not None
     version = 1 if plan.keeps_route_id else FORMAT
     member = {"format": version, **plan.summary, "settings": plan.settings}
@@ -56,13 +56,17 @@ def write_plan(plan: Plan, path: Path) -> None:
 
 
 def closer_look_paths(folder: Path) -> list[Path]:
-    """In a run's folder, in order: plan_refine.geojson, plan_refine_2.geojson and so on."""
+    """A run's closer-look plans, in order: plan_refine.geojson, plan_refine_2.geojson and so on."""
     later = sorted(folder.glob("plan_refine_[0-9]*.geojson"), key=lambda p: (len(p.name), p.name))
     return [*folder.glob("plan_refine.geojson"), *later]
 
 
 def read_plan(path: Path) -> Plan:
-    """If its targets, zones, range or dwells were edited, its summary says what then holds."""
+    """Read a plan file.
+
+    If its targets, zones, range or dwells were edited, the summary is computed again. An edited
+    route is refused.
+    """
     document = read_json(path)
     if not isinstance(document, dict) or not isinstance(document.get("kcov"), dict):
         raise BadInputError(
@@ -124,7 +128,7 @@ def regions_by_role(plan: Plan) -> dict[str, tuple[Region, ...]]:
 
 
 def _proved_for(plan: Plan) -> str:
-    """A digest of what the summary's claims rest on, besides the route."""
+    """A digest of the regions and settings for which coverage was proved, to detect edits."""
     outlines = [corners_of(regions) for regions in regions_by_role(plan).values()]
     return digest((outlines, _values(plan, "k", "range_m", "altitude_m", "margin_m")))
 
@@ -137,7 +141,7 @@ def _timed_for(plan: Plan) -> str:
 
 
 def _values(plan: Plan, *names: str) -> list[Any]:
-    """Settings in their own types, since other programs write 8.0 as 8."""
+    """The named settings in their declared types, since other programs rewrite 8.0 as 8."""
     settings = plan.mission_settings
     return [getattr(settings, name) for name in names]
 
@@ -254,7 +258,10 @@ def _sortie(route: Json) -> Sortie:
 
 
 def _waypoints_match(plan: Plan, document: Json) -> bool:
-    """The routes are what is flown, so a waypoint moved in a GIS must not pass unseen."""
+    """Whether the waypoint features still lie on the routes.
+
+    Only the routes are flown, so a waypoint moved in a GIS must not pass unnoticed.
+    """
     drawn = [
         (
             point["properties"]["order"],

@@ -1,4 +1,4 @@
-"""The one parser of a position, typed or listed: degrees in any form, NMEA, NOTAM, UTM, MGRS."""
+"""Parses a position in any notation: degrees in any form, NMEA, NOTAM, UTM or MGRS."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -24,13 +24,16 @@ _PACKED = (
     rf"(?P<lat>{_LAT_DIGITS}[ ,]*[NS])[\s,;/]*(?P<lon>{_LON_DIGITS}[ ,]*[EW])(?P<miles>\d{{3}})?"
     rf"|(?P<lat_after>[NS] ?{_LAT_DIGITS})[\s,;/]*(?P<lon_after>[EW] ?{_LON_DIGITS})"
 )
-# The notations that can be told within a line of other text.
+# The notations that can be recognised within a line of other text.
 CODED = re.compile(rf"(?<![\w.])(?:{_UTM}|{_MGRS}|{_PACKED})(?!\w|\.\d)", re.IGNORECASE)
 _GAP = re.compile(r"\s*[,;/|]\s*|\s+|(?<=[NSEW])|(?=[NSEW])", re.IGNORECASE)
 
 
 class Position(NamedTuple):
-    """Degrees, not checked for range. Unless `is_ordered`, `lat` is only the first number."""
+    """A parsed position in degrees, not checked for range.
+
+    Unless `is_ordered`, the text did not show which number is the latitude, and `lat` is the first.
+    """
 
     lat: float
     lon: float
@@ -38,7 +41,7 @@ class Position(NamedTuple):
 
 
 def parse_position(text: str) -> Position:
-    """Raises a ValueError that says why not. A text with two readings has none."""
+    """Parse a position. Raises a ValueError with the reason if it is unreadable or ambiguous."""
     text = " ".join(plain_text(text).strip("()[] ").removeprefix("geo:").split())
     if len(text) > _LONGEST:
         raise ValueError("it is too long")
@@ -74,7 +77,7 @@ def decoded(coded: re.Match[str]) -> Position:
 
 
 def _readings(text: str) -> Iterator[Position]:
-    """One for each place at which the text can be cut into two angles."""
+    """Yield a position for each way in which the text can be split into two angles."""
     text = re.sub(r"(?i)(?<=\d),(?=[NSEW]\b)", " ", text)  # the letter in a cell of its own
     for gap in _GAP.finditer(text):
         first, second = text[: gap.start()], text[gap.end() :]
@@ -90,7 +93,7 @@ def _pair(first: str, second: str, parse: Callable[[str], tuple[float, str]]) ->
     (a, a_axis), (b, b_axis) = parse(first), parse(second)
     if {a_axis, b_axis} == {"lat", "lon"}:
         return Position(a, b) if a_axis == "lat" else Position(b, a)
-    # With no letters, only their likeness shows where 46 47 9 49 is to be cut.
+    # With no letters, split where both halves have as many parts: 46 47 and 9 49.
     parts = {len(re.findall(r"[\d.,]+(?:[eE][+-]?\d+)?", half)) for half in (first, second)}
     if a_axis or b_axis or (len(parts) > 1 and not ("°" in first and "°" in second)):
         raise ValueError(first, second)

@@ -33,7 +33,7 @@ _ZONE_STEP_S, _FARTHEST_ZONE_S = 1800, 14 * 3600
 
 
 def is_log(path: Path) -> bool:
-    """Whether it is from Kismet, WiGLE or airodump-ng."""
+    """Whether the file is a log from Kismet, WiGLE or airodump-ng."""
     return _is_kismet(path) or scanner_log_reader(path) is not None
 
 
@@ -58,7 +58,10 @@ class _Recorded:
 
 @dataclass(frozen=True)
 class RecordingReader:
-    """All files that it reads share one salt, so that a phone keeps its name between them."""
+    """Turns captures and scanner logs into measurements.
+
+    All files that it reads share one salt, so that a phone keeps its name between them.
+    """
 
     addresses: Addresses
     settings: JoinSettings
@@ -67,7 +70,7 @@ class RecordingReader:
     warn: Warn = ignore
 
     def with_track(self, paths: Sequence[Path], track: Path) -> list[Measurement]:
-        """Captures and logs, placed by their times on the track."""
+        """The measurements in captures and logs, each placed on the track by its time."""
         points, boot_unit = load_track(track, self.encoding, self.heights, self.warn)
         if len(points) < 2 or len({point.vehicle for point in points}) > 1:
             raise BadInputError(f"{track} must hold two or more points, all of one vehicle.")
@@ -92,7 +95,7 @@ class RecordingReader:
         return rows
 
     def alone(self, path: Path) -> list[Measurement]:
-        """A log, placed by its own fixes."""
+        """The measurements in a log that has GNSS fixes of its own."""
         file = self._read(path)
         times_s = np.array([sample.time_s for sample in file.samples])
         lat, lon, amsl_m = np.reshape(file.places, (-1, 3)).T
@@ -151,7 +154,7 @@ class RecordingReader:
         return file
 
     def _account(self, file: _Recorded, listener: PacketListener, lost: int) -> None:
-        """Say what became of every packet that was not an ordinary sample."""
+        """Warn of the packets that were left out or lost, and refuse a file with nothing usable."""
         path, counts = file.path, listener.counts
         if not counts:
             raise BadInputError(f"{path} holds no packets. Record it again.")

@@ -25,7 +25,7 @@ def read_salt(path: Path) -> bytes:
 
 
 def read_secret(path: Path) -> bytes:
-    """What a salt's file holds. A missing file is made."""
+    """The content of the salt file. Makes the file if it is missing."""
     if not path.exists():
         write_secret(path, secrets.token_hex(SALT_BYTES).encode(), replace=False)
     secret = read_bytes(path).strip()
@@ -35,7 +35,7 @@ def read_secret(path: Path) -> bytes:
 
 
 def write_secret(path: Path, secret: bytes, *, replace: bool = True) -> None:
-    """Only its owner can read the file, and another process never sees it half written."""
+    """Write the salt file atomically, readable only by its owner."""
     draft = path.with_name(f".kcov-{secrets.token_hex(8)}.tmp")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -53,7 +53,10 @@ def write_secret(path: Path, secret: bytes, *, replace: bool = True) -> None:
 
 
 def _linked(draft: Path, path: Path) -> bool:
-    """Of two processes that make one file, the first wins. False on a disk with no hard links."""
+    """Hard-link `draft` to `path` unless it exists, and return whether `path` exists then.
+
+    Of two processes that make the file, the first wins. False on a disk with no hard links.
+    """
     try:
         os.link(draft, path)
     except OSError:

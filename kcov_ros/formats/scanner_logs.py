@@ -61,7 +61,7 @@ _HEAD_BYTES = 8192
 
 
 class Logged(NamedTuple):
-    """A packet in a log that may give its place. `amsl_m` is above the sea. NaN is unknown."""
+    """A logged packet and where it was heard. `amsl_m` is above sea level; NaN is unknown."""
 
     time_s: float
     sighting: Sighting
@@ -71,7 +71,7 @@ class Logged(NamedTuple):
 
 
 def scanner_log_reader(path: Path) -> Callable[[Path, str, Warn], Iterator[Logged]] | None:
-    """The reader for this file's header, if it is a scanner's."""
+    """The reader for a WiGLE or airodump-ng log, chosen by its header; None for other files."""
     head = first_bytes(path, _HEAD_BYTES).replace(b"\0", b"").decode("latin-1")
     if _SUMMARY.search(head):
         raise BadInputError(
@@ -85,7 +85,7 @@ def scanner_log_reader(path: Path) -> Callable[[Path, str, Warn], Iterator[Logge
 
 
 def read_plain_log(path: Path, encoding: str, warn: Warn) -> Iterator[Logged]:
-    """A table of times, addresses and strengths, which a track has to place."""
+    """Yield the packets in a table of times, addresses and strengths, which has no positions."""
     rows = read_table(path, _PLAIN, _PLAIN, encoding, warn).rows
     for row, time_s in zip(rows, read_times_s(rows)[0].tolist(), strict=True):
         name = row.text("mac")
@@ -112,7 +112,7 @@ def _read_wigle(path: Path, encoding: str, warn: Warn) -> Iterator[Logged]:
 
 
 def _read_airodump(path: Path, encoding: str, warn: Warn) -> Iterator[Logged]:
-    """Its first column is local time. Where there is GNSS time too, that shows the zone."""
+    """The packets in airodump-ng's log, with local time shifted to UTC where it has GNSS time."""
     rows = _rows(path, encoding, _AIRODUMP, _AIRODUMP_NAMES, warn)
     to_utc_s: Counter[float] = Counter()
     for row in filter(has_fix, rows):
@@ -144,7 +144,10 @@ def _rows(
 
 
 def _logged(rows: list[Row], path: Path, warn: Warn) -> Iterator[Logged]:
-    """A logger on a drone loses power in the middle of a row, so a bad row is only counted."""
+    """Yield the rows' packets. Bad rows are counted and skipped, unless most are bad.
+
+    A logger on a drone can lose power in the middle of a row.
+    """
     bad, first = 0, ""
     for row in rows:
         try:

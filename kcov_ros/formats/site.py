@@ -1,4 +1,4 @@
-"""A site from its users' files."""
+"""Reads a `Site` from the user's area files."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -47,7 +47,10 @@ def read_site(
     settings: ReadSettings = _DEFAULTS,
     warn: Warn = ignore,
 ) -> Site:
-    """`area` and `start` replace those in the targets file. No-fly zones add up over all files."""
+    """Read a site from a targets file, and optional files for the flight area and no-fly zones.
+
+    `area` and `start` replace those in the targets file. No-fly zones add up over all files.
+    """
     paths = _distinct({TARGET: targets, AREA: area, NO_FLY: no_fly})
     files = _read_files(paths, settings, warn)
     main = files[TARGET]
@@ -66,13 +69,13 @@ def read_zones(
     settings: ReadSettings = _DEFAULTS,
     warn: Warn = ignore,
 ) -> Site:
-    """A site without targets, for when those come by message."""
+    """Read a site without targets, for when those arrive in a ROS message."""
     paths = _distinct({AREA: area, NO_FLY: no_fly})
     return _zones(_read_files(paths, settings, warn), paths, area, no_fly, start, warn)
 
 
 def read_contents(path: Path, settings: ReadSettings = _DEFAULTS, warn: Warn = ignore) -> Contents:
-    """One file, read as a targets file, but it need not hold targets."""
+    """Read one file as if it were the targets file, but accept it without targets."""
     contents = _read_files({TARGET: Path(path)}, settings, warn)[TARGET]
     if not _all(contents):
         raise _nothing_in(contents, TARGET, path)
@@ -81,14 +84,14 @@ def read_contents(path: Path, settings: ReadSettings = _DEFAULTS, warn: Warn = i
 
 
 def geodesic_area_m2(regions: Iterable[Region]) -> float:
-    """Of the union, on the WGS84 ellipsoid."""
+    """The area of the regions' union, on the WGS84 ellipsoid."""
     union = shapely.union_all([region.shape_lonlat for region in regions])
     parts = shapely.get_parts(shapely.orient_polygons(union))
     return float(sum(_WGS84.geometry_area_perimeter(part)[0] for part in parts))
 
 
 def describe_counts(counts: Mapping[str, int]) -> str:
-    """Such as "1 path, 9 markers"."""
+    """Counts as text, such as "1 path, 9 markers"."""
 
     def plural(noun: str) -> str:
         head, without, tail = noun.partition(" without")
@@ -98,7 +101,7 @@ def describe_counts(counts: Mapping[str, int]) -> str:
 
 
 def _distinct(given: dict[str, Path | None]) -> dict[str, Path]:
-    """A file given for two roles is read once, for the first."""
+    """The paths by role. A file given for two roles keeps only the first, and is read once."""
     paths: dict[str, Path] = {}
     for role, path in given.items():
         if path is not None and Path(path).resolve() not in map(Path.resolve, paths.values()):
@@ -141,7 +144,8 @@ def _read_files(paths: dict[str, Path], settings: ReadSettings, warn: Warn) -> d
         for role, path in paths.items()
     }
     every = [layer for own in layers.values() for layer in own]
-    # Given for the sake of a bare list, the flag must not turn a correct GeoJSON file round.
+    # If there is a bare list, --axis-order is meant for it, and must not swap a correct GeoJSON
+    # file.
     only_lists = any(layer.axes is Axes.OPEN for layer in every)
     for layer in every:
         order = settings.axis_order if layer.axes is Axes.OPEN or not only_lists else ""
@@ -188,7 +192,10 @@ def _contents(
 def _targets(
     features: list[Feature], source: str, settings: ReadSettings, ignored: Counter[str], warn: Warn
 ) -> list[Feature]:
-    """Only targets are picked by attribute, so that no condition can drop a zone."""
+    """The target features, without duplicates, and with --where and --priority-from applied.
+
+    Only targets are picked by attribute, so that no condition can drop a no-fly zone.
+    """
     distinct = selection.without_copies(features)
     ignored += Counter({"repeated feature": len(features) - len(distinct)})
     features = distinct
@@ -218,7 +225,7 @@ def _all(contents: Contents) -> list[Region]:
 
 
 def _stand_in(contents: Contents, role: str, path: Path, warn: Warn) -> tuple[Region, ...]:
-    """A fence given as targets is searched; targets given for another role serve in that role."""
+    """The regions to use when a file marks none for `role`: its flight area, or its targets."""
     other = AREA if role == TARGET else TARGET
     if not contents.regions[other]:
         raise _nothing_in(contents, role, path)
@@ -257,7 +264,10 @@ def _near(regions: Iterable[Region], lon: float) -> tuple[Region, ...]:
 def check_same_place(
     targets: tuple[Region, ...], others: list[Region], path: Path, warn: Warn
 ) -> None:
-    """No-fly zones with their axes swapped would lie on another continent, and guard nothing."""
+    """Warn if `others` lie far from the targets, and refuse them if their axes seem swapped.
+
+    No-fly zones with swapped axes would lie on another continent, and guard nothing.
+    """
     lon, lat = shapely.get_coordinates(targets[0].shape_lonlat)[0]
     west, south, east, north = shapely.bounds([r.shape_lonlat for r in _near(others, lon)]).T
 

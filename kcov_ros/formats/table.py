@@ -32,7 +32,7 @@ LON_HEADINGS = (
     *("longitude", "long", "lng", "lon_deg", "lon_dd", "longitude_deg"),
     *("länge", "längengrad", "longitud", "경도", "経度", "经度"),
 )
-# What a spreadsheet leaves of a value that it could not work out. It begins no comment.
+# A spreadsheet's error value, such as #N/A. Its # does not begin a comment.
 ERROR_CELL = r"#(?:N/A|NV\b|[A-Z/0]+[!?]|##+(?=[,;\t]))"
 
 _DELIMITERS = ",;\t| "
@@ -66,7 +66,7 @@ class Row:
             raise self.error(column, "Give a number.") from None
 
     def time_s(self, column: str = "time") -> float:
-        """Seconds as they stand, or a date and time as Unix time. No zone means UTC."""
+        """A cell's time: a count of seconds as it is, or a date as Unix time. No zone means UTC."""
         try:
             return parse_moment(self.text(column), self.decimal_mark)
         except ValueError:
@@ -107,7 +107,7 @@ def _any_angle(text: str) -> tuple[float, str]:
 
 @dataclass(frozen=True)
 class Table:
-    """`columns` are those that the file has."""
+    """The rows of a CSV file. `columns` names the wanted columns that the file has."""
 
     columns: tuple[str, ...]
     rows: list[Row]
@@ -174,7 +174,7 @@ def _split(text: str, delimiter: str) -> Iterator[list[str]]:
 
 
 def _headers(text: str, columns: Columns) -> Iterator[tuple[int, str, list[str]]]:
-    """Each early line under each delimiter, with the column that each of its cells names."""
+    """Yield candidate headers: a line's index, a delimiter, and the column that each cell names."""
     known = {heading_key(h): name for name, others in columns.items() for h in (*others, name)}
     for index, line in enumerate(itertools.islice(io.StringIO(text), _HEADER_WITHIN_LINES)):
         for delimiter in _DELIMITERS:
@@ -186,7 +186,10 @@ def _headers(text: str, columns: Columns) -> Iterator[tuple[int, str, list[str]]
 
 
 def _without_unit(cell: str, known: Mapping[str, str]) -> str:
-    """Only units that the readers assume: a column in feet is not one in metres."""
+    """The column that a heading such as "alt (m)" names, or "".
+
+    Only the units that the readers assume are stripped: a column in feet is not one in metres.
+    """
     units = r"m|(?-i:s)|°? ?[ne]?|dd|dms|deg|degrees|decimal degrees|db|dbm|utc|wgs ?84"
     return known.get(heading_key(re.sub(rf"(?i)[(\[]({units})[)\]]", "", cell)), "")
 
@@ -216,7 +219,7 @@ def _records(
 
 
 def _by_column(cells: list[str], names: list[str]) -> dict[str, str]:
-    """A hemisphere in a column of its own, beside its angle, is joined to it."""
+    """A row's cells by column name. A hemisphere in a cell of its own is joined to its angle."""
     named = {name: cell for name, cell in zip(names, cells, strict=False) if name}
     for index, cell in enumerate(cells[: len(names)]):
         axis, letter = hemisphere_of(cell) if not names[index] else ("", "")
@@ -227,7 +230,7 @@ def _by_column(cells: list[str], names: list[str]) -> dict[str, str]:
 
 
 def _is_comment(cells: list[str], names: list[str]) -> bool:
-    """A full row that begins with a name such as #3 is data."""
+    """Whether a row is a comment. A full row whose name begins with #, such as #3, is data."""
     if not cells[0].startswith("#") or re.match(ERROR_CELL, ",".join(cells)):
         return False
     return names[0] not in ("", "name") or len(cells) < len(names) or not any(cells[1:])

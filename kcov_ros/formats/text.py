@@ -1,4 +1,4 @@
-"""The one place where users' files become bytes, text and JSON."""
+"""Reads users' files as bytes, text or JSON, with size limits and encoding detection."""
 
 import bz2
 import codecs
@@ -32,7 +32,7 @@ _BRACKET = re.compile(r"[\[\]{}]")
 
 
 def ignore(_warning: str) -> None:
-    """The default for `warn`."""
+    """Discard a warning: the default for `warn`."""
 
 
 def read_bytes(path: Path, max_bytes: int = limits.MAX_FILE_BYTES) -> bytes:
@@ -86,7 +86,10 @@ def read_json(path: Path, encoding: str = "") -> Any:
 
 
 def decode(data: bytes, source: object, encoding: str = "", warn: Warn = ignore) -> str:
-    """Text with line feeds only. A byte-order mark wins over `encoding`, and that over a guess."""
+    """Decode a file to text with line feeds only.
+
+    A byte-order mark decides the encoding; then `encoding`; then UTF-8; then a guess.
+    """
     encoding = _marked_encoding(data) or encoding
     try:
         text = data.decode(encoding or "utf-8")
@@ -125,7 +128,10 @@ def _marked_encoding(data: bytes) -> str:
 
 
 def _guess_code_page(data: bytes) -> str:
-    """Only names and degree signs depend on the guess: digits are the same in every code page."""
+    """Guess the encoding of text that is not valid UTF-8.
+
+    Only names and degree signs depend on the guess: digits are the same in every code page.
+    """
     data = data[:1_000_000]
     as_utf8 = re.findall(r"[^\0-\x7f]", data.decode("utf-8", "replace"))
     if as_utf8.count("\ufffd") < len(as_utf8) / 3:  # a stray byte or two
@@ -173,7 +179,7 @@ def _not_json(source: object, error: ValueError) -> BadInputError:
 
 
 def _refuse_oversized_json(text: str, source: object) -> None:
-    """Before parsing, because a parsed list takes thirty times the memory of its text."""
+    """Refuse JSON that is too large or deep. Parsed, it would take thirty times the memory."""
     limits.refuse_past(text.count("[") + text.count("{"), limits.MAX_ELEMENTS, "lists", source)
     limits.refuse_past(text.count(","), 8 * limits.MAX_ELEMENTS, "values", source)
     depth = 0

@@ -1,4 +1,4 @@
-"""Where a vehicle was: track.csv, and the GPX, CSV, ULog or tlog of any other flight."""
+"""Reads and writes tracks: track.csv, and the GPX, CSV, ULog or tlog of any other flight."""
 
 import math
 from collections.abc import Iterable
@@ -42,7 +42,7 @@ _NOTHING_GIVEN = GivenHeights()
 
 @dataclass(frozen=True)
 class TrackPoint:
-    """`time_s` is Unix time, or simulated time. `alt_m` is above the launch point."""
+    """One position of a vehicle. `time_s` is Unix or simulated time; `alt_m` is above launch."""
 
     time_s: float
     lat: float
@@ -61,7 +61,7 @@ def write_track(points: Iterable[TrackPoint], path: Path) -> None:
 
 
 def read_track(path: Path, encoding: str = "") -> list[TrackPoint]:
-    """The points in order of time. Heights above the sea are taken from the first point's."""
+    """Read a track, in order of time. Heights above sea level become relative to the first."""
     return load_track(path, encoding)[0]
 
 
@@ -117,7 +117,7 @@ def _from_rows(rows: list[Row], height: str, zero: HeightsFrom) -> Fixes:
 
 
 def has_fix(row: Row) -> bool:
-    """Before its first fix a GNSS receiver gives no position, or 0,0."""
+    """Whether a row has a GNSS fix. Before its first, a receiver gives no position, or 0,0."""
     if row.text("fix_type").lower() in _NO_FIX:
         return False
     try:

@@ -1,4 +1,4 @@
-"""XML from users' files, within the limits and with no entity or link ever followed."""
+"""Parses users' XML within the size limits, and follows no entity or link."""
 
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
@@ -8,14 +8,17 @@ from kcov_ros.formats import limits
 
 
 def parse_xml(text: str, source: str) -> Element:
-    """Tags come in lower case without their prefix, which real files often leave undeclared."""
+    """Parse XML into a tree whose tags are in lower case, with no namespace prefix.
+
+    Real files often leave their prefixes undeclared.
+    """
     builder = TreeBuilder()
     check_xml(text, source, builder)
     return builder.close()
 
 
 def check_xml(text: str, source: str, builder: TreeBuilder | None = None) -> None:
-    """Refuses what `parse_xml` would. Without a `builder` nothing is kept."""
+    """Refuse XML that is malformed, too large or has entities. Feeds `builder`, if one is given."""
     limits.refuse_past(text.count("<"), 2 * limits.MAX_ELEMENTS, "tags", source)
     parser = expat.ParserCreate("utf-8")
     open_tags: list[str] = []

@@ -19,7 +19,7 @@ Floats = NDArray[np.float64]
 
 @dataclass(frozen=True)
 class GeoPoint:
-    """Degrees on WGS84."""
+    """A latitude and longitude, in degrees on WGS84."""
 
     lat: float
     lon: float
@@ -33,7 +33,7 @@ class GeoPoint:
 
     @classmethod
     def parse(cls, text: str) -> "GeoPoint":
-        """From any notation of `formats.position`. Without letters, latitude comes first."""
+        """Parse any notation that `parse_position` knows. Without letters, latitude is first."""
         try:
             lat, lon, _ = parse_position(text)
         except ValueError as error:
@@ -90,7 +90,7 @@ class LocalFrame:
         return shapely.transform(shape_lonlat, self.to_enu)
 
     def shape_to_lonlat(self, shape_enu: BaseGeometry) -> BaseGeometry:
-        """Longitudes stay continuous about the origin, so they may pass ±180."""
+        """Convert a shape to degrees. Longitudes stay continuous, so they may pass ±180."""
 
         def unwrapped(enu_m: Floats) -> Floats:
             lonlat = self.to_lonlat(enu_m)

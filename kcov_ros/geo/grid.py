@@ -11,7 +11,7 @@ import pyproj
 
 from kcov_ros.geo.longitude import wrapped
 
-if TYPE_CHECKING:  # that module parses positions with this one
+if TYPE_CHECKING:  # frame.py imports this module, through the position parser
     from kcov_ros.geo.frame import GeoPoint
 
 _BANDS = "CDEFGHJKLMNPQRSTUVWX"  # 8° each from 80° south; X is 12°
@@ -19,7 +19,7 @@ _BEYOND_BAND_DEG = 0.5  # a map sheet keeps its letter a little past the band's 
 
 
 def mgrs_text(lat: float, lon: float) -> str:
-    """The square metre that holds a place, such as "32T NS 63138 83071"."""
+    """The MGRS reference of a position, to the metre, such as "32T NS 63138 83071"."""
     from pygeodesy import toMgrs
 
     return str(toMgrs(_on_grid(lat, lon)).toStr(sep=" "))
@@ -34,7 +34,7 @@ def utm_text(lat: float, lon: float) -> str:
 
 
 def position_text(point: "GeoPoint", grid: str = "") -> str:
-    """In the grid "mgrs" or "utm", or with none as latitude and longitude."""
+    """A position as text: in the grid "mgrs" or "utm", or by default in degrees."""
     lat, lon = point.lat, wrapped(point.lon)
     return {"mgrs": mgrs_text, "utm": utm_text}[grid](lat, lon) if grid else f"{lat:.6f},{lon:.6f}"
 

@@ -1,4 +1,4 @@
-"""The ground as a plan carries it: coarse bounds, enough for a vehicle to find safe heights."""
+"""The coarse terrain grid that a plan carries, from which a vehicle finds safe heights."""
 
 import base64
 import math
@@ -56,7 +56,7 @@ class Ground:
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Ground":
-        """Raises ValueError, LookupError or TypeError if it is damaged."""
+        """Rebuild what `to_json` gave. Raises ValueError, LookupError or TypeError on damage."""
         (east, north), (west_m, south_m) = map(int, stored["size"]), map(float, stored["corner_m"])
         cell_m, pads_m = float(stored["cell_m"]), tuple(map(float, stored["pads_m"]))
         sized = min(east, north) > 0 and max(east, north) <= _MOST_CELLS_A_SIDE
@@ -83,7 +83,7 @@ class Ground:
         }
 
     def bounds_m(self, lonlat: Floats, vehicle: int) -> Floats:
-        """Rows of the lowest and highest ground over the vehicle's pad; NaN where unknown."""
+        """The (lowest, highest) ground at each point, relative to the vehicle's pad, or NaN."""
         grid = np.frombuffer(self.cells, "<i2").reshape(2, *self.size)
         from_corner_m = LocalFrame(self.origin).to_enu(lonlat) - self.corner_m
         index = np.floor(from_corner_m / self.cell_m).astype(int)

@@ -45,7 +45,10 @@ def lattice_near(shape_enu: BaseGeometry, spacing_m: float, within_m: float = 0.
 
 
 def _most_spanned(size: int, within_m: float) -> float:
-    """Lets a hopeless request fail early. Round a shape, small blocks are mostly full."""
+    """The most lattice points that blocks of this size may span before the request is refused.
+
+    Round a shape, small blocks are mostly full, so a hopeless request can fail early.
+    """
     return 8 * MOST_POINTS if within_m and size <= 8 else math.inf
 
 

@@ -1,4 +1,4 @@
-"""A site in metres, checked."""
+"""A site projected into the local ENU frame, and validated."""
 
 import math
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ _LEAST_AREA_M2 = 1e-4
 
 
 def polygons_of(shape: BaseGeometry) -> list[shapely.Polygon]:
-    """Drops the points and lines that overlays and repairs leave beside polygons."""
+    """The polygons in a shape, without the points and lines that overlays and repairs leave."""
     parts = shapely.get_parts(shapely.get_parts(shape))
     return [part for part in parts if part.geom_type == "Polygon" and not part.is_empty]
 
@@ -30,7 +30,7 @@ def place_text(frame: LocalFrame, enu_m: Floats) -> str:
 
 @dataclass(frozen=True, eq=False)
 class LocalSite:
-    """Shapes in the ENU frame. `area` is None where the vehicle may fly anywhere."""
+    """A site's shapes in the ENU frame. `area` is None where the vehicle may fly anywhere."""
 
     frame: LocalFrame
     regions: tuple[BaseGeometry, ...]
@@ -41,7 +41,7 @@ class LocalSite:
 
     @classmethod
     def of(cls, site: Site, origin: GeoPoint | None = None) -> "LocalSite":
-        """Without an `origin` the frame is centred on the targets."""
+        """Validate and project a site. Without an `origin`, the frame is centred on the targets."""
         if not site.targets:
             raise BadInputError("There are no target regions. Give at least one polygon.")
         roles = {"target": site.targets, "area": site.area, "no-fly zone": site.no_fly}

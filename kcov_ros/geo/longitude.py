@@ -1,11 +1,11 @@
-"""One meridian has many longitudes, a full turn apart. These choose among them."""
+"""Wraps longitudes to within 180° of a reference."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 
 def wrapped(lon: float, about_lon: float = 0.0) -> float:
-    """The same meridian, within 180° of `about_lon`. One that is so already is not changed."""
+    """`lon`, moved by full turns to within 180° of `about_lon`."""
     return lon - 360 * round((lon - about_lon) / 360, 0)
 
 

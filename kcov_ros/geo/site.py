@@ -31,7 +31,7 @@ class Region:
     priority: float = 1.0
 
     def repaired(self) -> "Region":
-        """Itself, unless its outline crosses itself."""
+        """The region with a valid outline; the same object if it is valid already."""
         shape = self.shape_lonlat
         return self if shape.is_valid else replace(self, shape_lonlat=repaired(shape))
 
@@ -49,7 +49,10 @@ def not_covered(regions: Sequence[Region], others: Sequence[Region]) -> tuple[Re
 
 @dataclass(frozen=True)
 class Site:
-    """With no `area` the vehicle may fly anywhere. With no `start` the planner proposes one."""
+    """Targets, flight area, no-fly zones and start, in degrees.
+
+    With no `area` the vehicle may fly anywhere. With no `start` the planner proposes one.
+    """
 
     targets: tuple[Region, ...]
     area: tuple[Region, ...] = ()

@@ -37,7 +37,7 @@ class Terrain:
     def read(
         cls, path: Path, frame: LocalFrame, within_enu: BaseGeometry, unit: str = ""
     ) -> "Terrain":
-        """`unit` is the user's word for that of the heights, needed where the file is in doubt."""
+        """Read the part of a GeoTIFF under `within_enu`. `unit` is the user's --terrain-unit."""
         west, south, east, north = within_enu.bounds
         cell_m = max(_FINEST_CELL_M, math.sqrt((east - west) * (north - south) / _MOST_CELLS))
         corner_m = np.floor(np.array([west, south]) / cell_m) * cell_m
@@ -50,7 +50,7 @@ class Terrain:
         return cls(frame, corner_m, cell_m, ground_m, low_m, high_m)
 
     def cells(self, points_m: Floats) -> tuple[np.ndarray, np.ndarray]:
-        """Indices into the grids. A place with no height is an error, never taken as flat."""
+        """The points' grid indices. A place with no height is an error, never taken as flat."""
         unknown = ~self.knows(points_m)
         if unknown.any():
             place = place_text(self.frame, points_m[unknown][0])
@@ -82,7 +82,7 @@ class Terrain:
 
     @property
     def steepest(self) -> float:
-        """The largest rise over run."""
+        """The steepest slope in the grid, as rise over run."""
         slope = np.hypot(*np.gradient(self.ground_m, self.cell_m))
         return float(np.nan_to_num(slope).max())
 

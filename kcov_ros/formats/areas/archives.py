@@ -1,4 +1,4 @@
-"""Zips and gzipped files: what is taken out of them, within the limits, and what is not."""
+"""Extracts the area files from zips and gzipped files, within the size limits."""
 
 import io
 import shutil
@@ -17,14 +17,15 @@ _MAP_SUFFIXES = (
     *(".kml", ".kmz", ".zip", ".gpx", ".shp", ".gpkg", ".geojson", ".plan", ".cot", ".osm", ".pbf"),
     *(".geojsonl", ".geojsons", ".waypoints", ".poly", ".fen"),
 )
-# Beside a map these are its notes, or the same map again.
+# Read only if the zip has no map file or their name marks a no-fly zone. Beside a map they are
+# usually its notes, or the same map again.
 _TEXT_SUFFIXES = (".json", ".jsonl", ".ndjson", ".csv", ".tsv", ".txt")
 _TRIMMINGS = (*(".png", ".jpg", ".jpeg", ".gif"), *(".xml", ".sld", ".lyr", ".qml", ".sbn", ".sbx"))
 _MOST_NAMED = 60
 
 
 def is_zip(data: bytes) -> bool:
-    """A zip is read from its end, so other bytes may come first, such as a server's headers."""
+    """Whether the data is a zip, even with other bytes before it, such as HTTP headers."""
     return data.startswith(ZIP_MAGIC) or zipfile.is_zipfile(io.BytesIO(data))
 
 
@@ -42,7 +43,10 @@ class Unpacker:
         return content
 
     def zip(self, data: bytes, folder: Path, source: str) -> list[tuple[PurePosixPath, Path]]:
-        """The name and a copy of each area file in it. The rest are named in a warning."""
+        """Extract the area files into `folder`, and return each one's name and copy.
+
+        A warning names the files that were not read.
+        """
         try:
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
                 return self._extract(archive, folder, source)
@@ -60,7 +64,10 @@ class Unpacker:
     def _extract(
         self, archive: zipfile.ZipFile, folder: Path, source: str
     ) -> list[tuple[PurePosixPath, Path]]:
-        """Copies get numbers for names, so that no name in the zip decides where a file lands."""
+        """Copy the wanted members into `folder`.
+
+        Copies get numbers for names, so that no name in the zip decides where a file lands.
+        """
         self._members += len(archive.infolist())
         limits.refuse_past(self._members, limits.MAX_ZIP_MEMBERS, "zipped files", source)
         if "[Content_Types].xml" in archive.namelist() or "content.xml" in archive.namelist():
@@ -82,7 +89,7 @@ class Unpacker:
             if name in maps:
                 limits.refuse_past(member.file_size, limits.MAX_FILE_BYTES, "bytes unzipped", what)
             if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-                # Only these two are unpacked a piece at a time, whatever size is claimed.
+                # zipfile streams only these two; others could fill the memory in one read.
                 raise BadInputError(f"{what} is packed in an unusual way. Unzip it first.")
             is_shapefile = name.suffix.lower() in (".shp", *SIDECARS)
             stem = stems.setdefault(_stem(name), index) if is_shapefile else index
@@ -99,7 +106,7 @@ class Unpacker:
 def _choose(
     names: list[PurePosixPath], source: str, warn: Warn
 ) -> tuple[set[PurePosixPath], set[PurePosixPath]]:
-    """The area files, and those together with the sidecars of the Shapefiles."""
+    """The names of the area files, and of all files to extract: those plus Shapefile sidecars."""
     maps = {name for name in names if _kind(name) in _MAP_SUFFIXES}
     drawn = set(map(_stem, maps))
     maps |= {
@@ -134,5 +141,5 @@ def _stem(name: PurePosixPath) -> str:
 
 
 def _is_litter(name: PurePosixPath) -> bool:
-    """What macOS adds to a zip by itself."""
+    """Whether this is a metadata file that macOS adds to zips."""
     return name.name.startswith("._") or name.name == ".DS_Store"

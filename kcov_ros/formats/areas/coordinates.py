@@ -1,4 +1,4 @@
-"""Bring a layer to longitude and latitude on WGS84, or say what is in doubt."""
+"""Converts a layer to longitude and latitude on WGS84, and reports a doubtful system."""
 
 from collections.abc import Callable
 
@@ -12,7 +12,7 @@ from kcov_ros.formats.text import Warn
 from kcov_ros.geo.frame import Floats
 from kcov_ros.geo.longitude import all_wrapped
 
-# No search is this wide, but a drawing in metres from its own corner is.
+# No search area spans this many degrees, so such coordinates are probably local metres.
 _SUSPECT_SPAN_DEG = 10.0
 _ABSURD_SPAN_DEG = 30.0
 _BEYOND_AREA_OF_USE_DEG = 12.0
@@ -20,7 +20,10 @@ _GIVE_CRS = "Give --crs with their coordinate system, such as --crs EPSG:32652."
 
 
 def to_wgs84(layer: Layer, given_crs: str, axis_order: str, warn: Warn) -> None:
-    """Change the layer in place. `given_crs` and `axis_order` are the user's, and may be empty."""
+    """Convert the layer's coordinates to WGS84, in place.
+
+    `given_crs` and `axis_order` are the user's flags, and may be empty.
+    """
     if layer.from_grid and given_crs:
         _back_to_grid(layer, given_crs)
     xy = _all_positions(layer)
@@ -38,7 +41,10 @@ def to_wgs84(layer: Layer, given_crs: str, axis_order: str, warn: Warn) -> None:
 
 
 def _back_to_grid(layer: Layer, given_crs: str) -> None:
-    """A reference names no datum, so --crs may: those from an old map are 200 m off on WGS84."""
+    """Undo the conversion of grid references to degrees, so that --crs can set their datum.
+
+    A reference names no datum, and one from an old map is 200 m off if read on WGS84.
+    """
     zone = _parse_crs(given_crs, "--crs", "Give one such as EPSG:32652.").utm_zone
     if zone:
         to_grid = pyproj.Proj(proj="utm", zone=int(zone[:-1]), south="S" in zone, ellps="WGS84")
@@ -59,7 +65,7 @@ def _all_positions(layer: Layer) -> Floats:
 
 
 def _holder(layer: Layer, test: Callable[[Floats], NDArray[np.bool_]]) -> str:
-    """The first feature with a coordinate that meets the test."""
+    """The label of the first feature that has a coordinate for which `test` is true."""
     return next(f.label for f in layer.features if any(test(a).any() for a in f.arrays()))
 
 
@@ -84,7 +90,7 @@ def _parse_crs(text: str, owner: str, remedy: str) -> pyproj.CRS:
 
 
 def _choose_crs(layer: Layer, xy: Floats, given: str, warn: Warn) -> pyproj.CRS | None:
-    """The file's own system, unless the numbers cannot be in it. None is plain WGS84."""
+    """The file's coordinate system if the numbers fit it, else the user's. None is WGS84."""
     may_be_degrees = _fits_degrees(xy) or _fits_degrees(xy[:, ::-1])
     like_degrees = may_be_degrees and _span_deg(xy) < _SUSPECT_SPAN_DEG
 

@@ -7,7 +7,7 @@ from kcov_ros.formats.areas.feature import Axes, Feature, Layer, positions
 from kcov_ros.formats.xml_tree import parse_xml
 from kcov_ros.geo.frame import Floats
 
-_RECTANGLE, _DRAWN = "u-d-r", "u-"  # how the types begin
+_RECTANGLE, _DRAWN = "u-d-r", "u-"  # prefixes of CoT event types
 
 
 def read_cot(root: Element, source: str) -> Layer:

@@ -1,4 +1,4 @@
-"""What every reader gives: features as the file has them, neither checked nor repaired."""
+"""The types that every area reader returns: features as in the file, not checked or repaired."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
@@ -31,7 +31,11 @@ class Axes(Enum):
 
 @dataclass
 class Feature:
-    """Coordinates are arrays of rows (x, y). A polygon is its outline, then its holes."""
+    """One object of an area file, with its geometry and attributes.
+
+    Coordinates are arrays of rows (x, y). A polygon is a list of rings: its outline, then its
+    holes.
+    """
 
     name: str = ""
     place: str = ""  # where it is in the file, for messages
@@ -44,14 +48,14 @@ class Feature:
     points: list[Floats] = field(default_factory=list)
     is_track: bool = False  # its lines were walked one after another
     listed_as: str = ""  # "points" or "line": what an unclosed vertex list is with --buffer
-    rows: tuple["Feature", ...] = ()  # of an open list, without shapes, if they may stand alone
+    rows: tuple["Feature", ...] = ()  # an open list's rows, which may be separate obstacles
     attributes: dict[str, str] = field(default_factory=dict)  # by their names in the file
     decimal_mark: str = ""  # of its file, where that is known
     layer: str = ""  # the zipped file, GeoPackage layer or KML folder that holds it
     member: str = ""  # the whole name of the zipped file that holds it
     is_fence: bool = False  # a vehicle must be inside every such feature at once
-    is_place: bool = False  # as a target, its points are to be covered; they are no markers
-    may_name_role: bool = True  # False where names are the world's, such as a shop called Target
+    is_place: bool = False  # as a target, its points are covered, not ignored as markers
+    may_name_role: bool = True  # False for map data, where a shop may be called Target
     doubt: str = ""  # why it cannot be trusted as a no-fly zone, and the remedy
 
     @classmethod
@@ -99,7 +103,10 @@ class Feature:
 def _as_text(
     properties: Mapping[str, Any], path: tuple[str, ...] = ()
 ) -> Iterator[tuple[str, str]]:
-    """Nested members get names such as "extent.radius". No value is an empty text."""
+    """The properties as (name, text) pairs, flattened to names such as "extent.radius".
+
+    A missing value becomes an empty text.
+    """
     for key, value in properties.items():
         name = (*path, key.strip())
         if isinstance(value, dict):

@@ -1,4 +1,4 @@
-"""Tell what kind a file is, by its content, and hand it to the reader of that kind."""
+"""Detects an area file's format from its content, and calls the reader for that format."""
 
 import re
 import tempfile
@@ -22,7 +22,10 @@ _JSON_SUFFIXES = (".geojson", ".json", ".plan")
 def read_layers(
     path: Path, encoding: str, warn: Warn, picked_by: Collection[str] = (), weighed_by: str = ""
 ) -> list[Layer]:
-    """`picked_by` and `weighed_by` are the attributes that --where and --priority-from name."""
+    """The layers of an area file in any supported format.
+
+    `picked_by` and `weighed_by` are the attributes that --where and --priority-from name.
+    """
     if path.suffix.lower() in gis.SIDECARS and path.exists():
         path = beside(path, ".shp") or path
     return _Opener(encoding, warn, picked_by, weighed_by).layers(path, str(path))

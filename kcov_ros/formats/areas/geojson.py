@@ -14,7 +14,7 @@ _GEOMETRIES = {"point", "linestring", "polygon", "geometrycollection", "circle"}
 
 
 def read_geojson_lines(documents: list[Any], source: str) -> list[Layer]:
-    """A file of several values. Each is a feature, or a collection with a system of its own."""
+    """The layers of a file of several JSON values: one per collection, one for loose features."""
 
     def is_collection(document: Any) -> bool:
         return not _is_feature(document) or "crs" in document
@@ -82,7 +82,7 @@ def _properties(entry: dict[str, Any]) -> dict[str, Any]:
 
 
 def _other_members(member: Any) -> dict[str, Any]:
-    """Those that may give a size to a point."""
+    """The members of a GeoJSON object that may state a radius or its unit."""
     if not isinstance(member, dict):
         return {}
     inner = _properties(member) if _type(member) != "feature" else {}
@@ -93,7 +93,7 @@ def _other_members(member: Any) -> dict[str, Any]:
 
 
 def _parts(feature: Feature, geometry: Any) -> list[tuple[Feature, Any]]:
-    """A collection's members become features where they have sizes of their own."""
+    """(feature, geometry) pairs: a GeometryCollection is split if its members state radii."""
     members = geometry.get("geometries") if isinstance(geometry, dict) else None
     if not isinstance(members, list):
         return [(feature, geometry)]

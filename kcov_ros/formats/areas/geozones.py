@@ -34,7 +34,7 @@ def as_geojson(document: Any, source: str) -> Any:
 
 
 def is_geozone(properties: dict[str, Any], geometry: Any) -> bool:
-    """By the restriction that it states, or by ED-318's vertical `layer`."""
+    """Whether a feature is a UAS zone: it states a restriction, or has ED-318's `layer`."""
     layer = geometry.get("layer") if isinstance(geometry, dict) else None
     return (isinstance(layer, dict) and "upperReference" in layer) or (
         "identifier" in properties and _restriction(properties) in {*_RESTRICTIONS, _OPEN}
@@ -50,7 +50,7 @@ def _restriction(properties: dict[str, Any]) -> str:
 
 
 def _volumes(zone: Any) -> list[dict[str, Any]]:
-    """Empty unless every volume has an outline."""
+    """The volumes of an ED-269 zone, or none unless every one has an outline."""
     volumes = zone.get("geometry") if isinstance(zone, dict) else None
     volumes = volumes if isinstance(volumes, list) else [volumes]
     outlines = [v.get("horizontalProjection") if isinstance(v, dict) else None for v in volumes]
@@ -58,7 +58,10 @@ def _volumes(zone: Any) -> list[dict[str, Any]]:
 
 
 def _outline(volume: dict[str, Any]) -> dict[str, Any]:
-    """Where heights are in feet, a radius may be in either unit. Metres give the larger zone."""
+    """A volume's horizontal geometry, with the unit of its radius if that is known.
+
+    Where heights are in feet, a radius may be in either unit. Metres give the larger zone.
+    """
     outline = volume["horizontalProjection"]
     in_metres = str(volume.get("uomDimensions") or "M").upper() == "M"
     return outline | {"radius_unit": "m"} if "radius" in outline and in_metres else outline

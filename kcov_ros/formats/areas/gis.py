@@ -31,7 +31,7 @@ _Recode = Callable[[bytes], str] | None  # for a table that states no code page
 def read_shapefile(
     path: Path, data: bytes, source: str, encoding: str, warn: Warn, wanted: Collection[str] = ()
 ) -> list[Layer]:
-    """`wanted` are attributes to read besides the usual ones."""
+    """The one layer of a Shapefile. `wanted` are attributes to read besides the usual ones."""
     if 2 * int.from_bytes(data[24:28], "big") > len(data):
         raise BadInputError(f"{source} is cut short. Copy or export it again.")
     with tempfile.TemporaryDirectory(prefix="kcov-") as folder:
@@ -52,7 +52,7 @@ def read_shapefile(
 
 
 def _refuse_short_table(path: Path, source: str) -> None:
-    """GDAL stops at the end of the .dbf, whatever shapes are left."""
+    """Refuse a .dbf whose rows do not match the shapes, as GDAL would silently drop shapes."""
     shapes = (path.with_suffix(".shx").stat().st_size - 100) // 8
     if (table := path.with_suffix(".dbf")).exists():
         with table.open("rb") as file:
@@ -79,7 +79,7 @@ def _read(
     pyogrio.set_gdal_config_options({"SHAPE_RESTORE_SHX": not path.with_suffix(".shx").exists()})
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of heights and winding, which are not used
+            warnings.simplefilter("ignore")  # about heights and winding order, which are not used
             return list(_layers(path, source, kind, wanted, recode))
     except (DataLayerError, DataSourceError, UnicodeError, shapely.errors.ShapelyError) as error:
         why = str(error).replace(str(path), source).split(";")[0]
@@ -126,7 +126,7 @@ def _layers(
 
 
 def _recode_texts(columns: list[list[Any]], recode: Callable[[bytes], str]) -> None:
-    """All at once, since the guess at a code page is better from more text."""
+    """Decode the non-ASCII cells in place, together: more text gives a better encoding guess."""
     places = [
         (column, row)
         for column in columns

@@ -1,4 +1,4 @@
-"""Text without a header: which lines are vertices, and which of their parts are numbers."""
+"""Parses a vertex list that has no header: finds the vertex lines and their coordinates."""
 
 import csv
 import itertools
@@ -31,8 +31,9 @@ _LETTERED = r"(\d[^NSEW]*[{0}]|[{0}] ?\d[^NSEW]*?)[\s,]*(\d[^NSEW]*[{1}]|[{1}] ?
 
 @dataclass(frozen=True)
 class Line:
-    """`heading` is the last line of words above it. An angle is as `parse_angle` gives it.
+    """One parsed vertex of a text list.
 
+    `heading` is the last line of words above it. `angles` are as `parse_angle` returns them.
     `radius` is the amount that the line states in words.
     """
 
@@ -45,9 +46,10 @@ class Line:
 
 
 def vertex_lines(text: str, source: str, doubts: list[str] | None = None) -> Iterator[Line]:
-    """A line that is nearly a vertex is refused: to pass over it would change the outline.
+    """Yield the vertices of a text list.
 
-    What makes the list unfit to be no-fly zones is added to `doubts`.
+    A line that is nearly a vertex is refused, since skipping it would change the outline. Reasons
+    not to trust the list as no-fly zones are appended to `doubts`.
     """
     heading, doubts = "", [] if doubts is None else doubts
     is_coded_list = False
@@ -72,7 +74,7 @@ def vertex_lines(text: str, source: str, doubts: list[str] | None = None) -> Ite
         is_data = _is_precise(line) or fractions >= (1 if len(words) < 2 else 2)
         is_vertex = len(angles) >= 2 and not any(map(_is_precise, words))
         if is_coded_list and any(abs(angle) > 360 for angle, _ in angles[:2]):
-            is_vertex = False  # one of the same kind, with a digit too few or too many
+            is_vertex = False  # a mistyped coded position: a digit too few or too many
         elif (len(angles) > 3 or not is_vertex) and (found := _label_and_position(line)):
             (words, angles), is_vertex, is_data = found, True, True
         if is_vertex and (is_data or not words):
@@ -93,14 +95,17 @@ def vertex_lines(text: str, source: str, doubts: list[str] | None = None) -> Ite
 
 
 def _is_meant(coded: re.Match[str]) -> bool:
-    """Within a line, "Bay 12" is no MGRS reference, nor is "1 E 563138 N 5183072" in zone 1E."""
+    """Whether a match of `CODED` is really a position, and not other text that looks like one.
+
+    "Bay 12" is no MGRS reference, and "1 E 563138 N 5183072" is not in UTM zone 1E.
+    """
     if coded["square"]:
         return len(coded["digits"]) >= 6 and bool(coded["mgrs_zone"] or coded[0] == coded.string)
     return not re.match(r"(?i)\d+ [EX]\b", coded[0]) or not coded["zone"]
 
 
 def _coded_lines(blank: Line, line: str, coded: list[re.Match[str]], source: str) -> Iterator[Line]:
-    """NOTAM, NMEA, UTM and MGRS. A NOTAM lists several positions on a line."""
+    """Yield a vertex for each NOTAM, NMEA, UTM or MGRS position on a line."""
     around = CODED.sub(" ", line)
     try:
         is_sentence = line.startswith("$G")
@@ -128,7 +133,7 @@ def _coded_lines(blank: Line, line: str, coded: list[re.Match[str]], source: str
 
 
 def _label_and_position(line: str) -> tuple[list[str], list[tuple[float, str]]] | None:
-    """For angles that are written in several words, such as "Gate N46 47.892 E9 49.643"."""
+    """The label and angles of a line such as "Gate N46 47.892 E9 49.643", or None."""
     for word in itertools.islice(re.finditer(r"[^\s,;|]+", line), _MOST_LABEL_WORDS):
         label = line[: word.start()].strip(" ,;|\t")
         if _is_precise(label):
@@ -162,7 +167,10 @@ def _words_and_angles(line: str) -> tuple[list[str], list[tuple[float, str]]]:
 
 
 def _with_hemispheres(cells: list[str]) -> list[str]:
-    """Joins a lone N, S, E or W to its number. They stand all before theirs, or all after."""
+    """The cells, with each lone N, S, E or W joined to its number.
+
+    The letters must all stand before their numbers, or all after.
+    """
     letters = {at: letter for at, cell in enumerate(cells) if (letter := hemisphere_of(cell)[1])}
     for step in (-1, 1):
         owners = [at + step for at in letters]

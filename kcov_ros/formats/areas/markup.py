@@ -1,4 +1,4 @@
-"""KML, GPX and CoT. They are parsed here, not by GDAL, so that no link or entity is followed."""
+"""Reads KML, GPX and CoT. GDAL is not used, so that no link or entity is followed."""
 
 import html
 import re

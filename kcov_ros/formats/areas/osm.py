@@ -53,7 +53,7 @@ def read_osm_pbf(data: bytes, source: str, keys: Collection[str], warn: Warn) ->
 
 
 def _read(data: bytes, form: str, source: str, keys: Collection[str], warn: Warn) -> Layer:
-    """The objects that have one of `keys` as a tag, or else the buildings."""
+    """A layer of the OSM objects that have one of `keys` as a tag, or of the buildings."""
     import osmium
 
     buffer = osmium.io.FileBuffer(data, form)
@@ -124,7 +124,7 @@ def _ways(buffer: Any, numbers: set[int], source: str) -> dict[int, list[int]]:
 
 
 def _inline_nodes(buffer: Any, ways: Collection[int]) -> _Nodes:
-    """Overpass, asked for `out geom`, writes the places into the ways."""
+    """The node positions stored inside ways, as Overpass writes them for `out geom`."""
     import osmium
 
     nodes = (node for way in _numbered(buffer, osmium.osm.WAY, ways) for node in way.nodes)
@@ -133,7 +133,7 @@ def _inline_nodes(buffer: Any, ways: Collection[int]) -> _Nodes:
 
 def _feature(item: _Picked, ways: dict[int, list[int]], nodes: _Nodes) -> Feature:
     feature = Feature.described(item.tags, f"{item.kind} {item.number}")
-    feature.folders, feature.role, feature.priority = (), "", ""  # OSM means other things by them
+    feature.folders, feature.role, feature.priority = (), "", ""  # OSM tags mean other things
     feature.is_place, feature.may_name_role = True, False
     runs = [ways.get(way, []) for way in item.ways] or [[item.number] * (item.kind == "node")]
     lines = [positions([nodes[node] for node in run if node in nodes]) for run in runs]
@@ -153,7 +153,7 @@ def _feature(item: _Picked, ways: dict[int, list[int]], nodes: _Nodes) -> Featur
 
 
 def _enclose(feature: Feature, lines: list[Floats], has_holes: bool) -> None:
-    """Gives it what a relation's ways enclose. If they do not close, that is their hull."""
+    """Add the area inside a relation's ways to `feature`, or their hull if they do not close."""
     sides = shapely.MultiLineString([line for line in lines if len(line) > 1])
     is_closed = shapely.is_closed(shapely.get_parts(shapely.line_merge(sides))).all()
     if has_holes and is_closed and not feature.doubt:
@@ -164,7 +164,7 @@ def _enclose(feature: Feature, lines: list[Floats], has_holes: bool) -> None:
 
 
 def _block_sizes(data: bytes) -> Iterator[int]:
-    """What each block of a PBF file unpacks to, which libosmium holds it to."""
+    """Yield the unpacked size that each PBF block declares, which libosmium enforces."""
     at = 0
     while at < len(data):
         header_end = at + 4 + int.from_bytes(data[at : at + 4], "big")

@@ -1,4 +1,4 @@
-"""The geometry of drawn lines: rings, repairs, joined sides and bands round them."""
+"""Geometry helpers for drawn outlines: close, repair, join and buffer them."""
 
 import math
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ from kcov_ros.geo.longitude import wrapped
 
 _CIRCLE_QUARTER_SEGMENTS = 16
 _PIECE_SEGMENTS = 16
-_LONGEST_EDGE_M = 500.0  # so short that straight in metres is straight in degrees
+_LONGEST_EDGE_M = 500.0  # over this length, a straight edge is straight in degrees too
 _MOST_VERTICES_FOR_GEOS = 2000  # its repair slows with the square of the crossings
 
 
@@ -24,13 +24,13 @@ def is_ring(line: Floats) -> bool:
 
 
 def unwrapped(lonlat: Floats, reference_lon: float) -> Floats:
-    """No edge is longer than 180°: a step from 179 to -179 crosses the antimeridian."""
+    """The line with continuous longitudes, so that 179 to -179 crosses the antimeridian."""
     turns = np.round(np.diff(lonlat[:, 0], prepend=reference_lon) / 360).cumsum()
     return lonlat - np.outer(turns, (360, 0))
 
 
 def as_drawn(polygon: shapely.Polygon) -> BaseGeometry:
-    """What a map shows filled: the places that an odd number of edges part from the outside."""
+    """The polygon repaired by the even-odd rule, which is how a map fills it."""
     if shapely.get_num_coordinates(polygon) <= _MOST_VERTICES_FOR_GEOS:
         return antimeridian.polygons_in(shapely.make_valid(polygon))
     faces = shapely.get_parts(shapely.polygonize([shapely.union_all(polygon.boundary)]))
@@ -39,7 +39,7 @@ def as_drawn(polygon: shapely.Polygon) -> BaseGeometry:
 
 
 def runs(feature: Feature) -> list[Floats]:
-    """Its lines, with the open segments of a track as one: a GPS that loses its fix splits them."""
+    """A feature's lines, with a track's open segments joined: a lost GPS fix splits a track."""
     pieces = [line for line in feature.lines if not is_ring(line)]
     if not feature.is_track or len(pieces) < 2:
         return feature.lines
@@ -47,7 +47,7 @@ def runs(feature: Feature) -> list[Floats]:
 
 
 def with_sides_joined(features: Sequence[Feature]) -> list[Feature]:
-    """A boundary may be drawn as several lines, each beginning where another ends."""
+    """The features, with lines that meet end to end merged: a boundary may be drawn in pieces."""
     sides = [line for f in features for line in f.lines if len(line) > 1 and not is_ring(line)]
     merged = shapely.get_parts(shapely.line_merge(shapely.MultiLineString(sides)))
     if len(merged) == len(sides):
@@ -66,7 +66,10 @@ def with_sides_joined(features: Sequence[Feature]) -> list[Feature]:
 
 
 def widened(lonlat: Floats, radius_m: float, outside: bool = True) -> BaseGeometry:
-    """All within `radius_m` of a point or a line, drawn outside the true circle or inside it."""
+    """A point or line buffered by `radius_m`, in degrees.
+
+    The polygon contains the true circles if `outside`, and otherwise lies within them.
+    """
     lon, lat = lonlat[len(lonlat) // 2]
     frame = LocalFrame(GeoPoint(lat, wrapped(lon)))
     enu_m = frame.to_enu(lonlat)

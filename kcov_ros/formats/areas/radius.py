@@ -1,4 +1,4 @@
-"""The radius that a feature states, however its attribute is spelt and in whatever unit."""
+"""Finds the radius in a feature's attributes, in many languages and units."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -16,16 +16,16 @@ _RADIUS = (
 )
 _DIAMETER = "di[aá]m[eè]t(?:er|re|ro)|durchmesser|диаметр|직경|直径"
 _HALVED = f"{_DIAMETER}|diam|dia|width"
-# Words in an attribute's name, by what else it takes for its value to be a radius.
+# Patterns for attribute names, grouped by what more is needed to take the value for a radius.
 _STEMS = {
-    # Nothing else.
+    # Always a radius.
     "named": f"{_RADIUS}|{_DIAMETER}",
-    # That the value is a number.
+    # A radius if the value is a number.
     "short": r"^r\b|\brad(?=(m|km|ft|nm)$)"
     r"|\b(rad|raio|radie|säde|diam|buff?|buffer|puffer|stand ?off|proximity)\b",
-    # A unit of length: the Spanish words mean a wireless set and a day too.
+    # A radius if it has a unit of length: in Spanish these also mean a radio and a day.
     "with_unit": r"\b(radio|dia|width)\b",
-    # More than a file can say.
+    # Never certain, so only reported as a doubt.
     "vague": r"\b(dist|distance|range|size|extent|clearance|separation|margin|keep ?out)\b|abstand",
 }
 _NOT_GROUND = re.compile(r"\b(marker|icon|stroke|symbol|font|label|line|px|pixels?|vert\w*)\b")
@@ -71,15 +71,15 @@ class Radius(NamedTuple):
 
 
 class _Key(NamedTuple):
-    """What an attribute's name says. `kind` is its key in `_STEMS`."""
+    """An attribute's name, parsed. `kind` is its key in `_STEMS`."""
 
     kind: str
-    share: float  # of its value that is the radius
+    share: float  # the radius is this much of the value: 0.5 for a diameter
     unit: str
 
 
 def stated_radius(attributes: Mapping[str, str], decimal_mark: str = "") -> Radius | None:
-    """The largest that the attributes state. Raises a ValueError if one cannot be read."""
+    """The largest radius in the attributes, or None. Raises ValueError if one is unreadable."""
     found = []
     for name, key, value in _sizes(attributes):
         if _is_sure(key, value):
@@ -92,7 +92,7 @@ def stated_radius(attributes: Mapping[str, str], decimal_mark: str = "") -> Radi
 
 
 def _vague_size(attributes: Mapping[str, str]) -> str:
-    """An attribute that may be a radius or something else, such as `range`, or an empty text."""
+    """The name and value of an attribute that might be a radius, such as `range`, or ""."""
     for name, key, value in _sizes(attributes):
         if not _is_sure(key, value) and _AMOUNT.fullmatch(value) and re.search("[1-9]", value):
             return f"{name[:30]} {value[:30]!r}"
@@ -100,9 +100,10 @@ def _vague_size(attributes: Mapping[str, str]) -> str:
 
 
 def unexplained_size(attributes: Mapping[str, str], words: str = "") -> str:
-    """What may be a radius, or an empty text: a `range`, a length that is no height, a lone number.
+    """A description of a value that might be an unrecognised radius, or "".
 
-    No list of spellings is whole, so a zone's lengths are in doubt until they are explained.
+    That is a `range`, a length that is no height, or a lone number. No list of spellings is
+    complete, so any such value puts a no-fly zone in doubt.
     """
     if vague := _vague_size(attributes):
         return vague
@@ -122,12 +123,12 @@ def unexplained_size(attributes: Mapping[str, str], words: str = "") -> str:
 
 
 def margins(attributes: Mapping[str, str]) -> dict[str, str]:
-    """The attributes that ask for room round a shape, such as `buffer_m`."""
+    """The attributes that ask for a margin round a shape, such as `buffer_m`."""
     return {name: value for name, value in attributes.items() if _MARGIN.search(_words(name))}
 
 
 def radii(attributes: Mapping[str, str]) -> dict[str, str]:
-    """The attributes that are named for a radius in so many words, and their units."""
+    """The attributes whose names plainly say radius or diameter, and those that give units."""
     return {
         name: value
         for name, value in attributes.items()
@@ -141,7 +142,7 @@ def is_about_size(name: str) -> bool:
 
 
 def may_be_a_length(name: str) -> bool:
-    """Whether `unexplained_size` would take an attribute of this name for one."""
+    """Whether an attribute's name ends in a unit of length, and names no height or the like."""
     return not _is_no_size(name) and bool(metres_per(_words(name).split()[-1]))
 
 
@@ -210,7 +211,10 @@ def _key(name: str) -> _Key | None:
 
 
 def _unit_beside(attributes: Mapping[str, str]) -> str:
-    """An attribute named for the radius wins over a plain `unit`, which may be a team's name."""
+    """The radius's unit from another attribute, or "".
+
+    `radius_unit` wins over a plain `unit`, which may be a team's name.
+    """
     units = {name: value for name, value in attributes.items() if value and _is_unit_key(name)}
     own = [value for name, value in units.items() if " " in _words(name)]
     return next(iter(own or filter(metres_per, units.values())), "")

@@ -32,7 +32,10 @@ def sort_by_role(
     ignored: Counter[str],
     warn: Warn,
 ) -> dict[str, list[Feature]]:
-    """Features that state no role get `default`. `picks` holds the names chosen for a role."""
+    """The features grouped by role. Those that state none get `default`.
+
+    `picks` holds, for each role, the names that the user selected.
+    """
     stated = _stated_roles(features, default, source, warn)
     picked = _picked_roles(features, stated, picks, source)
     by_role: dict[str, list[Feature]] = {role: [] for role in TITLES}
@@ -55,7 +58,7 @@ def names_a_zone(name: str) -> bool:
 
 
 def is_inclusion(feature: Feature) -> bool:
-    """Whether it is one of the fences that a vehicle must be inside all at once."""
+    """Whether the feature is an inclusion fence. A vehicle must be inside all of those at once."""
     return feature.is_fence or _plain(feature.role) == "inclusion"
 
 
@@ -91,7 +94,10 @@ def _role_by_folder(feature: Feature) -> str:
 
 
 def _role_by_name(feature: Feature, filed: str, default: str) -> str:
-    """A name can make a no-fly zone of anything, but cannot free a feature from being one."""
+    """The role that a feature's name implies, or "". `filed` is its folder's role.
+
+    A name can make anything a no-fly zone, but cannot give a no-fly zone another role.
+    """
     role = _role_in(feature.name, feature)
     if role == NO_FLY or (role == START and NO_FLY not in (filed, default)):
         return role
@@ -133,7 +139,10 @@ def _stated_roles(features: Sequence[Feature], default: str, source: str, warn: 
 def _picked_roles(
     features: Sequence[Feature], stated: list[str], picks: Mapping[str, str], source: str
 ) -> dict[int, str]:
-    """A name in full overrides a stated role, but a wildcard does not, and no-fly always stays."""
+    """The roles that the user's --select patterns assign, by the feature's index.
+
+    An exact name overrides a stated role and a wildcard does not. A no-fly zone always stays one.
+    """
     picked: dict[int, str] = {}
     names = [{n.casefold() for n in (f.name, *f.folders) if n} for f in features]
     for role in (TARGET, AREA, NO_FLY):

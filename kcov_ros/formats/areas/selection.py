@@ -1,4 +1,4 @@
-"""Targets by their attributes: --where, --priority-from, and warnings where neither is given."""
+"""Selects and weighs targets by attribute (--where, --priority-from); warns of mixed targets."""
 
 import operator
 import re
@@ -29,7 +29,7 @@ _ORDERS: dict[str, Callable[[float, float], bool]] = {
     ">=": operator.ge,
 }
 _DAMAGE = re.compile(r"damage|grading|dmg", re.IGNORECASE)
-_UNLIKE_SIZES = 100.0  # between the areas of two layers' usual polygons
+_UNLIKE_SIZES = 100.0  # the ratio of median polygon areas at which two layers are unlike
 _SAME_DECIMALS = 6  # of a degree: about 10 cm
 _MOST_SHOWN = 12
 _key = lru_cache(maxsize=4096)(heading_key)
@@ -55,7 +55,7 @@ class _Test:
 
 
 def attribute(feature: Feature, name: str) -> str:
-    """Its value, whatever the case and punctuation of the name; empty if there is none."""
+    """The value of a feature's attribute, or "". Case and punctuation in `name` are ignored."""
     key = _key(name)
     found = (value for own, value in feature.attributes.items() if _key(own) == key)
     return next(found, "") or {"name": feature.name, "layer": feature.layer}.get(key, "")
@@ -81,7 +81,10 @@ def name_in_priority(priority_from: str) -> str:
 
 
 def without_copies(features: Sequence[Feature]) -> list[Feature]:
-    """A zip may hold one layer in several formats. A copy lends its attributes to the first."""
+    """The features without duplicates, as from a zip that holds one layer in several formats.
+
+    A duplicate's attributes are merged into the feature that is kept.
+    """
     kept, first_at = [], dict[tuple[object, ...], Feature]()
     for feature in features:
         if feature.member and (arrays := [xy for xy in feature.arrays() if len(xy)]):
@@ -98,7 +101,7 @@ def without_copies(features: Sequence[Feature]) -> list[Feature]:
 
 
 def picked_by(where: str, features: Sequence[Feature], source: str, warn: Warn) -> list[Feature]:
-    """Those that meet the condition. That none does is an error."""
+    """The features that meet the --where condition. Raises BadInputError if none does."""
     choices = _parse_where(where)
     picked = [f for f in features if any(all(t.holds(f) for t in tests) for tests in choices)]
     if not picked:
@@ -111,7 +114,7 @@ def picked_by(where: str, features: Sequence[Feature], source: str, warn: Warn) 
 
 
 def _warn_of_unmet_values(where: str, features: Sequence[Feature], source: str, warn: Warn) -> None:
-    """One misspelt value in a list would leave its buildings unsearched, with nothing to show."""
+    """Warn of values in --where that match nothing: a typo would leave buildings unsearched."""
     for test in (t for tests in _parse_where(where) for t in tests if not t.order):
         held = _values(test.name, features, source)
         if unmet := [repr(v) for v in test.values if not any(_matches(own, v) for own in held)]:
@@ -147,13 +150,16 @@ def with_priorities(
 
 
 def warn_of_mixed_targets(features: Sequence[Feature], source: str, warn: Warn) -> None:
-    """A damage map also holds its frame, its land cover and the buildings that still stand."""
+    """Warn if unlike layers, or features of every damage grade, have all become targets.
+
+    A damage map also holds its frame, its land cover and the buildings that still stand.
+    """
     layers = defaultdict(list)
     for feature in features:
         if any(len(rings[0]) for rings in feature.polygons if rings):
             layers[feature.layer].append(feature)
     if len(layers) > 1 and _are_unlike(list(layers.values())):
-        words = [name.split("_") for name in layers]  # a product's layers begin alike
+        words = [name.split("_") for name in layers]  # to drop the prefix that the names share
         alike = next((n for n, own in enumerate(zip(*words, strict=False)) if len(set(own)) > 1), 0)
         names = ["_".join(own[alike:])[:60] for own in words]
         listed = [
@@ -173,7 +179,7 @@ def warn_of_mixed_targets(features: Sequence[Feature], source: str, warn: Warn) 
 
 
 def _are_unlike(layers: list[list[Feature]]) -> bool:
-    """By the size of their polygons, or by the names of their attributes."""
+    """Whether the layers differ widely in polygon size, or have different attributes."""
 
     def usual_size(features: list[Feature]) -> float:
         outlines = (
@@ -202,7 +208,7 @@ def _matches(value: str, wanted: str) -> bool:
 
 
 def _values(name: str, features: Sequence[Feature], source: str) -> Counter[str]:
-    """How often each value occurs. That no feature has one is an error."""
+    """How often each value of an attribute occurs. Raises BadInputError if no feature has it."""
     values = Counter(filter(None, (attribute(feature, name) for feature in features)))
     if not values:
         there = sorted({own[:40] for feature in features for own in feature.attributes})
@@ -219,7 +225,7 @@ def _describe(name: str, features: Sequence[Feature], source: str) -> str:
 
 
 def _split(text: str, separator: str) -> list[str]:
-    """At each match of `separator` that is not within quotes."""
+    """Split `text` at each match of `separator` that is not within quotes."""
     pieces, begin = [], 0
     for match in re.finditer(f"{_QUOTED}|(?P<cut>{separator})", text, re.IGNORECASE):
         if match["cut"]:
@@ -234,7 +240,10 @@ def _unquoted(text: str) -> str:
 
 
 def _parse_where(where: str) -> list[list[_Test]]:
-    """Lists of tests; a feature must pass all in one list. In "rock and ice", AND is a word."""
+    """Parse --where into alternatives (OR), each a list of tests that must all pass (AND).
+
+    AND and OR count only before a comparison, so "rock and ice" is one value.
+    """
     ahead = rf"""\s+(?=(?:"[^"]*"|[\w:.-]+)\s*(?:{_OPERATOR}))"""
     return [
         list(map(_parse_test, _split(choice, rf"\s+and{ahead}|;")))
@@ -267,7 +276,7 @@ def _parse_test(text: str) -> _Test:
 
 
 def _parse_priority(text: str) -> tuple[str, dict[str, float]]:
-    """The attribute, and the weights in "damage: Destroyed=4, Damaged=2"."""
+    """Parse "damage: Destroyed=4, Damaged=2" into the attribute and each value's weight."""
     if "=" not in text:
         return text.strip(), {}
     name = text[: text.index("=")].rpartition(":")[0]

@@ -40,7 +40,7 @@ from kcov_ros.settings.reading import ReadSettings
 _NO_AREA_DEG2 = 1e-14  # about a square centimetre
 _SPECK_DEG2 = 1e-12  # a target smaller than this, about a hand, is a point
 _POINT_RADIUS_M = 1.0
-_DRAWN_SHARE = 0.9  # a polygon that reaches this much of its radius is that circle, drawn
+_DRAWN_SHARE = 0.9  # a polygon this large relative to its stated radius is that circle
 _LEAST_BARE_RADIUS_M = 10.0  # a zone's radius with no unit is likelier to be km or NM below this
 # Names that a list's rows have when they are the corners of one outline.
 _CORNER = re.compile(
@@ -71,7 +71,7 @@ _NOTICES = {
 
 
 class Shaper:
-    """Makes the regions of one file. What it leaves out is counted in `ignored`."""
+    """Turns the features of one file into regions, and counts what it leaves out in `ignored`."""
 
     def __init__(self, source: str, settings: ReadSettings, ignored: Counter[str]) -> None:
         self._source, self._settings, self._ignored = source, settings, ignored
@@ -109,7 +109,10 @@ class Shaper:
             warn(f"{self._source}: {_NOTICES[notice].format(some(list(dict.fromkeys(labels))))}")
 
     def _within_all(self, fences: list[Region], others: list[Region]) -> tuple[Region, ...]:
-        """An autopilot reports a breach as soon as the vehicle leaves any one inclusion fence."""
+        """The intersection of the inclusion fences and the other flight areas, as one region.
+
+        An autopilot reports a breach as soon as the vehicle leaves any one inclusion fence.
+        """
         if len(fences) == 1 and not others:
             return (fences[0],)
         lon = fences[0].shape_lonlat.bounds[0]
@@ -126,7 +129,10 @@ class Shaper:
         return (Region(shared, " and ".join(dict.fromkeys(names))[:200]),)
 
     def _as_zones(self, feature: Feature) -> list[Feature]:
-        """A zone must not come out smaller than it was meant, so one in doubt is refused."""
+        """The no-fly zones that a feature stands for: itself, an obstacle for each row, or both.
+
+        A zone must not come out smaller than it was meant, so one in doubt is refused.
+        """
         doubt = feature.doubt
         if feature.points and not feature.polygons and not self._radius_m(feature, NO_FLY):
             vague = unexplained_size(feature.attributes, _in_words(feature))
@@ -205,7 +211,7 @@ class Shaper:
         return kept + [widened(xy, reach_m) for xy in flat]
 
     def _room_round(self, feature: Feature, polygons: list[BaseGeometry]) -> list[BaseGeometry]:
-        """A zone's polygon is widened by its buffer, and by a radius that it does not yet reach."""
+        """Bands that widen a no-fly polygon by its stated buffer, or a radius it falls short of."""
 
         def stated_m(attributes: dict[str, str]) -> float:
             bare = Feature(place=feature.label, decimal_mark=feature.decimal_mark)
@@ -248,7 +254,7 @@ class Shaper:
         if polygon.is_valid:
             return polygon
         drawn = as_drawn(polygon)
-        if role == NO_FLY:  # ground that the outline circles twice is drawn as a hole, but is none
+        if role == NO_FLY:  # even-odd filling would leave a hole where the outline loops twice
             drawn = antimeridian.polygons_in(drawn.union(repaired(polygon)))
         if not drawn.is_empty:
             self._noticed["repaired"].append(feature.label)
@@ -268,7 +274,10 @@ class Shaper:
     def _obstacles(
         self, feature: Feature, thin: list[Floats], close_lines: bool
     ) -> Iterator[BaseGeometry]:
-        """A line may be a boundary or a cable, so both readings are kept clear."""
+        """Yield no-fly shapes for points and lines.
+
+        A line may be a boundary or a cable, so both its inside and a band along it are kept clear.
+        """
         lines = runs(feature) if close_lines else list(filter(is_ring, feature.lines))
         closed = self._closed(feature, lines, NO_FLY)
         yield from closed
@@ -278,7 +287,7 @@ class Shaper:
                 yield widened(xy, self._settings.obstacle_radius_m)
 
     def _radius_m(self, feature: Feature, role: str) -> float:
-        """0 if it states none. A zone's radius may also be given in words, in its name or notes."""
+        """A feature's radius, or 0. A no-fly zone may also state it in its name or notes."""
         stated = feature.attributes | ({"radius_m": feature.radius_m} if feature.radius_m else {})
         try:
             radius = stated_radius(stated, feature.decimal_mark)

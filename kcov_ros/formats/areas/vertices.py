@@ -68,7 +68,7 @@ class _Vertex:
     group: tuple[str, ...]  # its role, then its names; a change begins a new outline
     properties: dict[str, str]
     decimal_mark: str = ""
-    doubt: str = ""  # about its size, which matters unless it is the corner of a closed outline
+    doubt: str = ""  # a possible radius; ignored in a closed outline
 
     def feature(self) -> Feature:
         feature = Feature.described(self.properties, f"line {self.line}")
@@ -77,7 +77,7 @@ class _Vertex:
 
     @property
     def radius(self) -> Radius | str | None:
-        """The complaint, if it states one that cannot be read."""
+        """The radius that the row states, None if there is none, or why it cannot be read."""
         try:
             return stated_radius(self.properties, self.decimal_mark)
         except ValueError as error:
@@ -107,7 +107,10 @@ def read_vertices(text: str, source: str) -> Layer:
 
 
 def _table_of_positions(text: str, source: str) -> Table | None:
-    """One with each position in a single cell. A list's title may pass for such a header."""
+    """The table, if it has each position in one cell; otherwise None.
+
+    The first row must parse, because a list's title may look like such a header.
+    """
     try:
         table = find_table(text, source, _COLUMNS | _POSITION, ["position"], keep_all=True)
         return table if table and parse_position(table.rows[0].text("position")) else None
@@ -116,7 +119,7 @@ def _table_of_positions(text: str, source: str) -> Table | None:
 
 
 def _properties(row: Row) -> dict[str, str]:
-    """All but the geometry. Radii keep their own headings, which may hold their units."""
+    """A row's cells without its WKT. Radius columns keep their headings, which may hold units."""
     known = {column: row.text(column) for column in row.cells if column in _DESCRIBING}
     others = (row.written or {}).items()
     return {
@@ -160,7 +163,7 @@ def _table_vertices(table: Table, layer: Layer) -> Iterator[_Vertex]:
 
 
 def _places(table: Table, layer: Layer) -> list[tuple[float, float]]:
-    """Each row's x and y. The layer is told what they are, where the table shows that."""
+    """Each row's (x, y). Also sets the layer's CRS and axis order where the table shows them."""
     if {"lat", "lon"} <= set(table.columns):
         layer.crs, layer.axes = "EPSG:4326", Axes.NAMED
         return [(row.longitude(), row.latitude()) for row in table.rows]
@@ -202,7 +205,7 @@ def _grid(row: Row, column: str) -> float:
 
 
 def _filled_down(values: list[str], only_if_sparse: bool = False) -> list[str]:
-    """People write a name on the first row of its outline only."""
+    """The column with blanks filled from above: people name only an outline's first row."""
     if only_if_sparse and any(a and a == b for a, b in itertools.pairwise(values)):
         return values
     above = ""
@@ -210,7 +213,7 @@ def _filled_down(values: list[str], only_if_sparse: bool = False) -> list[str]:
 
 
 def _names_outlines(values: Sequence[str]) -> bool:
-    """As against naming each vertex: three rows running share a value."""
+    """Whether a column names outlines and not single vertices: three rows in a row are equal."""
     return any(
         name and len(list(run)) >= 3 for name, run in itertools.groupby(map(_group_key, values))
     )
@@ -235,7 +238,7 @@ def _outlines(vertices: Iterator[_Vertex], source: str) -> list[Feature]:
 
 
 def _runs(vertices: Iterator[_Vertex]) -> Iterator[list[_Vertex]]:
-    """An outline ends where its group does, or where it comes back to its first vertex."""
+    """Split the vertices into outlines, at each change of group or return to the first vertex."""
     for _, group in itertools.groupby(vertices, lambda vertex: vertex.group):
         run: list[_Vertex] = []
         closed_at = None
@@ -251,7 +254,10 @@ def _runs(vertices: Iterator[_Vertex]) -> Iterator[list[_Vertex]]:
 
 
 def _features(run: list[_Vertex]) -> list[Feature]:
-    """A row with a radius is a circle. Rows that share a name and a radius may be a line too."""
+    """The features in a run of rows: one outline, or a circle for each row if they have radii.
+
+    Rows that share a name and a radius may also be a line.
+    """
     radii = [vertex.radius for vertex in run]
     if not any(radii) or len(run) == 1:
         return [_outline(run)]
@@ -271,7 +277,7 @@ def _features(run: list[_Vertex]) -> list[Feature]:
 
 
 def _separate_rows(run: list[_Vertex]) -> tuple[Feature, ...]:
-    """Its rows, if a column tells them apart or a note gives a radius; otherwise none."""
+    """A feature for each row, if a column tells the rows apart or a note gives a radius."""
     headings = {heading.lower(): heading for heading in run[0].properties}
     for key in filter(headings.get, _ROW_NAMES):
         texts = [vertex.properties.get(headings[key], "") for vertex in run]
@@ -310,7 +316,7 @@ def _bare_vertices(text: str, layer: Layer, doubts: list[str]) -> Iterator[_Vert
             "Shapefile, a GeoPackage, a mission plan or fence, or a list with one vertex a line."
         )
     for row in rows:
-        # By their letters too: a corner named South must not pass for a hemisphere.
+        # Compare the letters too: a corner named South must not pass for a hemisphere.
         if [axis for _, axis in row.angles] != [axis for _, axis in rows[0].angles]:
             raise BadInputError(
                 f"{layer.source}, line {row.number}, does not have the same numbers and hemisphere "
@@ -341,7 +347,7 @@ def _bare_vertices(text: str, layer: Layer, doubts: list[str]) -> Iterator[_Vert
 
 
 def _first_coordinate(numbers: np.ndarray, source: str) -> int:
-    """Besides its two coordinates a row may have a running number first and a height last."""
+    """The column of the first coordinate: a row may begin with a counter and end in a height."""
     count, whole = numbers.shape[1], (numbers == numbers.round()).all(axis=0)
     numbered = len(numbers) > 1 and whole[0] and (np.diff(numbers[:-1, 0]) == 1).all()
     if count in (3, 4) and numbered:

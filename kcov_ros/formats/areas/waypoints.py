@@ -53,7 +53,7 @@ def read_waypoints(text: str, source: str) -> Layer:
 
 
 def _outline(first: _Row, rest: Iterator[_Row], source: str) -> list[tuple[float, float]]:
-    """Each vertex repeats the count of its polygon's vertices."""
+    """The vertices of the fence polygon that begins at `first`. Each row states their count."""
     count = int(first.size) if 3 <= first.size <= limits.MAX_VERTICES else 1
     rows = [first, *itertools.islice(rest, count - 1)]
     alike = sum((row.command, row.size) == (first.command, first.size) for row in rows)

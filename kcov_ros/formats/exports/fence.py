@@ -1,4 +1,4 @@
-"""A geofence for one sortie: as tight as the site, yet never in the way of the route."""
+"""Builds the geofence of one sortie: it follows the site, and never cuts the route."""
 
 from dataclasses import dataclass
 
@@ -22,14 +22,17 @@ _TOLERANCES_M = (16.0, 8.0, 4.0, 2.0, 1.0, 0.5, 0.25)
 
 @dataclass(frozen=True)
 class Fence:
-    """Clockwise rings of (longitude, latitude) that do not repeat their first vertex."""
+    """A geofence, as clockwise rings of (longitude, latitude) with no repeated first vertex."""
 
     inclusion: Floats
     exclusions: list[Floats]
 
 
 def fence_for(plan: Plan, sortie: Sortie, warn: Warn) -> Fence | None:
-    """One inclusion only, since a vehicle must be inside all of them at once, and no holes."""
+    """The sortie's geofence, or None across the antimeridian.
+
+    It has no holes, and only one inclusion polygon, since a vehicle must be inside all at once.
+    """
     frame = LocalFrame(plan.origin)
 
     def local(regions: tuple[Region, ...]) -> BaseGeometry:
@@ -89,7 +92,10 @@ def _without_holes(
 
 
 def _simplified(polygon: shapely.Polygon, corridor: BaseGeometry, outward: bool) -> shapely.Polygon:
-    """Fewer vertices, by growing a zone or shrinking the area, while the route keeps its room."""
+    """The polygon with fewer vertices, if that can be done without crowding the route.
+
+    A no-fly zone only grows (`outward`), and the flight area only shrinks.
+    """
     if len(polygon.exterior.coords) <= _FEW_VERTICES + 1:
         return polygon
     room_m = polygon.exterior.distance(corridor)

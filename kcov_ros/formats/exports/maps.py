@@ -1,4 +1,4 @@
-"""A plan to look at: KML for Google Earth and CalTopo, GPX for a handheld, CSV for a sheet."""
+"""Exports a plan as KML for Google Earth and CalTopo, GPX for a handheld, or CSV."""
 
 from collections.abc import Mapping
 from xml.etree.ElementTree import Element, SubElement
@@ -46,7 +46,7 @@ def kml_text(plan: Plan, sorties: Sorties) -> str:
 
 
 def gpx_text(plan: Plan, sorties: Sorties) -> str:
-    """Heights go in the comments: GPX's own are above sea level, which a plan does not know."""
+    """The plan as GPX. Heights are in comments: GPX's are above sea level, and a plan's are not."""
     root = kml.new_gpx(f"Search plan {plan.id}")
 
     def add(parent: Element, tag: str, stop: Stop, name: str) -> None:
@@ -66,7 +66,7 @@ def gpx_text(plan: Plan, sorties: Sorties) -> str:
 
 
 def csv_text(plan: Plan, sorties: Sorties) -> str:
-    """Every stop, since the hovers alone, joined by straight legs, may cross no-fly zones."""
+    """The plan as CSV, with transit stops: straight legs between hovers may cross no-fly zones."""
     rows = ["sortie,vehicle,kind,waypoint,lat,lon,alt_m,hold_s"]
     for index, sortie in sorties.items():
         for kind, stop in zip(stop_kinds(sortie), sortie.stops, strict=True):

@@ -23,7 +23,7 @@ _SAME_PLACE_DEG = 1e-7
 class _Item:
     command: int
     frame: int
-    params: tuple[float | None, ...]  # seven; None is NaN, which leaves the yaw alone: 0 is north
+    params: tuple[float | None, ...]  # all seven; None is NaN, which keeps the current yaw
 
 
 def hold_s(plan: Plan, stop: Stop) -> float:
@@ -75,7 +75,7 @@ def qgc_plan(plan: Plan, sortie: Sortie, fence: Fence | None) -> str:
 
 
 def waypoint_list(plan: Plan, sortie: Sortie) -> str:
-    """QGC WPL 110. Its first row is home, not a place to fly to."""
+    """The sortie as a QGC WPL 110 file, whose first row is home and not a place to fly to."""
     home = _Item(_WAYPOINT, _FRAME_ABOVE_SEA, (0, 0, 0, 0, *_place(sortie.stops[-1])[:2], 0))
     rows = ["QGC WPL 110"]
     for index, item in enumerate([home, *_items(plan, sortie)]):
@@ -91,7 +91,7 @@ def _place(stop: Stop) -> tuple[float, float, float]:
 
 
 def _items(plan: Plan, sortie: Sortie) -> list[_Item]:
-    """The way home is flown as waypoints, so that the final return is only the descent."""
+    """The sortie's mission items. The way home is waypoints, so the final RTL only descends."""
     first, *rest = sortie.stops
     if max(abs(first.lat - rest[-1].lat), abs(wrapped(first.lon - rest[-1].lon))) > _SAME_PLACE_DEG:
         raise CannotBeMetError(
