@@ -40,8 +40,8 @@ class PlanRequest:
     before: Plan | None = None
     underway: Underway | None = None
     evidence: Evidence | None = None
-    log: SearchLog | None = None
     warnings: list[str] = field(default_factory=list)
+    log: SearchLog | None = None
 
     def answer(self, monitor: Monitor) -> Plan:
         from kcov_ros.planning.pipeline import make_plan

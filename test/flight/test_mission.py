@@ -2,7 +2,9 @@
 
 import dataclasses
 import math
+import re
 from concurrent.futures import Future
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,6 +21,7 @@ from helpers.flights import (
 
 from kcov_ros.errors import CancelledError, CannotBeMetError
 from kcov_ros.flight.link import Command, Setpoint
+from kcov_ros.flight.phases import TRANSITIONS
 from kcov_ros.planning.plan import Stop
 
 FLYING_STATES = ["takeoff", "transit", "settling", "measuring", "returning", "landing"]
@@ -364,3 +367,10 @@ def test_firmware_without_battery_or_land_reports_flies_on_counted_time(make_rig
     assert rig.finish().outcome == "returned"
     assert 75 < rig.truth.flown_s <= 0.8 * 120
     assert rig.truth.from_home_m < 0.5
+
+
+def test_the_manual_draws_the_transitions_that_there_are():
+    manual = (Path(__file__).parents[2] / "docs" / "architecture.md").read_text()
+    drawn = set(re.findall(r"^  (\w+) --> (\w+):", manual, re.MULTILINE))
+    moves = {(a.__name__, b.__name__) for a, ends in TRANSITIONS.items() for b in ends - {a}}
+    assert drawn == moves
