@@ -23,7 +23,7 @@ from kcov_ros.nodes.runtime import LATCHED
 
 pytestmark = pytest.mark.timeout(900)
 
-FLIGHT_S = 600.0  # in real time, on a busy machine
+FLIGHT_S = 300.0  # in real time, on a busy machine
 NEAR_M = 3.0  # the hover tolerance, and the error of PX4's estimate
 
 

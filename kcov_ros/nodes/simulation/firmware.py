@@ -9,7 +9,7 @@ from typing import Any
 from pymavlink.dialects.v20 import common as mavlink
 
 from kcov_ros.errors import KcovError
-from kcov_ros.flight.link import MODES, SET_MODE
+from kcov_ros.flight.link import ARM_DISARM, MODES, SET_MODE
 from kcov_ros.flight.projection import above
 from kcov_ros.nodes.simulation.sitl_process import SitlProcess
 from kcov_ros.planning.plan import Stop
@@ -29,6 +29,7 @@ _REMOTE_CONTROL = (255, mavlink.MAV_COMP_ID_MISSIONPLANNER)
 _STICK_PUSH, _STICK_CENTRE, _PUSH_S = 700, 500, 1.0
 _STILL_M_S = 0.8
 _TICK_S = 0.1
+_GROUND_M, _KILL_AFTER_S, _FORCE = 0.2, 20.0, 21196
 _SETTLE_S = 3.0  # PX4 changes to position mode when it first hears the sticks
 _READY_S = 40.0  # of PX4's time, after which the executor is left to say why it cannot fly
 _STUCK_S = 60.0  # in real time
@@ -53,7 +54,7 @@ class Firmware(SimulatedPx4):
         self._start = start
         self._place: Stop | None = None
         self._landed, self._is_ready, self._had_gps = True, False, True
-        self._speed_m_s = self._clock_s = self._booted_at_s = 0.0
+        self._speed_m_s = self._clock_s = self._booted_at_s = self._grounded_s = 0.0
         self._piloted_s, self._pushes_stick = -math.inf, False
 
     @property
@@ -114,11 +115,21 @@ class Firmware(SimulatedPx4):
             self._had_gps = self.has_gps
             self._set("SIM_GPS_USED", _SATELLITES * self.has_gps)
         self._run_to(self.now_s - self._booted_at_s)
+        self._stop_motors_on_the_ground(step_s)
 
     def close(self) -> None:
         if self.process:
             self.process.close()
         self.process = None
+
+    def _stop_motors_on_the_ground(self, step_s: float) -> None:
+        """After a descent without GNSS, PX4 may never see that it has landed. The pilot does."""
+        stuck = self.armed and self.failsafe and self._place and self._place.alt_m < _GROUND_M
+        self._grounded_s = self._grounded_s + step_s if stuck else 0.0
+        if self._grounded_s > _KILL_AFTER_S:
+            self._grounded_s = 0.0
+            self.log("kill-switch")
+            self._mav.command_long_send(self.system_id, 1, ARM_DISARM, 0, 0, _FORCE, *[0] * 5)
 
     def _set(self, name: str, value: int) -> None:
         (as_float,) = struct.unpack("f", struct.pack("i", value))

@@ -129,6 +129,7 @@ class SitlProcess:
 
         So PX4's clock waits for the simulation, however late this process is woken.
         """
+        self._keep_threads_in_step()
         descriptor = self.own.descriptor
         fcntl.fcntl(descriptor, fcntl.F_SETOWN, self._process.popen.pid)
         fcntl.fcntl(descriptor, fcntl.F_SETSIG, signal.SIGSTOP)
@@ -151,6 +152,18 @@ class SitlProcess:
         self._folder.cleanup()
         for name in ("px4_lock", "px4-sock"):
             Path(f"/tmp/{name}-{self._instance}").unlink(missing_ok=True)
+
+    def _keep_threads_in_step(self) -> None:
+        """Put PX4 on one core, where the thread that moves its clock gives way to the others.
+
+        On a busy machine that thread would otherwise run on while a sensor's waits for a core.
+        """
+        cores = sorted(os.sched_getaffinity(0))
+        for thread in Path(f"/proc/{self._process.popen.pid}/task").iterdir():
+            with contextlib.suppress(FileNotFoundError, ProcessLookupError):  # it has ended
+                os.sched_setaffinity(int(thread.name), {cores[self._instance % len(cores)]})
+                if (thread / "comm").read_text().strip() == "sih":
+                    os.sched_setscheduler(int(thread.name), os.SCHED_IDLE, os.sched_param(0))
 
     def _links(self, dds: DdsClient | None) -> str:
         lines = []
