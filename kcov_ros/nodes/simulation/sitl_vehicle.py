@@ -64,14 +64,14 @@ class SitlVehicle(SimulatedVehicle[Firmware]):
     ) -> None:
         super().__init__(index, settings, functools.partial(Firmware, self._start_px4), boot_s)
         self._namespace, self._port = address
-        self._signals: deque[object] = deque()
+        self._signals: deque[bytes] = deque()
         self._agent: Process | None = None
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self._from_px4, self._from_executor = mavlink.MAVLink(None), mavlink.MAVLink(None)
         self._from_px4.robust_parsing = self._from_executor.robust_parsing = True
         if settings.link == "dds":
             topics, topic = Px4Topics(self._namespace), "offboard_control_mode"
-            heard, qos = self._signals.append, qos_profile_sensor_data
+            heard, qos = self._on_signal, qos_profile_sensor_data
             node.create_subscription(topics.kind(topic), topics.name(topic), heard, qos, raw=True)
             command = [_AGENT, "udp4", "-p", str(self._port)]
             self._agent = Process(command, os.environ, self._log_file("agent") or Path(os.devnull))
@@ -105,6 +105,9 @@ class SitlVehicle(SimulatedVehicle[Firmware]):
             self._agent.kill()
         self._socket.close()
         super().close()
+
+    def _on_signal(self, message: bytes) -> None:
+        self._signals.append(message)
 
     def _pass_on(self, packet: bytes) -> None:
         passes = self.faults.packet_passes()
