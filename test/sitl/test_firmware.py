@@ -4,6 +4,7 @@ import re
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from ipaddress import ip_address
 from pathlib import Path
 
 import numpy as np
@@ -174,12 +175,25 @@ def test_check_names_the_failsafes_that_would_return_across_the_zone(flight_with
     assert "A rehearsal" in check.output() and not flight.truth.of("armed")
 
 
-def test_px4_opens_no_network_port(flight_with):
-    flight = flight_with("mavsdk")
+def open_addresses(flight, program):
+    """The local (host, port) of each network socket of a program that the simulator started."""
+    tasks = Path(f"/proc/{flight.sim.popen.pid}/task").glob("*/children")
+    children = [Path("/proc", pid) for task in tasks for pid in task.read_text().split()]
+    (process,) = [each for each in children if (each / "comm").read_text().strip() == program]
+    held = {str(descriptor.readlink()) for descriptor in (process / "fd").iterdir()}
+    tables = [(process / "net" / kind).read_text() for kind in ("udp", "tcp")]
+    rows = [row.split() for table in tables for row in table.splitlines()[1:]]
+    assert rows
+    bound = [row[1].split(":") for row in rows if f"socket:[{row[9]}]" in held]
+    return {(ip_address(bytes.fromhex(host)[::-1]), int(port, 16)) for host, port in bound}
+
+
+def test_px4_and_the_agents_dds_stay_off_the_network(flight_with, link):
+    flight = flight_with(link)
     flight.until(lambda status: status.position, "PX4's position")
-    node = flight.sim.popen.pid
-    (px4,) = Path(f"/proc/{node}/task/{node}/children").read_text().split()
-    held = {str(descriptor.readlink()) for descriptor in Path(f"/proc/{px4}/fd").iterdir()}
-    tables = [Path(f"/proc/{px4}/net/{kind}").read_text() for kind in ("udp", "tcp")]
-    bound = {f"socket:[{row.split()[9]}]" for table in tables for row in table.splitlines()[1:]}
-    assert bound and any("/dev/pts/" in name for name in held) and not held & bound
+    if link == "mavsdk":
+        assert not open_addresses(flight, "px4")
+    else:
+        addresses = open_addresses(flight, "MicroXRCEAgent")
+        exposed = {port for host, port in addresses if host.is_unspecified}
+        assert exposed == {flight.graph.domain.port(0)} and len(addresses) > 1, addresses

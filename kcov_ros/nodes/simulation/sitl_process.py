@@ -119,6 +119,7 @@ class SitlProcess:
             self._process = Process(command, environment, log or folder / "px4.log")
         except OSError as error:
             raise BadInputError(f"Cannot start {program}: {error.strerror}.") from None
+        self._keep_threads_in_step()
 
     @property
     def has_booted(self) -> bool:
@@ -154,16 +155,18 @@ class SitlProcess:
             Path(f"/tmp/{name}-{self._instance}").unlink(missing_ok=True)
 
     def _keep_threads_in_step(self) -> None:
-        """Put PX4 on one core, where the thread that moves its clock gives way to the others.
+        """Put PX4 on one core, with its threads in the order that it relies on.
 
-        On a busy machine that thread would otherwise run on while a sensor's waits for a core.
+        The timers' thread must not be interrupted by one that it wakes, or PX4's timers can stop
+        for good. The simulator's moves the clock, so it must go last, or samples are lost.
         """
+        policies = {"wkr_hrt": os.SCHED_OTHER, "sih": os.SCHED_IDLE}
         cores = sorted(os.sched_getaffinity(0))
-        for thread in Path(f"/proc/{self._process.popen.pid}/task").iterdir():
+        for thread in Path(f"/proc/{self._process.popen.pid}/task").glob("*"):
             with contextlib.suppress(FileNotFoundError, ProcessLookupError):  # it has ended
+                policy = policies.get((thread / "comm").read_text().strip(), os.SCHED_BATCH)
                 os.sched_setaffinity(int(thread.name), {cores[self._instance % len(cores)]})
-                if (thread / "comm").read_text().strip() == "sih":
-                    os.sched_setscheduler(int(thread.name), os.SCHED_IDLE, os.sched_param(0))
+                os.sched_setscheduler(int(thread.name), policy, os.sched_param(0))
 
     def _links(self, dds: DdsClient | None) -> str:
         lines = []
@@ -175,7 +178,8 @@ class SitlProcess:
             namespace = f"-n {dds.namespace.strip('/')}" if dds.namespace else ""
             lines += [
                 "param set UXRCE_DDS_SYNCT 0",
-                "param set UXRCE_DDS_PTCFG 1 || localhost=-l",  # 1.14 has the flag instead
+                "param set UXRCE_DDS_PTCFG 1",
+                "param compare -s UXRCE_DDS_PTCFG 1 || localhost=-l",  # 1.14 has the flag instead
                 f"px4-uxrce_dds_client --instance {self._instance} start -t udp -h {LOOPBACK} "
                 f"-p {dds.port} $localhost {namespace}",
             ]
@@ -192,6 +196,6 @@ case "$(param show -q SIH_LOC_LAT0)" in  # degrees, or in older releases 1e-7 de
     *) param set SIH_LOC_LAT0 {pad.lat * 1e7:.0f}; param set SIH_LOC_LON0 {pad.lon * 1e7:.0f};;
 esac
 alias uxrce_dds_client=:  # the stock one would look for the agent of a real vehicle
-alias logger=: tone_alarm=:  # on a busy machine, a tune has stopped all of PX4's timers for good
+alias logger=: tone_alarm=:  # nobody reads the log or hears the tunes
 . "${{R}}etc/init.d-posix/px4-rc.simulator"
 """

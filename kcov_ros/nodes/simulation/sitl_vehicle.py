@@ -12,7 +12,7 @@ from pymavlink.dialects.v20 import common as mavlink
 from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
 
-from kcov_ros.errors import BadInputError
+from kcov_ros.errors import BadInputError, KcovError
 from kcov_ros.flight.link import ARM_DISARM, SET_MODE
 from kcov_ros.nodes.dds_topics import Px4Topics
 from kcov_ros.nodes.simulation.firmware import Firmware
@@ -92,6 +92,8 @@ class SitlVehicle(SimulatedVehicle[Firmware]):
                 self._pass_on(packet)
 
     def report(self) -> None:
+        if self._agent and not self._agent.alive:
+            raise KcovError(self._agent.why_it_ended())
         if self.px4.process is None:
             return
         for message in self._from_px4.parse_buffer(self.px4.process.companion.read()) or ():
