@@ -8,6 +8,7 @@ from kcov_ros.settings.radio import RadioSettings
 from kcov_ros.settings.receiver import ListeningSettings
 
 AMPLE_S = 3600.0  # the least that a battery lasts, where neither setting nor plan says
+ENDURANCE_MARGIN = 1.1  # how much longer it lasts than the plan counts on
 FAULTS = (
     "pilot-takeover",
     "low-battery",

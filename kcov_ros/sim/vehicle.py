@@ -12,7 +12,7 @@ from kcov_ros.flight.link import LAND, OFFBOARD
 from kcov_ros.flight.projection import above
 from kcov_ros.geo.frame import GeoPoint
 from kcov_ros.planning.plan import Plan, Stop
-from kcov_ros.settings.sim import AMPLE_S, SimSettings
+from kcov_ros.settings.sim import AMPLE_S, ENDURANCE_MARGIN, SimSettings
 from kcov_ros.sim.autopilot import SimulatedPx4
 from kcov_ros.sim.face import Face, Rates
 from kcov_ros.sim.faults import Faults
@@ -21,7 +21,6 @@ from kcov_ros.sim.px4 import Demand, Order, Px4
 _TRACK_S = 0.5
 _LAG_S = 0.25
 _GOAL_EXPECTED_S = 30.0
-_ENDURANCE_MARGIN = 1.1
 
 # Opens a link for a PX4, given what decides whether each packet gets through.
 OpenFace = Callable[[Px4, Callable[[], bool]], Face]
@@ -74,7 +73,7 @@ class SimulatedVehicle(ABC, Generic[_Px4]):
     def prepare(self, plan: Plan) -> None:
         """Stand on the plan's pad with a battery to suit it."""
         sorties = [sortie for sortie in plan.sorties if sortie.vehicle == self.index]
-        endurance_s = _ENDURANCE_MARGIN * float(plan.settings.get("endurance_s", 0))
+        endurance_s = ENDURANCE_MARGIN * float(plan.settings.get("endurance_s", 0))
         ample_s = max([AMPLE_S, *(10 * sortie.duration_s for sortie in sorties)])
         self.px4.full_battery_s = self._settings.sim_battery_s or endurance_s or min(ample_s, 1e6)
         if self.px4.pad is None:

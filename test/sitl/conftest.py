@@ -13,6 +13,7 @@ from helpers.ros import Graph
 
 from kcov_ros.nodes.simulation.sitl_process import check_build
 from kcov_ros.settings.executor import EXECUTOR_FAULTS
+from kcov_ros.settings.sim import AMPLE_S
 
 
 @pytest.fixture(scope="session")
@@ -43,7 +44,7 @@ def flight_with(px4_build, tmp_path):
         plan = plan or walled_plan()
         executor = {"sim_fault": fault} if fault in EXECUTOR_FAULTS else {}
         if link == "dds":  # a stock 1.14 bridges no battery level
-            executor["battery_s"] = plan.mission_settings.endurance_s or 3600.0
+            executor["battery_s"] = sim.get("sim_battery_s", AMPLE_S)
         return Flight(graph, tmp_path, plan, link, sim=sim, executor=executor)
 
     with Graph(tmp_path) as graph:

@@ -11,7 +11,7 @@ from kcov_ros.nodes.simulation.processes import NodeSpec
 from kcov_ros.settings.base import Value
 from kcov_ros.settings.executor import EXECUTOR_FAULTS
 from kcov_ros.settings.nodes import NODES
-from kcov_ros.settings.sim import AMPLE_S
+from kcov_ros.settings.sim import AMPLE_S, ENDURANCE_MARGIN
 
 # What joins the simulated nodes to each other. No user's value may lead them elsewhere.
 _WIRING = frozenset(
@@ -95,7 +95,8 @@ def simulated_vehicles(
     specs = [node("sim_vehicle", {**given, **joined})]
     fault = simulator["fault"] if simulator["fault"] in EXECUTOR_FAULTS else ""
     if simulator["px4_build"] and simulator["link"] == "dds":  # 1.14 bridges no battery level
-        full_s = simulator["sim_battery_s"] or in_force("planner", given)["endurance_s"] or AMPLE_S
+        planned_s = ENDURANCE_MARGIN * float(in_force("planner", given)["endurance_s"])
+        full_s = simulator["sim_battery_s"] or planned_s or AMPLE_S
         given = {**given, "battery_s": in_force("executor", given)["battery_s"] or full_s}
     for index, (namespace, port) in enumerate(zip(namespaces, ports, strict=True)):
         wiring: dict[str, Value] = {

@@ -5,6 +5,7 @@ import functools
 import os
 import shutil
 import socket
+import time
 from collections import deque
 from pathlib import Path
 
@@ -24,6 +25,7 @@ from kcov_ros.settings.sim import SimSettings
 from kcov_ros.sim.vehicle import SimulatedVehicle
 
 _AGENT = "MicroXRCEAgent"
+_POLL_S = 0.002
 _NOT_IN_FIRMWARE = {
     "wind": "PX4 1.14's simulator has no wind",
     "ekf-reset": "PX4's estimator cannot be made to drift and reset",
@@ -91,9 +93,12 @@ class SitlVehicle(SimulatedVehicle[Firmware]):
             while packet := self._socket.recv(65_536):
                 self._pass_on(packet)
 
+    def advance(self, step_s: float) -> None:
+        if self._agent:
+            self._await_agent(self._agent)
+        super().advance(step_s)
+
     def report(self) -> None:
-        if self._agent and not self._agent.alive:
-            raise KcovError(self._agent.why_it_ended())
         if self.px4.process is None:
             return
         for message in self._from_px4.parse_buffer(self.px4.process.companion.read()) or ():
@@ -107,6 +112,14 @@ class SitlVehicle(SimulatedVehicle[Firmware]):
             self._agent.kill()
         self._socket.close()
         super().close()
+
+    def _await_agent(self, agent: Process) -> None:
+        """Setpoints that queue in an agent which waits for a core would reach PX4 seconds late."""
+        if not agent.alive:
+            raise KcovError(agent.why_it_ended())
+        deadline_s = time.monotonic() + self._settings.lockstep_s
+        while _is_busy(agent.popen.pid) and time.monotonic() < deadline_s:
+            time.sleep(_POLL_S)
 
     def _on_signal(self, message: bytes) -> None:
         self._signals.append(message)
@@ -131,3 +144,11 @@ class SitlVehicle(SimulatedVehicle[Firmware]):
     def _log_file(self, program: str) -> Path | None:
         folder = self._settings.truth_folder
         return Path(folder, f"{program}-{self.index}.log") if folder else None
+
+
+def _is_busy(pid: int) -> bool:
+    """Whether any thread of the process runs, or waits for a core."""
+    with contextlib.suppress(FileNotFoundError, ProcessLookupError):  # a thread has ended
+        threads = Path(f"/proc/{pid}/task").iterdir()
+        return any(b") R " in (thread / "stat").read_bytes() for thread in threads)
+    return False
