@@ -19,6 +19,7 @@ _COMMANDS = {
     "plan": "plan a search; needs no ROS",
     "sim": "plan and fly a search with a simulated vehicle",
     "send": "plan, start and steer a mission from a ground station",
+    "station": "plan, start and steer a mission on a live map",
     "localize": "locate emitters from measurements",
     "export": "write a plan for QGroundControl, Google Earth and others",
     "report": "draw a plan or a run as a map page",

@@ -27,8 +27,9 @@ kcov plan wider.kml -o next.geojson --measured run/measurements.csv
 _OVERHEAD_S = 0.4  # the limit is for the whole command, with Python's start and the writing
 
 
-def add_site_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("targets", type=Path, metavar="TARGETS", help="where people may be")
+def add_site_arguments(parser: argparse.ArgumentParser, needs_targets: bool = True) -> None:
+    how: dict[str, Any] = {} if needs_targets else {"nargs": "?"}
+    parser.add_argument("targets", type=Path, metavar="TARGETS", help="where people may be", **how)
     parser.add_argument(
         "--area", type=Path, metavar="FILE", help="where to fly; default: all round the targets"
     )

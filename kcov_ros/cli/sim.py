@@ -1,16 +1,15 @@
 """kcov sim: a whole search with a simulated vehicle, on the real nodes."""
 
 import argparse
-import contextlib
-import signal
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from kcov_ros.cli import station
 from kcov_ros.cli.flags import add_flags, given_settings
 from kcov_ros.cli.output import Output, ProgressPrinter, warn
 from kcov_ros.cli.plan import add_site_arguments, site_from_args
-from kcov_ros.cli.watch import FlightPrinter, needs_ros
+from kcov_ros.cli.watch import FlightPrinter, interruptible, needs_ros
 from kcov_ros.errors import BadInputError, KcovError
 from kcov_ros.settings.executor import ExecutorSettings
 from kcov_ros.settings.planner import PlannerSettings
@@ -26,12 +25,13 @@ kcov sim buildings.kml -o run --vehicles 2 --endurance 900 --bag
 kcov sim buildings.kml -o run --refine --refine-floor 30 --plot run/map.png
 kcov sim buildings.kml -o run --fault low-battery
 kcov sim buildings.kml -o run --resume
+kcov sim buildings.kml -o run --station
 """
 _SHOWN = 10
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_site_arguments(parser)
+    add_site_arguments(parser, needs_targets=False)
     parser.add_argument(
         "-o",
         "--output",
@@ -44,6 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--refine", action="store_true", help="then take a closer look")
     parser.add_argument("--bag", action="store_true", help="record the topics in DIR/bag (MCAP)")
     parser.add_argument("--plot", type=Path, metavar="PNG", help="also draw the run")
+    station.add_practice_arguments(parser)
     add_flags(parser, SimSettings, PlannerSettings, ExecutorSettings)
 
 
@@ -52,13 +53,15 @@ def run(args: argparse.Namespace) -> Output:
         del args.start
     given = given_settings(args)
     needs_ros()
+    from kcov_ros.geo.site import Site
     from kcov_ros.nodes.simulation import layout
 
     given = layout.without_wiring(given, warn)
     planner = layout.in_force("planner", given)
     args.start = planner["start"]
     _check_plot(args)
-    site = site_from_args(args, planner)
+    station.check_practice(args, given)
+    site = site_from_args(args, planner) if args.targets else Site(())
 
     from kcov_ros.nodes.simulation.run import Observer, Request, simulate
     from kcov_ros.planning.summary import describe
@@ -70,17 +73,22 @@ def run(args: argparse.Namespace) -> Output:
         printer.say(describe(plan))
 
     request = Request(site, given, args.output, args.resume, args.refine, args.bag)
-    with _interruptible():
-        result = simulate(
-            request, Observer(printer.say, warn, ProgressPrinter(), show_plan, printer)
+    observer = Observer(printer.say, warn, ProgressPrinter(), show_plan, printer)
+    with interruptible():
+        result = (
+            station.practise(args, request, observer)
+            if args.station
+            else simulate(request, observer)
         )
+    if result is None:
+        return Output({}, "Nothing was flown.")
     if args.plot:
         from kcov_ros.report.picture import write_picture
         from kcov_ros.report.run import read_run
 
         write_picture(read_run(args.output), args.plot)
     exit_code = 0 if result["outcome"] == "completed" else KcovError.code
-    return Output(result, _text(result, args.output), exit_code)
+    return Output(result, _text(result, args.output, not args.station), exit_code)
 
 
 def _check_plot(args: argparse.Namespace) -> None:
@@ -88,21 +96,7 @@ def _check_plot(args: argparse.Namespace) -> None:
         raise BadInputError(f"Cannot draw to {args.plot}. Name a file that ends in .png.")
 
 
-@contextlib.contextmanager
-def _interruptible() -> Iterator[None]:
-    """A `kill` or a closed terminal ends the run as Ctrl-C does, unless it is under nohup."""
-    numbers = [signal.SIGINT, signal.SIGTERM]
-    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
-        numbers.append(signal.SIGHUP)
-    before = {number: signal.signal(number, signal.default_int_handler) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
-
-
-def _text(result: Mapping[str, Any], folder: Path) -> str:
+def _text(result: Mapping[str, Any], folder: Path, can_resume: bool) -> str:
     where = "landed" if result["landed"] else "still in the air"
     lines = [
         f"{result['outcome']}: {result['measured']} of {result['waypoints']} waypoints measured, "
@@ -123,7 +117,7 @@ def _text(result: Mapping[str, Any], folder: Path) -> str:
         kind = "further" if result["refine_waypoints"] else "closer"
         lines.append(f"No {kind} look: {result['refine_note']}")
     lines += _places(result, folder) + _heard(result) + _searched(result)
-    if result["outcome"] != "completed":
+    if result["outcome"] != "completed" and can_resume:
         lines.append("To carry on, repeat the command with --resume and no --fault.")
     return "\n".join([*lines, f"Open {folder / 'report.html'}"])
 

@@ -1,8 +1,11 @@
 """A flight as lines on stderr, for `kcov sim` and `kcov send`."""
 
+import contextlib
 import math
+import signal
 import sys
 import time
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from kcov_ros.errors import CannotBeMetError
@@ -41,6 +44,20 @@ class FlightPrinter:
         self._printed[status.vehicle] = news
         name = f"vehicle {status.vehicle}: " if self.names_vehicles else ""
         self.say(name + describe_status(status))
+
+
+@contextlib.contextmanager
+def interruptible() -> Iterator[None]:
+    """A `kill` or a closed terminal ends the command as Ctrl-C does, unless it is under nohup."""
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        numbers.append(signal.SIGHUP)
+    before = {number: signal.signal(number, signal.default_int_handler) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
 
 def needs_ros() -> None:

@@ -1,7 +1,7 @@
 """Samples, measurements, estimates and places, to and from messages."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import shapely
 from builtin_interfaces.msg import Time
@@ -89,6 +89,22 @@ def _estimate_to_msg(estimate: Estimate) -> msg.EmitterEstimate:
     return message
 
 
+def estimates_from_msg(message: msg.EmitterEstimates) -> list[Estimate]:
+    """Without the places at which they were loudest, which the message does not carry."""
+    return [
+        Estimate(
+            each.id,
+            point_from_msg(each.position),
+            each.radius95_m,
+            _shape(each.region95),
+            each.reason,
+        )
+        if each.located
+        else Estimate(each.id, reason=each.reason)
+        for each in message.emitters
+    ]
+
+
 def places_to_msg(places: Iterable[LikelyPlace], header: Header) -> msg.SearchPlaces:
     return msg.SearchPlaces(
         header=header,
@@ -112,10 +128,14 @@ def places_from_msg(message: msg.SearchPlaces) -> list[LikelyPlace]:
             point_from_msg(place.position),
             place.probability,
             place.pod,
-            shapely.MultiPolygon([part.shape_lonlat for part in regions_from_msgs(place.outline)]),
+            _shape(place.outline),
         )
         for place in message.places
     ]
+
+
+def _shape(parts: Sequence[msg.Region]) -> shapely.MultiPolygon:
+    return shapely.MultiPolygon([part.shape_lonlat for part in regions_from_msgs(parts)])
 
 
 def _stamp(time_s: float) -> Time:

@@ -4,13 +4,13 @@ import functools
 import http.server
 import io
 import json
-import shutil
 import threading
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import shapely
+from helpers.browser import chromium
 from helpers.drawn_plan import HOSTILE_NAME, ORIGIN, drawn_plan
 from helpers.idle_phones import BUILDINGS, block_plan, flown
 from PIL import Image, ImageColor
@@ -71,13 +71,8 @@ def write_run(folder, origin=ORIGIN):
 
 @pytest.fixture(scope="module")
 def browser():
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("Chromium is not installed")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        only_loopback = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
-        yield playwright.chromium.launch(executable_path=chromium, args=[only_loopback])
+    with chromium() as browser:
+        yield browser
 
 
 @pytest.fixture

@@ -22,6 +22,7 @@ from kcov_ros.settings.plan import PlanSettings
 from kcov_ros.settings.radio import RadioSettings
 
 _FORMAT = 1
+_FIRST_PLAN = "first_plan.geojson"
 _OF_A_RUN = (
     *("plan.geojson", "plan_refine.geojson", "track.csv", "measurements.csv", "truth.geojson"),
     *("emitters.geojson", "emitters.kml", "report.html", "run.json", "state", "bag", "bag-[0-9]*"),
@@ -88,6 +89,17 @@ class RunFolder:
     def add_closer_look(self, plan: Plan) -> None:
         number = 1 + len(closer_look_paths(self.path))
         write_plan(plan, self.path / f"plan_refine{f'_{number}' * (number > 1)}.geojson")
+
+    def add_replan(self, plan: Plan) -> None:
+        """It takes the sweep's place."""
+        if not (first := self.state / _FIRST_PLAN).exists():
+            write_atomically(first, (self.path / "plan.geojson").read_bytes())
+        write_plan(plan, self.path / "plan.geojson")
+
+    def replaced_plan(self) -> Plan | None:
+        """After a replan, the plan by which the simulator placed the phones."""
+        first = self.state / _FIRST_PLAN
+        return read_plan(first) if first.exists() else None
 
     def journal(self, vehicle: int) -> Path:
         return self.state / f"journal-{vehicle}.jsonl"

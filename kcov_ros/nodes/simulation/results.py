@@ -49,7 +49,8 @@ def write_results(
     rows = measurements(folder)
     write_track(track, folder.path / "track.csv")
     write_measurements(rows, folder.path / "measurements.csv")
-    scene = RadioScene.for_plan(sweep, RadioSettings.pick(in_force("sim_vehicle", given)))
+    radio = RadioSettings.pick(in_force("sim_vehicle", given))
+    scene = RadioScene.for_plan(folder.replaced_plan() or sweep, radio)
     # Runs of the first release named each phone by its id.
     names = read_names(folder.state.glob("truth*")) or {each.id: each.id for each in scene.devices}
     devices = {each.id: each for each in scene.devices}
@@ -64,10 +65,12 @@ def write_results(
 
     frame = LocalFrame(sweep.origin)
     flown = [plan for plan in plans if plan is sweep or any(plan.id in j.plans for j in journals)]
+    hovers = [stop for plan in flown for stop in plan.waypoints]
+    hovers += [stop for journal in journals for stop in journal.measured]  # as before a replan
     summary = {
         "format": _FORMAT,
         **ending,
-        "waypoints": sum(len(plan.waypoints) for plan in flown),
+        "waypoints": len({stop.waypoint for stop in hovers}),
         "measured": sum(len(journal.measured) for journal in journals),
         "missed": [
             {"waypoint": stop.waypoint, "cause": cause}

@@ -59,9 +59,9 @@ class Observer:
 def simulate(request: Request, observer: Observer) -> dict[str, Any]:
     """The contents of run.json. Once there is a plan, the files are written however it ends."""
     with RunFolder(request.out) as folder, Domain() as domain:
-        run = _Run(request, observer, folder, domain)
+        run = SimulatedRun(request, observer, folder, domain)
         try:
-            with _confined(domain), contextlib.ExitStack() as stack:
+            with confined(domain), contextlib.ExitStack() as stack:
                 run.plan_and_fly(stack)
         except KcovError as error:
             if not run.has_plan:
@@ -76,7 +76,7 @@ def simulate(request: Request, observer: Observer) -> dict[str, Any]:
 
 
 @contextlib.contextmanager
-def _confined(domain: Domain) -> Iterator[None]:
+def confined(domain: Domain) -> Iterator[None]:
     """This process is the ground station, so it must stay on loopback as its children do."""
     before = dict(os.environ)
     domain.confine(os.environ)
@@ -87,7 +87,9 @@ def _confined(domain: Domain) -> Iterator[None]:
         os.environ.update(before)
 
 
-class _Run:
+class SimulatedRun:
+    """The nodes of one simulation, and its folder."""
+
     def __init__(
         self, request: Request, observer: Observer, folder: RunFolder, domain: Domain
     ) -> None:
@@ -111,13 +113,16 @@ class _Run:
         self._refine_note = ""
         self.has_plan = False
 
-    def plan_and_fly(self, stack: contextlib.ExitStack) -> None:
-        request, folder = self._request, self._folder
+    def start_planner(self, stack: contextlib.ExitStack) -> None:
         self._observer.say(f"starting the nodes in ROS domain {self._domain.id}, on loopback")
         self._station = station = stack.enter_context(GroundStation(timeout_s=_SILENCE_S))
         stack.callback(stop, self._processes)
         station.node.create_timer(_CHECK_S, self._check_nodes)
         self._start(layout.simulated_planner({**self._given, **_NO_FILES}, self._vehicles))
+
+    def plan_and_fly(self, stack: contextlib.ExitStack) -> None:
+        self.start_planner(stack)
+        request, folder, station = self._request, self._folder, self._station
         plans = folder.plans() if request.resume else [self._plan()]
         self.has_plan = True
         self._observer.on_plan(plans[-1])

@@ -1,0 +1,131 @@
+"""The report's layers, and the station's own, each drawn only when a page asks for it."""
+
+import gzip
+import json
+import secrets
+import threading
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import shapely
+
+from kcov_ros.errors import BadInputError
+from kcov_ros.nodes.shared_station import SharedStation
+from kcov_ros.planning.plan import Plan
+from kcov_ros.report import scene
+from kcov_ros.report.run import Run
+from kcov_ros.report.scene import Group, Item, Layer, Style
+from kcov_ros.station.draft import Draft
+from kcov_ros.station.watch import SearchWatch
+
+# From the bottom up: the parts of the search that each is drawn from, and whether it is shown.
+_LAYERS = {
+    "Targets": (("site",), True),
+    "POD so far": (("places",), True),
+    "Coverage depth": (("plan",), False),
+    "95 % regions": (("emitters",), False),
+    "Flight area": (("site",), True),
+    "No-fly zones": (("site",), True),
+    "Not covered": (("plan",), True),
+    "Still to search": (("plan", "measured"), False),
+    "Where to look": (("places",), True),
+    "HDOP": (("plan",), False),
+    "Flown track": (("track",), True),
+    "Route being flown": (("plan", "flown"), True),
+    "Routes": (("plan",), True),
+    "Waypoints": (("plan", "measured"), True),
+    "Emitters": (("emitters",), True),
+    "Heard in one burst": (("emitters",), False),
+}
+# The least POD, its key in the legend, and its colour. The darker, the more there is left to do.
+_POD_CLASSES = (
+    (0, "Under 50 %", "#8c6bd1"),
+    (0.5, "50 to 90 %", "#cdbcf0"),
+    (0.9, "Over 90 %", "#a6e3b0"),
+)
+_TARGET = Style("#3d2500", "#ffd43b", 1, 0.6)  # the report's would vanish in sunlight
+_OLD_ROUTE = Style("#d9480f", width=4, dashed=True)
+
+
+class LiveLayers:
+    def __init__(self, station: SharedStation, watch: SearchWatch, draft: Draft) -> None:
+        self._station, self._watch, self._draft = station, watch, draft
+        self._process = secrets.token_hex(4)  # counts begin anew if the desk does
+        self._drawn: dict[str, tuple[str, bytes]] = {}
+        self._drawing = {title: threading.Lock() for title in _LAYERS}
+
+    def state(self) -> list[dict[str, Any]]:
+        return [
+            {"title": title, "version": self._version(title), "shown": shown}
+            for title, (_, shown) in _LAYERS.items()
+        ]
+
+    def packed(self, title: str) -> bytes:
+        """The layer as JSON, gzipped for a tablet on a weak link."""
+        if title not in _LAYERS:
+            raise BadInputError(f"There is no layer {title!r}.")
+        with self._drawing[title]:
+            version = self._version(title)
+            if self._drawn.get(title, ("",))[0] != version:
+                text = json.dumps(scene.layer_json(self._draw(title)), separators=(",", ":"))
+                self._drawn[title] = version, gzip.compress(text.encode(), 1)
+            return self._drawn[title][1]
+
+    def _version(self, title: str) -> str:
+        changes = {**self._watch.changes, "site": self._draft.changes}
+        has_rows = bool(self._watch.heard.rows) and "site" not in _LAYERS[title][0]
+        return f"{self._process} {has_rows} {[changes.get(part, 0) for part in _LAYERS[title][0]]}"
+
+    def _draw(self, title: str) -> Layer:
+        site, watch = self._draft.site, self._watch
+        regions = [*site.targets, *site.no_fly, *site.area]
+        with self._station.turn:
+            run = watch.run()
+            tracks = [list(track) for track in watch.tracks]
+            flown = {status.plan_id for status in watch.statuses.values() if status.armed}
+            older = [watch.plans[each] for each in flown if each in watch.plans]
+            older = [plan for plan in older if watch.newest and plan.id != watch.newest.id]
+        own: dict[str, Callable[[], list[Group]]] = {
+            "Targets": lambda: [replace(scene.region_group("target", site.targets), style=_TARGET)],
+            "Flight area": lambda: [scene.region_group("area", site.area)],
+            "No-fly zones": lambda: [scene.region_group("no_fly", site.no_fly)],
+            "POD so far": lambda: _pod_groups(run),
+            "Flown track": lambda: [scene.track_group(tracks)],
+            "Route being flown": lambda: [_old_routes(older)],
+        }
+        if title not in own:
+            layer = scene.layer_of(run, title) if run else Layer(title, [])
+            return replace(layer, is_backdrop=False)  # which the targets' fill would hide
+        lon = regions[0].shape_lonlat.bounds[0] if regions else run.plan.origin.lon if run else 0
+        frames_view = title == "Targets" or (
+            title in ("Flight area", "No-fly zones") and not site.targets
+        )
+        return scene.tidied(Layer(title, own[title](), frames_view=frames_view), lon)
+
+
+def _pod_groups(run: Run | None) -> list[Group]:
+    """One shape for each class, which a browser draws far faster than one for each place."""
+    outlines = defaultdict(list)
+    for place in run.places if run else ():
+        shade = sum(place.pod >= least for least, _, _ in _POD_CLASSES[1:])
+        outlines[shade].append(place.shape_lonlat)
+    return [
+        Group(
+            key,
+            Style(fill=colour, opacity=0.9),
+            [Item(shapely.multipolygons(shapely.get_parts(shapes)))],
+        )
+        for index, (_, key, colour) in enumerate(_POD_CLASSES)
+        if (shapes := outlines[index])
+    ]
+
+
+def _old_routes(plans: list[Plan]) -> Group:
+    routes = [
+        Item(scene.route_line(sortie.stops), f"Plan {plan.id}, which is still being flown")
+        for plan in plans
+        for sortie in plan.sorties
+    ]
+    return Group("Route being flown", _OLD_ROUTE, routes)
