@@ -6,7 +6,6 @@ import itertools
 import os
 import signal
 import subprocess
-import sys
 import threading
 import traceback
 from collections.abc import Mapping
@@ -17,6 +16,7 @@ from typing import Any
 
 from kcov_ros.errors import KcovError
 from kcov_ros.geo.site import Site
+from kcov_ros.interpreter import python_command
 from kcov_ros.settings.base import Value
 
 _NICENESS = 5
@@ -39,12 +39,8 @@ class DeskProcess:
 
     def __init__(self, setup: DeskSetup) -> None:
         self._pipe, theirs = Pipe()
-        # A folder in the working directory must not be imported in place of a package.
-        code = f"import sys; sys.path = {[*filter(None, sys.path)]!r}; "
-        code += f"from {__name__} import serve; serve({theirs.fileno()})"
-        self.popen = subprocess.Popen(
-            [sys.executable, "-c", code], stdin=subprocess.DEVNULL, pass_fds=[theirs.fileno()]
-        )
+        command = python_command(f"from {__name__} import serve; serve({theirs.fileno()})")
+        self.popen = subprocess.Popen(command, stdin=subprocess.DEVNULL, pass_fds=[theirs.fileno()])
         theirs.close()
         self.has_ended = False
         self._numbers = itertools.count()

@@ -30,6 +30,8 @@ def plan_facts(plan: Plan) -> dict[str, Any]:
     if not summary.get("look") and "pod_mean" in summary:
         figures.append((chance_text(summary["pod_mean"]), "POD, mean"))
         figures.append((chance_text(summary["pod_worst"]), "POD, worst place"))
+    if plan.uncovered and not summary.get("look"):
+        figures.append((facts.share(summary.get("covered_fraction", 0)), "covered: there are gaps"))
     return {
         "id": plan.id,
         "is_look": bool(summary.get("look")),

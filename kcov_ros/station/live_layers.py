@@ -39,13 +39,22 @@ _LAYERS = {
     "Emitters": (("emitters",), True),
     "Heard in one burst": (("emitters",), False),
 }
-# The least POD, its key in the legend, and its colour. The darker, the more there is left to do.
+# The least POD, its key in the legend, and its colour. None is green, since none clears a place.
 _POD_CLASSES = (
-    (0, "Under 50 %", "#8c6bd1"),
-    (0.5, "50 to 90 %", "#cdbcf0"),
-    (0.9, "Over 90 %", "#a6e3b0"),
+    (0, "Under 50 %", "#ffe066"),
+    (0.5, "50 to 90 %", "#c5e3f7"),
+    (0.9, "Over 90 %", "#6cb2e4"),
 )
-_TARGET = Style("#3d2500", "#ffd43b", 1, 0.6)  # the report's would vanish in sunlight
+# In place of the report's, which would vanish in sunlight or hide the POD. By the group's key.
+_STYLES = {
+    "Targets": Style("#3d2500", "#ffd43b", 1, 0.75),
+    "No-fly zones": Style("#000000", "#212529", 2, 0.6),
+    "Not measured": Style("#1c3f94", "#ffffff", 2, radius=5),
+    "Flown track": Style("#0ca678", width=5),
+    "Chance under 15 %": Style("#d90000", width=1.5, dashed=True),
+    "Chance 15 to 50 %": Style("#d90000", width=1.5),
+    "Chance over 50 %": Style("#d90000", width=3.5),
+}
 _OLD_ROUTE = Style("#d9480f", width=4, dashed=True)
 
 
@@ -88,7 +97,7 @@ class LiveLayers:
             older = [watch.plans[each] for each in flown if each in watch.plans]
             older = [plan for plan in older if watch.newest and plan.id != watch.newest.id]
         own: dict[str, Callable[[], list[Group]]] = {
-            "Targets": lambda: [replace(scene.region_group("target", site.targets), style=_TARGET)],
+            "Targets": lambda: [scene.region_group("target", site.targets)],
             "Flight area": lambda: [scene.region_group("area", site.area)],
             "No-fly zones": lambda: [scene.region_group("no_fly", site.no_fly)],
             "POD so far": lambda: _pod_groups(run),
@@ -96,13 +105,28 @@ class LiveLayers:
             "Route being flown": lambda: [_old_routes(older)],
         }
         if title not in own:
-            layer = scene.layer_of(run, title) if run else Layer(title, [])
-            return replace(layer, is_backdrop=False)  # which the targets' fill would hide
+            return _for_the_field(scene.layer_of(run, title)) if run else Layer(title, [])
         lon = regions[0].shape_lonlat.bounds[0] if regions else run.plan.origin.lon if run else 0
-        frames_view = title == "Targets" or (
-            title in ("Flight area", "No-fly zones") and not site.targets
+        frames_view = title == "Targets" or not site.targets
+        return _for_the_field(
+            scene.tidied(Layer(title, own[title](), frames_view=frames_view), lon)
         )
-        return scene.tidied(Layer(title, own[title](), frames_view=frames_view), lon)
+
+
+def _for_the_field(layer: Layer) -> Layer:
+    """Only waypoints keep their labels. The page pins the places itself, as its list has them."""
+    groups = [
+        Group(
+            group.key,
+            _STYLES.get(group.key, group.style),
+            group.items
+            if layer.title == "Waypoints"
+            else [replace(i, label="") for i in group.items],
+        )
+        for group in layer.groups
+        if group.key != "Place, by rank"
+    ]
+    return replace(layer, groups=groups, is_backdrop=False)  # the targets' fill would hide one
 
 
 def _pod_groups(run: Run | None) -> list[Group]:
@@ -114,7 +138,7 @@ def _pod_groups(run: Run | None) -> list[Group]:
     return [
         Group(
             key,
-            Style(fill=colour, opacity=0.9),
+            Style("#3d2500", colour, 1, 0.9),
             [Item(shapely.multipolygons(shapely.get_parts(shapes)))],
         )
         for index, (_, key, colour) in enumerate(_POD_CLASSES)

@@ -77,7 +77,8 @@ export function showTab(name) {
 export function inPageWords(text) {
   const labels = Object.values(app.fields ?? {}).flat().map(({ flag, label }) => [flag, label]);
   const byFlag = new Map([...labels, ["--start", "Launch point"]]);
-  return text.replace(/\B(--[a-z-]+)(=?)/g, (all, flag, equals) =>
+  const inWords = text.replaceAll("`kcov send abort`", "“Return home”");
+  return inWords.replace(/\B(--[a-z-]+)(=?)/g, (all, flag, equals) =>
     byFlag.has(flag) ? `“${byFlag.get(flag).split(",")[0]}”${equals && " "}` : all,
   );
 }

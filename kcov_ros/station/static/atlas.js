@@ -6,6 +6,8 @@ import { request, STALE_S } from "./link.js";
 
 const LEAST_REST_MS = 700;
 const RESTS = 3; // after a layer, as many times as long as it took: a slow tablet must stay free
+const LEAST_ZOOM_TO_DRAW = 8;
+const PINS = 10;
 const SITE_LAYERS = ["Targets", "No-fly zones", "Flight area"];
 
 class Atlas extends LayerMap {
@@ -22,6 +24,11 @@ class Atlas extends LayerMap {
     new ResizeObserver(() => this.map.invalidateSize()).observe(this.map.getContainer());
   }
 
+  showPlace(place, zoom) {
+    this.#wantsFrame = false;
+    super.showPlace(place, zoom);
+  }
+
   frameSoon() {
     this.#wantsFrame = true;
   }
@@ -31,13 +38,22 @@ class Atlas extends LayerMap {
     return [button("Show all", () => this.#frame()), button("Layers", toggle)];
   }
 
+  hint() {
+    const isEmpty = app.desk && !this.bounds().isValid() && this.map.getZoom() < LEAST_ZOOM_TO_DRAW;
+    return isEmpty && [
+      h("h2", {}, "Drop a file of the search area here"),
+      h("p", {}, "KML, GeoJSON, Shapefile, GPX, CSV and others. Or type a position, press Go there, and draw."),
+    ];
+  }
+
   update(vehicles) {
     const tiles = app.link.state?.tiles;
     if (tiles && !this.#hasTiles) this.switches.append(this.addTiles(tiles));
     this.#hasTiles = Boolean(tiles);
     const layers = app.desk?.layers ?? [];
     layers.forEach((layer, index) => this.#follow(layer, index));
-    this.#place(vehicles, app.desk?.site.start);
+    const pinsShown = this.#entries[layers.findIndex(({ title }) => title === "Where to look")]?.isOn;
+    this.#place(vehicles, app.desk?.site.start, pinsShown ? app.desk.search.places.slice(0, PINS) : []);
     const isDrawn = (layer, index) => !SITE_LAYERS.includes(layer.title) || this.#entries[index].version === layer.version;
     if (this.#wantsFrame && layers.length && layers.every(isDrawn)) this.#wantsFrame = !this.#frame();
   }
@@ -84,8 +100,8 @@ class Atlas extends LayerMap {
   }
 
   // Markers are elements of their own, so that a moving vehicle never repaints the town.
-  #place(vehicles, start) {
-    const wanted = new Map();
+  #place(vehicles, start, places) {
+    const wanted = new Map(places.map((place, index) => [index, [place, 500 - index, h("div.rank.pin", {}, index + 1)]]));
     if (start) wanted.set("start", [start, 0, h("div.pad", { title: "Launch point" }, "H")]);
     for (const { namespace, vehicle, position, positionAgeS } of vehicles.filter((each) => each.position)) {
       const isStale = positionAgeS > STALE_S;

@@ -1,6 +1,6 @@
 // The vehicles as the page knows them, and the bar and the cards that steer them.
 
-import { app, attempt, inPageWords, order } from "./app.js";
+import { app, attempt, hasUnplannedChanges, inPageWords, order } from "./app.js";
 import { age, button, figures, h } from "./dom.js";
 import { LOST_S, STALE_S } from "./link.js";
 import { openStart } from "./start.js";
@@ -101,6 +101,7 @@ function card(vehicle, _, all) {
   const [minutes, seconds] = [vehicle.flown_s / 60, vehicle.flown_s % 60].map(Math.floor);
   const level = vehicle.isLost ? "bad" : isStale ? "warn" : vehicle.armed ? "aloft" : "";
   const heading = isStale ? `${vehicle.isLost ? "No link" : "Stale"}, ${age(vehicle.ageS)}` : stateText(vehicle);
+  const hasWork = vehicle.measured < vehicle.waypoints && !hasUnplannedChanges();
   const charge = battery === null ? "?" : `${Math.floor(battery * 100)} %`;
   return h(
     "article.vehicle",
@@ -119,11 +120,12 @@ function card(vehicle, _, all) {
     isBusy
       ? all.length > 1 && h("div.row", {}, steering([vehicle], vehicle.namespace, "Home"))
       : app.desk?.plan &&
-          button("Check and start…", () => openStart(vehicle.namespace), { class: "wide", disabled: isStale }),
+          button("Check and start…", () => openStart(vehicle.namespace), { class: hasWork ? "wide primary" : "wide", disabled: isStale }),
   );
 }
 
 export function cards() {
-  const none = h("p.note", {}, "No vehicle is heard yet. Switch it on, and check its link.");
-  return vehicles().length ? vehicles().map(card) : none;
+  if (vehicles().length) return vehicles().map(card);
+  const advice = app.link.state?.is_simulation ? "A plan sets the simulated one up." : "Switch it on, and check its link.";
+  return h("p.note", {}, `No vehicle is heard yet. ${advice}`);
 }

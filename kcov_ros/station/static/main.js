@@ -36,7 +36,7 @@ function firstTab({ plan, has_measured, planning }) {
   return plan || planning.is_busy ? "Plan" : "Site";
 }
 
-const VIEWS = { bar, alerts, vehicles: cards, tabs, panel, sheet, tool: toolBar, "map-buttons": () => atlas.buttons() };
+const VIEWS = { bar, alerts, vehicles: cards, tabs, panel, sheet, tool: toolBar, "map-buttons": () => atlas.buttons(), hint: () => atlas.hint() };
 let fetchingFields = null;
 
 app.render = () => {

@@ -1,7 +1,7 @@
 // The Plan tab: the settings, the planner's feedback, and the plan.
 
 import { app, attempt, hasUnplannedChanges, inPageWords, showTab, tell } from "./app.js";
-import { button, field, figures, h } from "./dom.js";
+import { button, count, field, figures, h } from "./dom.js";
 import { vehicles } from "./fleet.js";
 import { post } from "./link.js";
 
@@ -39,15 +39,20 @@ function planButtons() {
   const { planning, has_measured, plan } = app.desk;
   const isAloft = vehicles().some((each) => each.armed);
   const goal = (label, kind, look) => button(label, () => beginPlan(kind), { class: look, disabled: !planning.has_planner });
-  if (!plan || !(isAloft || has_measured)) return goal("Make a plan", "plan", "wide primary");
-  return h("div.row", {}, goal("Replan the rest", "replan", "primary"), !isAloft && goal("Plan all anew", "plan", ""));
+  const look = !plan || hasUnplannedChanges() ? "primary" : "";
+  if (!plan || !(isAloft || has_measured)) return goal("Make a plan", "plan", `wide ${look}`);
+  return h("div.row", {}, goal("Replan the rest", "replan", look), !isAloft && goal("Plan all anew", "plan", ""));
+}
+
+export function planNotes(plan) {
+  return plan.notes.map((note) => h("p.note", {}, inPageWords(note)));
 }
 
 function summary(plan) {
   return h("section.plan", {},
     h("h3", {}, `${plan.is_look ? "Closer look" : "Plan"} ${plan.id}`),
     figures(plan.figures),
-    plan.notes.map((note) => h("p.note", {}, inPageWords(note))));
+    plan.notes.length > 0 && h("details", {}, h("summary", {}, count(plan.notes.length, "note")), planNotes(plan)));
 }
 
 export function planTab() {

@@ -63,9 +63,9 @@ export function searchTab() {
   const file = (label, name, isThere) => button(label, () => save(name), { disabled: !isThere });
   const hasPlaces = search.places.length > 0;
   const isBehind = has_localizer && search.unranked_s > BEHIND_S;
-  const lastHeard = search.last_heard_s === null ? "–" : `${age(search.last_heard_s)} ago`;
+  const lastHeard = search.last_heard_s === null ? "–" : age(search.last_heard_s);
   return [
-    figures([[search.pod || "–", "POD so far"], [search.packets.toLocaleString("en"), "packets"], [lastHeard, "last heard"]]),
+    figures([[search.pod || "–", "POD so far"], [search.packets.toLocaleString("en"), "packets"], [lastHeard, "since the last"]]),
     !has_localizer && h("p.note.warn", {}, "No localizer is running, so the places are not brought up to date."),
     isBehind && h("p.note.warn", {}, `Stale: the places leave out the last ${age(search.unranked_s)}.`),
     h("h3.columns", {}, "Where to look", h("small", {}, "chance of a phone")),

@@ -3,10 +3,15 @@
 import { app, attempt, hasUnplannedChanges, inPageWords, order, showSheet, showTab } from "./app.js";
 import { button, checkbox, h } from "./dom.js";
 import { vehicles } from "./fleet.js";
+import { planNotes } from "./plan.js";
 
 const HOLD_S = 300; // the executor's battery reserve still applies
-const VERDICTS = { failed: "✕ Failed", warning: "! Warning", skipped: "– Not checked", ok: "✓" };
+const VERDICTS = { failed: "✕ Failed:", warning: "Warning:", skipped: "Not checked:", ok: "✓" };
 const NAMES = { link: "Link to PX4", place: "Launch point", journal: "Recording", px4_parameters: "PX4's settings" };
+
+function isFirstOfItsKind({ name, verdict }, index, all) {
+  return index === all.findIndex((each) => each.name === name && each.verdict === verdict);
+}
 
 export function openStart(namespace) {
   const find = () => vehicles().find((each) => each.namespace === namespace);
@@ -55,8 +60,9 @@ export function openStart(namespace) {
 
   function row({ name, verdict, message }) {
     const title = NAMES[name] ?? name[0].toUpperCase() + name.slice(1);
-    const text = verdict === "ok" ? "" : inPageWords(message);
-    return h("li", { class: verdict, title: message }, h("strong", {}, `${VERDICTS[verdict]} ${title}`), text && h("p", {}, text));
+    const alike = checks.filter((each) => each.name === name && each.verdict === verdict && each.message);
+    const texts = verdict === "ok" ? [] : alike.map((each) => h("p", {}, inPageWords(each.message)));
+    return h("li", { class: verdict, title: message }, h("strong", {}, `${VERDICTS[verdict]} ${title}`), texts);
   }
 
   function view() {
@@ -70,10 +76,11 @@ export function openStart(namespace) {
     return {
       title: `Start ${name}`,
       body: [
-        h("ul.checks", {}, ranked.map(row)),
-        isInDoubt && button("Carry on the search with this plan", () => work(carryOn), { class: "wide" }),
         option("hold", "Then wait in the air for a closer look"),
         (vehicle.measured > 0 || isInDoubt) && option("restart", "Set aside what is measured, and start again"),
+        isInDoubt && button("Carry on the search with this plan", () => work(carryOn), { class: "wide" }),
+        h("ul.checks", {}, ranked.filter(isFirstOfItsKind).map(row)),
+        planNotes(plan),
       ],
       foot: [
         reason
