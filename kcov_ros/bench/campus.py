@@ -1,4 +1,4 @@
-"""The paper's comparison of methods on a campus, under its own rule and protocol."""
+"""The paper's comparison of methods on a campus, with its coverage rule and protocol."""
 
 from typing import Any
 
@@ -18,7 +18,7 @@ from kcov_ros.planning.grids import grid_layout
 from kcov_ros.routing.legs import length_m
 from kcov_ros.settings.solver import LAYOUTS
 
-_Outcome = tuple[list[str], Floats | None]  # the cells up to the time, and the shortest valid tour
+_Outcome = tuple[list[str], Floats | None]  # a table row's cells, and the shortest valid tour
 
 
 def run(bench: Bench, with_ppo: bool) -> list[Table]:
@@ -80,7 +80,7 @@ def _solver(bench: Bench, optimum: int, solver: str, **changes: Any) -> _Outcome
     if solver == "qaoa-paper" and not bench.fits(instance, changes["backend"]):
         return ["too wide", "", "", "", ""], None
     if changes.get("backend", "builtin") in ("builtin", "uniform"):
-        bench.repeat(instance, solver, **changes | {"runs": 1})  # compiling is not counted
+        bench.repeat(instance, solver, **changes | {"runs": 1})  # a warm-up, to compile
     trials = bench.repeat(instance, solver, **changes)
     tours_m = [closed_tour(instance.candidates_m[solution.selected]) for solution in trials.covers]
     cells = [

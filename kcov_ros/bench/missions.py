@@ -1,4 +1,4 @@
-"""Whole plans from the real pipeline: what a vehicle would fly, from one launch point."""
+"""Compares the route lengths of whole plans from the real pipeline, from one launch point."""
 
 from dataclasses import replace
 from typing import Any

@@ -1,4 +1,4 @@
-"""The benchmarks' pictures."""
+"""Plotting helpers for the benchmarks."""
 
 import io
 import math
@@ -36,7 +36,7 @@ def panels(path: Path, count: int, title: str, across: int = 4) -> Iterator[list
 def spread(
     axes: Axes, labels: Sequence[object], samples: Sequence[Sequence[float]], name: str
 ) -> None:
-    """The mean and one standard deviation of each sample, side by side with earlier series."""
+    """Plot each sample's mean and standard deviation, beside any series drawn earlier."""
     places = [index + 0.12 * len(axes.containers) for index in range(len(labels))]
     deviations = [statistics.stdev(sample) if len(sample) > 1 else 0 for sample in samples]
     means = [*map(statistics.fmean, samples)]

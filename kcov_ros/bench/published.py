@@ -20,10 +20,10 @@ SCENARIOS = {
     "g": Scenario(21.7, 7, 5, ((2, 3, 4, 6, 7), (1, 2, 4, 6, 7), (1, 3, 4, 5, 7))),
     "h": Scenario(31.6, 10, 7, ((1, 2, 3, 5, 6, 8, 9),)),
 }
-STABILITY_RUNS = (5, 3, 2)  # that ended in each of the selections of (g)
+STABILITY_RUNS = (5, 3, 2)  # how many runs ended in each of the selections of (g)
 CONVERGED_AFTER = 48
 
-# Spacings by rows, and the seconds on ibm_yonsei where the text gives them.
+# Each rectangle's size (spacings, rows), and its seconds on ibm_yonsei where the paper says.
 RECTANGLES = {
     (2, 2): "12.9",
     (3, 2): "",
@@ -34,7 +34,7 @@ RECTANGLES = {
     (5, 2): "",
     (5, 3): "30.5",
 }
-# Spacings by rows: candidates, targets, qubits, QUBO terms.
+# By size (spacings, rows): candidates, targets, qubits, QUBO terms.
 SCALING = {
     (8, 8): (105, 77, 326, 2805),
     (19, 21): (492, 429, 1757, 15_789),

@@ -1,4 +1,4 @@
-"""How the paper's circuit grows, and what it and a window compile to."""
+"""How the paper's circuit grows with the site, and its compiled size beside a window's."""
 
 from dataclasses import asdict
 

@@ -1,4 +1,4 @@
-"""Run suites by name. Each keeps its result in the output folder, and is not run twice."""
+"""Runs benchmark suites by name, and caches each result in the output folder."""
 
 import hashlib
 import importlib
@@ -35,14 +35,14 @@ def run_suites(names: Sequence[str], bench: Bench, fresh: bool) -> dict[str, Res
 
 
 def write_report(names: Sequence[str], bench: Bench) -> None:
-    """Of those suites for which the folder holds a result with the present inputs."""
+    """Write report.md from those suites that have an up-to-date result in the output folder."""
     kept = {name: result for name in names if (result := _kept(name, bench))}
     heading = "# kcov bench" + " (quick: too few runs to compare)" * bench.quick
     write_atomically(bench.out / "report.md", f"{heading}\n\n{markdown(kept, bench)}\n")
 
 
 def markdown(results: dict[str, Result], bench: Bench | None = None) -> str:
-    """With `bench`, the pictures in its folder are shown too."""
+    """The results as Markdown. With `bench`, the pictures in its folder are linked too."""
     parts = [_LEGEND]
     for name, result in results.items():
         parts += [Table(**table).markdown() for table in result["tables"]]
@@ -78,7 +78,7 @@ def _run(name: str, bench: Bench) -> Result:
 
 
 def _kept(name: str, bench: Bench) -> Result | None:
-    """A result that is missing, damaged or from other inputs is simply made again."""
+    """A suite's cached result, or None if it is missing, damaged or from other inputs."""
     try:
         result = json.loads((bench.out / f"{name}.result.json").read_text("utf-8"))
         is_current = result["inputs"] == _digest(name, bench)
@@ -90,7 +90,7 @@ def _kept(name: str, bench: Bench) -> Result | None:
 
 
 def _digest(name: str, bench: Bench) -> str:
-    """Training is slow, so it is kept when only settings that it does not read have changed."""
+    """A hash of a suite's inputs. For ppo, which is slow, only those that training reads."""
     settings = bench.settings.as_dict()
     sites = [bench.site, *bench.training_sites]
     inputs: list[Any] = [__version__, bench.quick]

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 @dataclass
 class Table:
-    """`name` is that of its CSV file."""
+    """A table of benchmark results. `name` is that of its CSV file."""
 
     name: str
     title: str
@@ -18,7 +18,7 @@ class Table:
     note: str = ""
 
     def add(self, *cells: object) -> None:
-        """A short row is padded."""
+        """Append a row, padded with empty cells if it is short."""
         self.rows.append([*map(str, cells), *[""] * (len(self.columns) - len(cells))])
 
     def markdown(self) -> str:
@@ -39,6 +39,6 @@ def beside(ours: object, papers: object) -> str:
 
 
 def per_cent(shares: Sequence[float], digits: int = 1) -> str:
-    """The mean, and the sample standard deviation if there are several."""
+    """The shares' mean in per cent, with the sample standard deviation if there are several."""
     mean = f"{100 * statistics.fmean(shares):.{digits}f}"
     return f"{mean} ± {100 * statistics.stdev(shares):.{digits}f}" if len(shares) > 1 else mean

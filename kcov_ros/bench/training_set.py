@@ -25,7 +25,7 @@ _TRIES_EACH = 100
 def configurations(
     sites: Sequence[LocalSite], count: int, k: int, slots: Slots | None, rng: np.random.Generator
 ) -> list[Instance]:
-    """Each is a random building with those near it, from the sites in turn."""
+    """`count` training instances, each a random building and its neighbours at one of `sites`."""
     found: list[Instance] = []
     for attempt in range(_TRIES_EACH * count):
         instance = _configuration(sites[attempt % len(sites)], k, rng)

@@ -1,4 +1,4 @@
-"""What a suite is given, and the paper's protocol: ten seeded runs of a solver's raw answer."""
+"""The inputs of a benchmark suite, and the paper's protocol of repeated seeded runs."""
 
 import os
 import time
@@ -55,7 +55,7 @@ class Trials:
 
     @property
     def backend(self) -> str:
-        """Those that really ran."""
+        """The names of the back ends that actually ran."""
         return ", ".join(sorted({solution.backend or "" for solution in self.solutions}))
 
     @property
@@ -71,14 +71,14 @@ class Trials:
         return f"{sum(len(s.selected) == optimum for s in self.covers)}/{len(self.solutions)}"
 
     def mass(self, name: str) -> str:
-        """`p_feas` or `p_opt`, over the runs."""
+        """The mean and deviation over the runs of the probability `p_feas` or `p_opt`."""
         shares = [solution.details[name] for solution in self.solutions]
         return "" if None in shares else per_cent(shares, 2)
 
 
 @dataclass(frozen=True)
 class Bench:
-    """`site` stands for the paper's campus."""
+    """The inputs and helpers that every suite gets. `site` stands in for the paper's campus."""
 
     out: Path
     quick: bool
@@ -96,14 +96,14 @@ class Bench:
 
     @cached_property
     def own_scenario(self) -> Instance | None:
-        """What takes the place of the paper's scenario (g), if the user gave anything."""
+        """The user's replacement for the paper's scenario (g), or None."""
         if self.instance or not self.site_is_own:
             return self.instance
         return outline_scenario(LocalSite.of(self.site))
 
     @cached_property
     def campus(self) -> Instance:
-        """The site under the paper's rule, with every lattice point open to the vehicle."""
+        """The site as an instance under the paper's lattice rule, ignoring no-fly zones."""
         settings, targets = self.settings, LocalSite.of(self.site).targets
         if not len(lattice_near(targets, spacing_m(settings))):
             raise CannotBeMetError(
@@ -117,7 +117,7 @@ class Bench:
 
     @property
     def backends(self) -> list[str]:
-        """The chosen one, and the control."""
+        """The chosen back end, and the coin-flip control."""
         return list(dict.fromkeys([self.settings.backend, "uniform"]))
 
     def repeat(self, instance: Instance, solver: str, runs: int = 0, **changes: Any) -> Trials:
@@ -131,7 +131,7 @@ class Bench:
         return Trials(instance, solutions, (cpu_s() - began_s) / len(seeds))
 
     def quiet_monitor(self) -> Monitor:
-        """Passes on only the words of a run's progress, such as a job's state."""
+        """A monitor that passes on only the text of a run's progress, such as a job's state."""
         return Monitor(
             lambda progress: (
                 self.monitor.report(detail=progress.detail) if progress.detail else None
@@ -143,7 +143,7 @@ class Bench:
         return len(self.repeat(instance, "ilp", 1).solutions[0].selected)
 
     def fits(self, instance: Instance, backend: str) -> bool:
-        """Whether the paper's circuit can run there."""
+        """Whether the back end has enough qubits for the paper's circuit."""
         room = open_backend(self.settings.changed({"backend": backend}), self.monitor).max_qubits
         if backend in ("builtin", "aer"):
             room = min(room, _MAX_SIMULATED_QUBITS)
@@ -151,7 +151,7 @@ class Bench:
 
 
 def require_whole_run(solver: str, details: dict[str, Any]) -> None:
-    """A run that was cut short would spoil a table unseen."""
+    """Raise if a limit cut the run short, since its result would silently skew a table."""
     stopped = details.get("stopped", "")
     if stopped.startswith("cap of") or stopped == "time limit":
         jobs = ",".join(details.get("job_ids", []))
@@ -166,6 +166,6 @@ def qubits(instance: Instance) -> int:
 
 
 def cpu_s() -> float:
-    """Of this process and of the solver processes that it has ended."""
+    """CPU seconds used by this process and by its finished child processes."""
     times = os.times()
     return time.process_time() + times.children_user + times.children_system

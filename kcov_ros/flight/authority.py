@@ -1,4 +1,4 @@
-"""Who is flying: commands and their retries, and every way in which control is lost."""
+"""Tracks who controls the vehicle: retries commands, and detects every loss of control."""
 
 import math
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ _REFUSALS = {1: "rejected for now", 2: "denied", 3: "unsupported", 4: "failed", 
 
 @dataclass(frozen=True)
 class Loss:
-    """Control has passed to the pilot, or else to PX4's failsafe."""
+    """A loss of control: it has passed to the pilot, or else to PX4's failsafe."""
 
     reason: str
     to_pilot: bool = False
@@ -38,7 +38,7 @@ class Request:
         self._withdrawn = False
 
     def withdraw(self) -> None:
-        """Send no more. What was sent may still take effect."""
+        """Stop resending. What was already sent may still take effect."""
         self._withdrawn = True
 
     def met_by(self, status: Status) -> bool:
@@ -61,7 +61,7 @@ class Request:
         return self._spent and status.time_s - self._sent_s >= _EFFECT_S
 
     def failure(self, status: Status) -> str:
-        """Empty while there is hope."""
+        """Why the command failed, or "" while it may still take effect."""
         if self._withdrawn or not self.lapsed(status):
             return ""
         if self._result in _REFUSALS:
@@ -77,7 +77,7 @@ class Request:
 
 
 class Authority:
-    """Knows the one mode that the vehicle should be in. Any other was someone else's choice."""
+    """Tracks the mode that we asked for, and takes any other as a pilot's or a failsafe's."""
 
     def __init__(self, status: Status, link_timeout_s: float) -> None:
         self.mode = status.mode
@@ -112,7 +112,7 @@ class Authority:
         return None
 
     def command(self, now_s: float, telemetry: Telemetry) -> Command | None:
-        """What to send in this step."""
+        """The command to send in this step, if any."""
         if self.request and self.request.due(now_s, telemetry, self._status_is_new):
             return self.request.command
         return None

@@ -1,4 +1,4 @@
-"""How much flying is left in the battery."""
+"""Estimates the charge left in the battery."""
 
 from collections import deque
 
@@ -12,7 +12,7 @@ _DRAIN_MARGIN = 1.1
 
 
 def full_battery_s(setting_s: float, endurance_s: float, charge: Charge | None) -> float:
-    """The operator's figure, else the plan's, else the vehicle's own."""
+    """Flight time on a full battery: the setting, else the plan's, else PX4's estimate."""
     if setting_s or endurance_s:
         return setting_s or endurance_s
     if charge and charge.remaining_s > 0 and charge.fraction > 0:
@@ -21,7 +21,7 @@ def full_battery_s(setting_s: float, endurance_s: float, charge: Charge | None) 
 
 
 class Gauge:
-    """Takes the faster of the expected drain and the one seen in the last minute.
+    """Predicts the charge, from the expected drain or the last minute's, whichever is faster.
 
     Without readings it counts down from the last one, or from a battery that has run for `used_s`.
     """

@@ -16,7 +16,7 @@ PASSED, WARNING, FAILED, SKIPPED = "ok", "warning", "failed", "skipped"
 
 @dataclass(frozen=True)
 class Finding:
-    """A goal would be refused for one that FAILED. A WARNING is the operator's to weigh."""
+    """One check's result. FAILED would refuse a goal; a WARNING is the operator's to weigh."""
 
     name: str
     verdict: str
@@ -25,7 +25,7 @@ class Finding:
 
 @dataclass(frozen=True)
 class Checklist:
-    """`others` are the vehicles whose executors are heard. `run` may take seconds."""
+    """Runs all pre-arm checks, which may take seconds. `others` are the other vehicles heard."""
 
     settings: ExecutorSettings
     link: Link
@@ -81,7 +81,7 @@ class Checklist:
         return course, progress, found
 
     def _route(self, course: Course, now: Situation, *, from_here: bool) -> Finding:
-        """From the pad, if the vehicle is not yet in a place to start from."""
+        """Check the route and the battery, from the pad unless the vehicle can start from here."""
         progress = now.progress
         measured = course.counted(progress.measured, progress.listened_s)
         if not (hovers := course.next_hovers(measured, progress.missed)):

@@ -1,4 +1,4 @@
-"""Whether what a journal holds may count towards a plan. In doubt, the operator chooses."""
+"""Decides whether a journal's hovers count towards a plan. In doubt, the operator chooses."""
 
 import math
 import time
@@ -29,7 +29,7 @@ def bears_on(contents: Contents, course: Course) -> bool:
 
 
 def refuse_other_kind(path: Path, contents: Contents, rehearsal: bool) -> None:
-    """Nobody can choose to count a rehearsal towards a real search, nor add one to it."""
+    """Refuse to mix a rehearsal and a real search in one journal. Nothing overrides this."""
     if not contents.is_empty and contents.rehearsal not in (None, rehearsal):
         was, now = ("a real search", "a rehearsal")[:: 1 if rehearsal else -1]
         raise BadInputError(
@@ -60,7 +60,10 @@ def refuse_doubt(path: Path, contents: Contents, course: Course, idle_s: float) 
 
 
 def _unrecorded(contents: Contents, course: Course) -> str:
-    """The first release recorded neither a dwell nor whether it was a rehearsal."""
+    """Why a journal from release 0.1 cannot be trusted for this plan, or "".
+
+    That release recorded neither dwells nor whether a flight was a rehearsal.
+    """
     unknown = [stop for stop in course.hovers if math.isnan(contents.listened_s.get(stop, 0.0))]
     if unknown and len(unknown) == len(course.hovers):
         return "has every waypoint, but does not say whether they were a rehearsal"

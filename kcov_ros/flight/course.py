@@ -29,12 +29,17 @@ _ROUNDING_M = 0.25
 _GNSS_ERROR_M = 3.0
 _DWELL_ROUNDING_S = 0.01
 _GROUNDS_KEPT = 4
-_OVER_LEVEL_M = 20.0, 3.0  # how far the first release let a lone vehicle, or one of several, rise
+# Most height over `altitude_m` in a plan from release 0.1: one vehicle, several.
+_OVER_LEVEL_M = 20.0, 3.0
 
 
 @dataclass(frozen=True)
 class Route:
-    """Stops that end above the launch point, and from each the time to land by the shortest way."""
+    """The stops to fly next, which end above the launch point.
+
+    `home_s` is the time from each stop to landing by the shortest way. `duration_s` includes
+    hovers.
+    """
 
     stops: tuple[Stop, ...]
     home_s: tuple[float, ...]
@@ -46,9 +51,10 @@ Defer = Callable[[Callable[[], Route]], Future[Route]]
 
 
 class Course:
-    """Refuses a plan whose route leaves its own area or passes the ceiling.
+    """One vehicle's share of a plan, checked, from which routes are made.
 
-    It keeps out of the plan's no-fly zones, and out of `zones` too.
+    It refuses a plan whose route leaves the flight area or passes the ceiling. Its routes keep out
+    of the plan's no-fly zones, and out of `zones` too.
     """
 
     def __init__(
@@ -81,7 +87,7 @@ class Course:
         if self._sorties:
             site = dataclasses.replace(plan.site, no_fly=self.zones)
             self._homeward = Homeward(dataclasses.replace(plan, site=site), vehicle, ceiling_m)
-        self._known_home_s: dict[Stop, float] = {}  # found now, so that no route waits in the air
+        self._known_home_s: dict[Stop, float] = {}  # computed now, not in flight
         self._known_home_s = {stop: self._home_s(stop) for stops in self._sorties for stop in stops}
 
     @property
@@ -93,7 +99,7 @@ class Course:
         return (*filter(None, [self.plan.ground]), *self._earlier_grounds)
 
     def over(self, grounds: Sequence[Ground]) -> "Course":
-        """This course, knowing the ground under earlier plans too."""
+        """This course, with the terrain of earlier plans added to its own."""
         new = [ground for ground in grounds if ground not in self.grounds]
         if not new:
             return self
@@ -108,7 +114,7 @@ class Course:
         return self.settings.settle_s + self.dwell_s(stop)
 
     def counted(self, measured: Collection[Stop], listened_s: Mapping[Stop, float]) -> set[Stop]:
-        """The hovers that are done: not those of this plan that had less than it asks for."""
+        """The hovers that count as done: measured, for at least the dwell that this plan asks."""
         short = {
             stop
             for stop in self.hovers
@@ -117,7 +123,7 @@ class Course:
         return {*measured, *self.inherited} - short
 
     def next_hovers(self, measured: Collection[Stop], missed: Collection[Stop]) -> list[Stop]:
-        """What one flight should measure. Missed waypoints get another try after all others."""
+        """The hovers of the next flight. Missed waypoints get another try after all others."""
         left = [[s for s in stops if s.is_hover and s not in measured] for stops in self._sorties]
         untried = (hovers for hovers in left if any(stop not in missed for stop in hovers))
         return next(itertools.chain(untried, filter(None, left)), [])
@@ -126,7 +132,10 @@ class Course:
         return sum(any(s.is_hover and s not in done for s in stops) for stops in self._sorties)
 
     def onward(self, here: Stop, hovers: Sequence[Stop], *, from_ground: bool) -> Route:
-        """Through `hovers` of one sortie: on the plan's own legs, except past what is skipped."""
+        """The route from `here` through `hovers`, all of one sortie, and home.
+
+        It keeps to the plan's own legs, and finds new ones only to join them or to skip a hover.
+        """
         sortie = next(stops for stops in self._sorties if hovers[0] in stops)
         stops, last = [here], None
         if from_ground:
@@ -152,7 +161,7 @@ class Course:
         return Route(tuple(stops), tuple(home_s), self._flight_s([here, *stops]))
 
     def allows(self, *stops: Stop) -> bool:
-        """Whether a place, or the straight way through several, is in the area and no zone."""
+        """Whether a point, or a line through several, is inside the area and outside all zones."""
         return not self._trespass(stops, 0.0)
 
     def _path(self, here: Stop, to: Stop | None) -> list[Stop]:
@@ -184,7 +193,10 @@ class Course:
             raise CannotBeMetError(f"The plan's route {trespass}. Plan again.")
 
     def _highest_m(self, stops: Sequence[Stop]) -> float:
-        """Above the ground. Over terrain, a stop's own height is above the launch point."""
+        """The stops' greatest height above the ground.
+
+        Over terrain it comes from the plan's summary, since `alt_m` is above the launch point.
+        """
         if not self.settings.terrain:
             return max(stop.alt_m for stop in stops)
         at_most_m = self.settings.altitude_m + _OVER_LEVEL_M[self.settings.vehicles > 1]
@@ -225,7 +237,7 @@ def _idle_pad(plan: Plan, vehicle: int) -> Stop:
 
 
 def _rounded(stop: Stop) -> Stop:
-    """As in the plan's id, so that a stop is the same after any file or message."""
+    """The stop, rounded as in the plan's id, so that it is equal after any file or message."""
     return dataclasses.replace(
         stop, lat=round(stop.lat, 9), lon=round(stop.lon, 9), alt_m=round(stop.alt_m, 3)
     )

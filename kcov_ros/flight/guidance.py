@@ -11,7 +11,7 @@ from kcov_ros.settings.motion import Motion
 
 
 class Guidance:
-    """One leg, from rest to rest. Braking stops on the leg, which is known to be safe."""
+    """Moves the setpoint along one leg, from rest to rest. Braking never leaves the leg."""
 
     def __init__(self, start: Stop, end: Stop, motion: Motion) -> None:
         self.end = end
@@ -50,7 +50,7 @@ class Guidance:
 
     @property
     def remaining_s(self) -> float:
-        """Never less than the true time."""
+        """An upper bound on the time to the end of the leg."""
         if self.arrived:
             return 0.0
         ramps_s = (self._cruise_m_s - self._speed_m_s / 2) / self._limit_m_s2

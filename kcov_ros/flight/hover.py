@@ -12,7 +12,7 @@ _STEADY_M_S = 0.8
 
 @dataclass(frozen=True)
 class Dwell:
-    """The vehicle held `stop` from one time to another."""
+    """A completed measurement: the vehicle held steady at `stop` from `from_s` to `to_s`."""
 
     stop: Stop
     from_s: float
@@ -26,7 +26,7 @@ class Miss:
 
 
 class Hover:
-    """A dwell counts only if the vehicle is steady throughout; otherwise it starts again."""
+    """Settles and listens at one waypoint, and starts again whenever the vehicle is unsteady."""
 
     def __init__(
         self, stop: Stop, motion: Motion, tolerance_m: float, patience_s: float, now_s: float

@@ -1,4 +1,4 @@
-"""The bounds on what a receiver can make the executor hold."""
+"""Limits the memory and the rate of the receiver's samples in the executor."""
 
 from collections import Counter, OrderedDict, deque
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ _LONGEST_NAME = 128
 
 @dataclass(frozen=True)
 class Batch:
-    """A message that is not yet decoded. Stamps in it run `stamp_ahead_s` ahead of `time_s`."""
+    """An undecoded rf_samples message, whose stamps run `stamp_ahead_s` ahead of `time_s`."""
 
     time_s: float
     stamp_ahead_s: float
@@ -23,7 +23,7 @@ class Batch:
 
 
 class Intake:
-    """A bounded queue from the thread that hears to the one that decodes."""
+    """A bounded queue of messages, from the subscriber's thread to the decoding thread."""
 
     def __init__(self) -> None:
         self.heard_s = self.lost_s = float("-inf")

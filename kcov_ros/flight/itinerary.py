@@ -24,9 +24,10 @@ _LEAST_TOLERANCE_M = 0.5
 
 
 class Itinerary:
-    """Keeps the setpoint on legs that are known to be safe, and never far ahead of the vehicle.
+    """Flies one route after another: moves the setpoint from stop to stop, and hovers.
 
-    A new route is asked for only at rest, so it starts exactly where the old one stopped.
+    The setpoint stays on legs that are known to be safe, and never far ahead of the vehicle. A new
+    route is asked for only at rest, so it starts exactly where the old one stopped.
     """
 
     def __init__(
@@ -94,12 +95,12 @@ class Itinerary:
         self.course, self._hovers = course, deque(hovers)
 
     def head_home(self) -> None:
-        """Without a hover ahead the way home is already being flown."""
+        """Drop the remaining hovers and fly home. With none left, it is on its way already."""
         if self._hovers:
             self.head_for(self.course, [])
 
     def absorb(self, jump_m: Vector) -> None:
-        """After an estimator reset, rejoin the leg slowly and start any measurement again."""
+        """Handle an estimator reset: rejoin the leg slowly, and restart any measurement."""
         self._shift_m = added(self._shift_m, jump_m)
         self._hover = None
         if math.hypot(*jump_m) > _CORNER_M:  # the old estimate of the take-off point is void
@@ -136,7 +137,7 @@ class Itinerary:
         return not (self._ahead or self._hovers or self._wanted)
 
     def _may_turn(self, here: Stop) -> bool:
-        """A vehicle that is still short of a corner would cut it."""
+        """Whether the vehicle has reached the corner, or has had time to, so will not cut it."""
         return apart_m(here, self._leg.point) < _CORNER_M or self._waited_s > _CORNER_S
 
     def _measure(self, now_s: float, here: Stop, fix: Fix) -> Dwell | Miss | None:

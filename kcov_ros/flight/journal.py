@@ -28,11 +28,11 @@ _LONGEST_LINE_BYTES = 256 * 2**20
 
 @dataclass
 class Contents:
-    """`measured` is in the order flown, and `missed` gives the cause for each waypoint.
+    """The state that a journal's records add up to.
 
-    `search` names the search's folder. `pad` is where the vehicle last took off, at its height
-    above the sea. The first release did not record these, `rehearsal`, `at_s` or `listened_s`
-    (which is then NaN).
+    `measured` is in the order flown, and `missed` gives the cause for each waypoint. `search` names
+    the search's folder. `pad` is where the vehicle last took off, at its height above the sea.
+    Release 0.1 did not record those two, `rehearsal`, `at_s` or `listened_s` (which is then NaN).
     """
 
     plans: list[str] = field(default_factory=list)
@@ -46,7 +46,7 @@ class Contents:
     lines: int = 0  # that were read
     search: str = ""
     rehearsal: bool | None = None
-    at_s: float | None = None  # the stamp of the last hover, or of the operator's word to go on
+    at_s: float | None = None  # the stamp of the last hover, or of the last change_plan
     pad: Stop | None = None
     listened_s: dict[Stop, float] = field(default_factory=dict)
     settled: int = 0  # no hover will claim a row before this one
@@ -89,7 +89,7 @@ class Contents:
 
 
 def read_journal(path: Path, *, keep_rows: bool = True) -> Contents:
-    """Rows of a hover that was not finished are there as rows from transit."""
+    """Read a journal. The rows of an unfinished hover count as rows from transit."""
     contents = Contents()
     for line, where in _lines(path, contents):
         _apply(line, contents, lambda record: contents.apply(record, keep_rows=keep_rows), where)
@@ -97,7 +97,7 @@ def read_journal(path: Path, *, keep_rows: bool = True) -> Contents:
 
 
 def _lines(path: Path, contents: Contents) -> Iterator[tuple[bytes, str]]:
-    """The whole lines that `contents` does not yet have, each with its place for a message."""
+    """Yield each whole line that `contents` lacks, with its location for error messages."""
     try:
         with path.open("rb") as file:
             if not contents.whole_bytes:
@@ -142,7 +142,7 @@ def _apply(
 
 
 class JournalTail:
-    """Follows a journal that grows, and gives each row once its waypoint is settled."""
+    """Reads a growing journal, and yields each row once it is known which hover it is of."""
 
     def __init__(self, path: Path) -> None:
         self.path, self.contents = path, Contents()
@@ -166,7 +166,7 @@ class JournalTail:
 
 
 class Journal:
-    """Appends to one file, which no other executor may have open.
+    """Appends records to a journal file, which it locks against other executors.
 
     Records wait in memory until `flush` succeeds, and only then count in `contents`.
     """
@@ -200,21 +200,24 @@ class Journal:
         self._add(search=name, rehearsal=rehearsal)
 
     def add_go_ahead(self, at_s: float | None, dwell_s: float) -> None:
-        """What is here counts from now on, and hovers with no dwell on record had this one."""
+        """Record the operator's confirmation that this journal counts towards the search.
+
+        Hovers with no dwell on record are taken to have had `dwell_s`.
+        """
         self._add(assumed_dwell_s=dwell_s, **({} if at_s is None else {"at_s": at_s}))
 
     def add_ground(self, amsl_m: float, place: Stop | None = None) -> None:
         self._add(ground_amsl_m=amsl_m, **({"pad": (place.lat, place.lon)} if place else {}))
 
     def settle(self, before: int | None) -> None:
-        """No hover will claim a row before this number; with None, any row so far."""
+        """Record that no hover will claim rows numbered below `before`; with None, any so far."""
         number = self._row_count if before is None else before
         if number > self._settled:
             self._settled = number
             self._add(settled=number)
 
     def add_rows(self, rows: Sequence[Measurement]) -> range:
-        """Rows count as from transit until a hover claims them by these numbers."""
+        """Append rows and return their numbers. They are transit rows until a hover claims them."""
         first = self._row_count
         if rows:
             self._add(rows=[_cells(row) for row in rows])
@@ -227,7 +230,10 @@ class Journal:
         silence: Measurement | None,
         stamps_s: tuple[float, float] | None = None,
     ) -> None:
-        """One line, so that a hover is never on disk without its rows, nor they without it."""
+        """Record a finished hover, with the numbers of the rows it heard or its row of silence.
+
+        It is one line, so that a crash cannot part a hover from its rows.
+        """
         rows = [_cells(silence)] if silence else []
         numbers = [self._row_count] if silence else list(heard)
         times = {}
@@ -239,7 +245,7 @@ class Journal:
         self._add(missed=dataclasses.astuple(stop), cause=cause)
 
     def flush(self) -> None:
-        """After a failure, the next call writes the same bytes to the same place."""
+        """Write and sync the waiting records. After a failure it is safe to call again."""
         if not self._unwritten:
             return
         end = self.contents.whole_bytes
@@ -279,7 +285,7 @@ def _cells(row: Measurement) -> tuple[Any, ...]:
 
 
 def _sync_folder(folder: Path) -> None:
-    """A new file survives a power cut only once its name does."""
+    """Sync a folder, without which a new file in it may not survive a power cut."""
     descriptor = os.open(folder, os.O_RDONLY)
     try:
         os.fsync(descriptor)

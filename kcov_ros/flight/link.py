@@ -1,4 +1,4 @@
-"""What the mission knows of PX4, and may ask of it, over either link.
+"""The interface to PX4 that both links share: telemetry in, commands and setpoints out.
 
 Times are those of arrival on the executor's own clock, so PX4's clock cannot make them stale.
 """
@@ -42,7 +42,7 @@ MODES = {
 
 
 class Command(Enum):
-    """All that is ever asked of PX4. A mode's command has the mode's name as its value."""
+    """A command to PX4. A mode's command has the mode's name as its value."""
 
     ARM = "arm"
     DISARM = "disarm"
@@ -57,7 +57,7 @@ class Command(Enum):
 
     @property
     def parameters(self) -> tuple[float, float, float]:
-        """The first three. A disarm never carries the number that would force it."""
+        """The command's first three parameters. A disarm is never a forced one."""
         if mode := MODES.get(self.value):
             return 1.0, float(mode.main), float(mode.sub)
         return float(self is Command.ARM), 0.0, 0.0
@@ -103,7 +103,7 @@ class Answer:
 
 @dataclass(frozen=True)
 class Telemetry:
-    """The latest of each report.
+    """The latest of each kind of report from PX4.
 
     `heard_s` is the time of the last position, valid or not. `sent_s` is its time on PX4's clock,
     which serves only to pace a simulation. `simulated` is true once the firmware has shown that
@@ -126,13 +126,16 @@ class Telemetry:
 
     @property
     def on_ground(self) -> bool:
-        """Some firmware reports no land detector; then only a disarmed vehicle counts."""
+        """Whether the vehicle is disarmed or has landed. Some firmware reports no landing."""
         return self.status is not None and (not self.status.armed or bool(self.landed))
 
 
 @dataclass(frozen=True)
 class Setpoint:
-    """Geodetic, so that it outlives a change of PX4's origin. The rates are feed-forward."""
+    """An offboard position setpoint, with feed-forward velocity and acceleration.
+
+    It is geodetic, so that it stays valid when PX4's local origin moves.
+    """
 
     lat: float
     lon: float
@@ -161,21 +164,24 @@ class Origin(NamedTuple):
 
 
 class Link(Protocol):
-    """Only `parameters` blocks. No order is ever repeated: the stream ends when the calls do."""
+    """A connection to PX4. Only `parameters` blocks.
+
+    A link never repeats a setpoint or a command, so the stream ends when the calls do.
+    """
 
     telemetry: Telemetry
 
     def connect(self) -> None:
-        """Called now and then, to attach to a vehicle once it is heard."""
+        """Attach to a vehicle once it is heard. Call this periodically."""
 
     def stream(self, setpoint: Setpoint) -> None: ...
 
     def command(self, command: Command) -> None: ...
 
     def parameters(self, names: Iterable[str]) -> dict[str, float] | None:
-        """Those of PX4's parameters that it answers for, or None if this link cannot read any."""
+        """The values of those parameters that PX4 reports, or None if this link reads none."""
 
     def explain_silence(self) -> str:
-        """What is not being heard, and what to check."""
+        """A message that says which telemetry is missing, and what to check."""
 
     def close(self) -> None: ...

@@ -1,4 +1,4 @@
-"""Where the vehicle is, in heights above the ground from which it took off."""
+"""Tracks the vehicle's position, with its height above the ground that it took off from."""
 
 from kcov_ros.flight.link import Fix, Telemetry
 from kcov_ros.flight.projection import Vector, above, across_m, added, project
@@ -9,7 +9,10 @@ _DRIFT_M = 3.0  # of a position, between the checks and the take-off
 
 
 class Locator:
-    """Follows the ground's height while the vehicle is disarmed, and across estimator resets."""
+    """Keeps the vehicle's position, and the ground's height as last seen while disarmed.
+
+    The ground's height is corrected after each estimator reset.
+    """
 
     def __init__(self) -> None:
         self.ground_amsl_m: float | None = None
@@ -18,12 +21,12 @@ class Locator:
         self._fix: Fix | None = None
 
     def recall(self, pad: Stop, stored: Stop | None, within_m: float) -> None:
-        """Take the pad's stored height, if the vehicle was not seen to take off from the pad."""
+        """Use the journal's height of the pad, if the take-off from it was not seen."""
         if stored and not is_at(self.ground_at, pad, within_m) and is_at(stored, pad, within_m):
             self.ground_amsl_m, self.ground_at = stored.alt_m, above(stored, 0.0)
 
     def update(self, telemetry: Telemetry) -> Vector | None:
-        """How far the estimate jumped over the ground, if it was reset since the last call."""
+        """Take in the latest fix. Returns the horizontal jump if the estimator was reset."""
         fix, status, before = telemetry.fix, telemetry.status, self._fix
         if fix is None:
             return None

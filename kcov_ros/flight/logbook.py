@@ -26,7 +26,7 @@ _PUMP_S = 0.025
 
 @dataclass(frozen=True)
 class _Choice:
-    """Where a plan would be recorded. With `set_aside`, the file at `path` makes way first."""
+    """The search and journal for a plan. With `set_aside`, the old journal is renamed first."""
 
     search: Search
     path: Path
@@ -35,8 +35,9 @@ class _Choice:
 
 
 class Logbook:
-    """Keeps searches in `folder`. The journal is the file `fixed`, or else one in the search.
+    """Chooses the search and the journal for each plan, and runs the thread that writes.
 
+    Searches are kept in `folder`. The journal is the file `fixed`, or else one in the search.
     `stamp_s` is the clock that stamps the measurements.
     """
 
@@ -71,10 +72,10 @@ class Logbook:
         carry_on: bool = False,
         rehearsal: bool = False,
     ) -> Course:
-        """Take a plan into its search, and return its course with the search's zones and ground.
+        """Add a plan to its search, and return its course with the search's zones and terrain.
 
-        `carry_on` is the operator's word that the journal counts, and that the plan's zones are
-        all there are.
+        `carry_on` is the operator's confirmation that the journal counts, and that the plan's zones
+        are all there are.
         """
         with self._lock, self.store.locked():
             if self._thread.ident and not self._thread.is_alive():
@@ -98,7 +99,7 @@ class Logbook:
         return course
 
     def examine(self, course: Course, rehearsal: bool) -> tuple[Course, Progress]:
-        """What `open` would give, or its refusal. Nothing is changed."""
+        """A dry run of `open`: the course and the progress so far, or the same refusal."""
         with self._lock:
             choice = self._choose(course, False, False, rehearsal)
             return _bound(course, choice.search, False), Progress.of(choice.contents)
@@ -122,7 +123,7 @@ class Logbook:
             return plan
 
     def join(self, theirs: Search, secret: bytes) -> bool:
-        """Make the open search one with another computer's. True if that changed the salt."""
+        """Merge the open search with another computer's. True if that changed the salt."""
         with self._lock, self.store.locked():
             if self.search is None:
                 return False
@@ -170,7 +171,7 @@ class Logbook:
         return _Choice(search, path, Contents() if restart else contents, restart)
 
     def _at_site(self, searches: list[Search], box: SiteBox, carry_on: bool) -> Search | None:
-        """The latest search there. The operator can carry the open one on anywhere."""
+        """The latest search at this site. With `carry_on`, the open one, even at another site."""
         near = [search for search in searches if search.site_box.is_near(box)]
         if carry_on and self.search:
             for search in near or searches:
@@ -186,7 +187,7 @@ class Logbook:
             is_current = not search.is_stale or continuity.bears_on(contents, course)
             if contents.search == search.folder.name and is_current:
                 return path, contents
-        # The first release kept a journal for each route, in no search.
+        # Release 0.1 kept a journal for each route, outside any search.
         path = (self.store.folder / f"{course.plan.route_id}-{course.vehicle}.jsonl").resolve()
         contents = self._contents(path)
         return (None, Contents()) if contents.is_empty or contents.search else (path, contents)
@@ -232,14 +233,20 @@ class Logbook:
 def _is_over(
     search: Search, course: Course, contents: Contents, restart: bool, carry_on: bool
 ) -> bool:
-    """One of several vehicles that starts again stays in the search, with the others."""
+    """Whether this plan must begin a new search.
+
+    One of several vehicles that restarts stays in the search, with the others.
+    """
     if restart:
         return search.is_stale or course.settings.vehicles == 1
     return search.is_stale and not (carry_on and contents.search)
 
 
 def _bound(course: Course, search: Search, carry_on: bool) -> Course:
-    """A plan from before a zone was drawn must not fly as if there were none."""
+    """The course, with the search's terrain and the no-fly zones that the plan lacks.
+
+    A plan from before a zone was drawn must not fly as if there were none.
+    """
     if not carry_on and (lacking := not_covered(search.zones, course.zones)):
         try:
             course = Course(course.plan, course.vehicle, course.ceiling_m, lacking)
@@ -252,7 +259,7 @@ def _bound(course: Course, search: Search, carry_on: bool) -> Course:
 
 
 def _introduce(journal: Journal, search: Search, course: Course) -> None:
-    """Record whose journal it is, where that is news."""
+    """Record the search and the plan in the journal, unless it has them already."""
     contents = journal.contents
     if (contents.search, contents.rehearsal) != (search.folder.name, search.rehearsal):
         journal.add_search(search.folder.name, search.rehearsal)
@@ -260,4 +267,4 @@ def _introduce(journal: Journal, search: Search, course: Course) -> None:
         journal.add_plan(course.plan_id, course.vehicle)
     is_its_pad = contents.plans[-1:] == [course.plan.route_id]
     if contents.pad is None and contents.ground_amsl_m is not None and is_its_pad:
-        journal.add_ground(contents.ground_amsl_m, course.pad)  # the first release kept no place
+        journal.add_ground(contents.ground_amsl_m, course.pad)  # release 0.1 kept no place

@@ -47,7 +47,7 @@ class Loop:
         self._battery_used_s: float | None = None
 
     def start(self, clock_moved: threading.Event | None = None) -> None:
-        """With `clock_moved` the clock is simulated, and each of its ticks is one step."""
+        """Start the thread. With `clock_moved`, it steps once for each simulated tick."""
         self._clock_moved = clock_moved
         self._thread = threading.Thread(target=self._run, name="setpoints", daemon=True)
         self._thread.start()
@@ -58,7 +58,7 @@ class Loop:
             thread.join(timeout=_HUNG_S)
 
     def watch(self) -> None:
-        """Call this ten times a second from another thread.
+        """Check that the setpoint thread is alive. Call at 10 Hz from another thread.
 
         A hung thread is disowned, so that it can never send again, and a new one reports on
         what PX4's failsafe does.
@@ -117,12 +117,12 @@ class Loop:
         )
 
     def _is_from_pad(self, mission: Mission) -> bool:
-        """Heights above any other ground would misplace rows, and pass for the pad's."""
+        """Whether heights count from the plan's pad. Rows with any other would be misplaced."""
         pad, within_m = mission.course.pad, self._settings.start_tolerance_m
         return mission.has_set_out or is_at(self.locator.ground_at, pad, within_m)
 
     def _count_battery(self, now_s: float, telemetry: Telemetry, mission: Mission | None) -> None:
-        """Only a start from the ground is the operator's word that the battery is full."""
+        """Add up the time armed. It restarts only when a mission arms from the ground."""
         used_s = self._battery_used_s
         if telemetry.armed:
             if used_s is not None:
@@ -154,7 +154,7 @@ class Loop:
         return True
 
     def _await_telemetry(self) -> None:
-        """In a fast simulation, reports that queue for milliseconds are seconds old."""
+        """Wait for telemetry to catch up with a fast simulation, in which it ages quickly."""
         if self._link.telemetry.sent_s == self._given_up_on_s:
             return
         deadline_s = time.monotonic() + _TELEMETRY_WAIT_S
@@ -165,7 +165,10 @@ class Loop:
             time.sleep(0.002)
 
     def _telemetry_is_late(self) -> bool:
-        """A few lost packets are no reason to wait, since the simulator waits for us in turn."""
+        """Whether telemetry lags the simulated clock by more than a few lost packets would.
+
+        Waiting for those would be futile, since the simulator waits for us in turn.
+        """
         delay_s = self._now_s() - self._link.telemetry.sent_s  # includes the clocks' offset
         self._least_delay_s = min(self._least_delay_s, delay_s)
         return delay_s - self._least_delay_s > _TELEMETRY_LAG_S

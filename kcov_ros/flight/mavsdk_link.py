@@ -52,7 +52,7 @@ _MODE_NAMES = {mode.main << 16 | mode.sub << 24: name for name, mode in MODES.it
 
 
 class MavsdkLink:
-    """Reports arrive on MAVSDK's thread, which alone writes `telemetry`."""
+    """The `Link` over MAVLink. Only MAVSDK's own thread writes `telemetry`."""
 
     def __init__(self, url: str, system_id: int, now_s: Callable[[], float]) -> None:
         self.telemetry = Telemetry()
@@ -120,7 +120,7 @@ class MavsdkLink:
             self._sdk.destroy()
 
     def _parameter(self, name: str) -> float | None:
-        """PX4 1.14 does not answer for a name that it lacks, so that takes a time-out."""
+        """One parameter's value, or None. PX4 1.14 lets an unknown name time out."""
         with self._reading:
             if self._closed or self._direct is None:
                 return None
@@ -191,7 +191,7 @@ class MavsdkLink:
         self._origin, self._origin_is_current = origin, True
 
     def _on_odometry(self, now_s: float, fields: _Fields) -> None:
-        """It alone carries the position and the reset counter together."""
+        """Update the fix from ODOMETRY, the only message with both position and reset counter."""
         if self._counter is not None and fields["reset_counter"] != self._counter:
             self._resets += 1
             self._origin_is_current = self._frame_is_known = False

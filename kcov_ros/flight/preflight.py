@@ -27,7 +27,7 @@ class Clearance:
 
 
 class Preflight:
-    """Waits a bounded time for what may come right, then checks the route against the battery."""
+    """Runs the checks until they pass or time out, then checks the route against the battery."""
 
     def __init__(self, course: Course, settings: ExecutorSettings, defer: Defer) -> None:
         self.waits_for = ""
@@ -36,7 +36,7 @@ class Preflight:
         self._routing: Future[Route] | None = None
 
     def step(self, now: Situation, step_s: float, hovers: list[Stop]) -> Clearance | None:
-        """None while undecided. A refusal is a CannotBeMetError."""
+        """The clearance to fly, or None while undecided. A refusal raises CannotBeMetError."""
         course, settings, here = self._course, self._settings, now.here
         self.waits_for = next(filter(None, faults(now, course, settings).values()), "")
         if self.waits_for or here is None:
@@ -57,7 +57,7 @@ class Preflight:
 def faults(
     now: Situation, course: Course | None, settings: ExecutorSettings
 ) -> dict[str, str | None]:
-    """Each check that needs no route, by name. None where another fault keeps it from running."""
+    """The fault found by each check that needs no route: "" if it passed, None if skipped."""
     link = _link(now)
     position = None if link else _position(now)
     return {
@@ -71,7 +71,7 @@ def faults(
 
 
 def cleared(now: Situation, course: Course, settings: ExecutorSettings, route: Route) -> Clearance:
-    """Raises CannotBeMetError if the battery would not keep its reserve on `route`."""
+    """The clearance for `route`. Raises CannotBeMetError if it would use the battery reserve."""
     charge, reserve = now.telemetry.charge, course.settings.reserve_fraction
     full_s = full_battery_s(settings.battery_s, course.settings.endurance_s, charge)
     used_s = (now.battery_used_s or 0.0) if now.telemetry.armed and not charge else 0.0

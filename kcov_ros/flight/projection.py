@@ -1,4 +1,4 @@
-"""PX4's map projection, and the short distances of flight control.
+"""PX4's map projection, and vector helpers for the short distances of flight control.
 
 It is azimuthal equidistant on a sphere, and differs from a WGS84 frame by metres per kilometre.
 """
@@ -28,7 +28,7 @@ def project(origin_lat: float, origin_lon: float, lat: float, lon: float) -> tup
 def unproject(
     origin_lat: float, origin_lon: float, north_m: float, east_m: float
 ) -> tuple[float, float]:
-    """Latitude and longitude."""
+    """The latitude and longitude at an offset from the origin."""
     distance_m = math.hypot(north_m, east_m)
     if not distance_m:
         return origin_lat, origin_lon

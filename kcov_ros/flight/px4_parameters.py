@@ -29,7 +29,7 @@ NAMES = (*_RETURNS, "COM_OF_LOSS_T", "COM_RC_OVERRIDE", "COM_RC_IN_MODE", "RTL_R
 
 
 def unsafe(values: Mapping[str, float], plan: Plan) -> list[str]:
-    """One sentence for each fault, which starts with the parameter's name and says what to set.
+    """A sentence for each unsafe parameter, which names it and says what to set.
 
     A name that is missing from `values` is reported too, since nothing is known of it.
     """

@@ -1,4 +1,4 @@
-"""Gives each sample its place, and takes rows and finished hovers to the journal.
+"""Gives each sample a position, and writes rows and finished hovers to the journal.
 
 The setpoint thread only appends to a queue here. All that is slow happens in `pump`.
 """
@@ -28,7 +28,10 @@ _BATCHES_PER_PUMP = 50
 
 @dataclass(frozen=True)
 class Note:
-    """One step of the mission. `place` is where it was at `place_s`, if armed and in a mission."""
+    """What one step of the mission tells the recorder.
+
+    `place` is where the vehicle was at `place_s`, if it was armed and in a mission.
+    """
 
     time_s: float
     place_s: float = 0.0
@@ -40,9 +43,10 @@ class Note:
 
 
 class Recorder:
-    """A hover counts once the receiver was heard before, throughout and after its dwell.
+    """Turns samples into measurements, and decides which hovers count as measured.
 
-    So a dead receiver is never taken for silence.
+    A hover counts once the receiver was heard before, throughout and after its dwell, so a dead
+    receiver is never taken for silence.
     """
 
     def __init__(
@@ -173,7 +177,7 @@ class Recorder:
         self._held = [held for held in self._held if held[0] >= before_s]
 
     def _place_at(self, time_s: float) -> Stop | None:
-        """None where the track has a gap, as before arming or without a link."""
+        """The position interpolated on the track, or None in a gap, as before arming."""
         times_s, after = self._track_s, bisect.bisect(self._track_s, time_s)
         if 0 < after < len(times_s) and times_s[after] - times_s[after - 1] < 2 * _TRACK_GAP_S:
             share = (time_s - times_s[after - 1]) / (times_s[after] - times_s[after - 1])

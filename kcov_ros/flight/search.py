@@ -55,7 +55,7 @@ class SiteBox(NamedTuple):
 
 
 class JournalEntry(NamedTuple):
-    """`id` is new whenever the file begins anew. `path` is relative to the search's folder."""
+    """Where a vehicle's journal is, relative to the search's folder. A new file gets a new `id`."""
 
     id: str
     path: str
@@ -63,9 +63,10 @@ class JournalEntry(NamedTuple):
 
 @dataclass(frozen=True)
 class Search:
-    """`id` is shared with the other vehicles, and changes if this one joins their search.
+    """The record of one search: its site, no-fly zones, plans and journals.
 
-    `opened_s` is the Unix time at which a plan was last taken into it. `journals` are by vehicle.
+    `id` is shared with the other vehicles, and changes if this one joins their search. `opened_s`
+    is the Unix time at which a plan was last added. `journals` are by vehicle.
     """
 
     folder: Path
@@ -152,13 +153,13 @@ class Search:
 
 
 def checked_id(text: str) -> str:
-    """Ids come from other computers and become file names. Raises ValueError."""
+    """`text`, if it is safe as a file name, or a ValueError. Ids come from other computers."""
     if not re.fullmatch(r"[0-9a-zA-Z][0-9a-zA-Z-]{0,63}", text):
         raise ValueError(f"{text!r} is no id")
     return text
 
 
 def searches_in(folder: Path) -> list[Search]:
-    """Those in its subfolders, the last one opened first."""
+    """The searches in the subfolders of `folder`, the last one opened first."""
     found = [Search.read(path.parent) for path in folder.glob(f"*/{RECORD_NAME}")]
     return sorted(found, key=lambda search: -search.opened_s)

@@ -17,9 +17,10 @@ from kcov_ros.rf.measurement import Measurement
 
 
 class SearchCopy:
-    """A row comes live, or from a journal, or both ways in either order. `on_row` gets it once.
+    """A local copy of the executors' search, which passes each row to `on_row` exactly once.
 
-    `on_reset` says that all given so far is of another search, or of a journal set aside.
+    A row may come live, from a journal, or both ways in either order. `on_reset` says that all
+    passed on so far is void: it is of another search, or of a journal set aside.
     """
 
     def __init__(
@@ -37,7 +38,7 @@ class SearchCopy:
         self._unmatched: Counter[int] = Counter()  # above 0 if seen live alone, below if stored
 
     def reload(self, *, rehearsals: bool) -> None:
-        """Take up the latest search on this computer, unless it is over."""
+        """Load the latest search stored on this computer, unless it is stale."""
         stored = [*self._store.searches(), *searches_in(self.folder)]
         allowed = [each for each in stored if rehearsals or not each.rehearsal]
         latest = max(allowed, key=lambda each: each.opened_s, default=None)
@@ -59,7 +60,7 @@ class SearchCopy:
         self.deliver()
 
     def follow(self, theirs: Search) -> None:
-        """Take on an executor's search. Other vehicles' journals stay if its id is the same."""
+        """Follow an executor's search. If the id is unchanged, other vehicles' journals stay."""
         before = self.search
         search = before if before and before.id == theirs.id else None
         search = search or replace(theirs, folder=self.folder / theirs.id, plans=(), journals={})
@@ -91,7 +92,7 @@ class SearchCopy:
         write_atomically(self.search.plan_path(plan_id), data)
 
     def add_journal(self, vehicle: int, offset: int, data: bytes) -> None:
-        """Another node may be copying the same journal, and writes the same bytes."""
+        """Write journal bytes at `offset`. Another node may safely write the same bytes."""
         assert self.search is not None
         path = self.search.journal_path(vehicle)
         assert path is not None
@@ -103,7 +104,7 @@ class SearchCopy:
             raise KcovError(f"Cannot write {path}: {error.strerror}.") from None
 
     def deliver(self) -> None:
-        """Hand on what is new in the copy. Plans keep their order."""
+        """Pass new plans, in order, and new rows to the callbacks."""
         if (search := self.search) is None:
             return
         for plan_id in search.plans:
@@ -118,7 +119,7 @@ class SearchCopy:
                     self._once(row, -1)
 
     def hear(self, row: Measurement) -> None:
-        """A row from the live topic."""
+        """Take a row from the live topic."""
         self._once(row, +1)
 
     def listened_s(self, but_vehicles: Sequence[int] = ()) -> dict[Stop, float]:

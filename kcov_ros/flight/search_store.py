@@ -29,7 +29,7 @@ class SearchStore:
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
-        """Keeps other executors from changing a search meanwhile."""
+        """Hold a lock that keeps other executors from changing a search."""
         try:
             self._searches.mkdir(parents=True, exist_ok=True)
             lock = (self._searches / "lock").open("a")
@@ -60,7 +60,7 @@ class SearchStore:
         return search
 
     def join(self, search: Search, theirs: Search, secret: bytes) -> Search:
-        """Take on the id, the salt and the zones of another computer's search."""
+        """Adopt the id and the salt of another computer's search, and add its zones."""
         search = Search.read(search.folder)
         zones = search.zones + not_covered(theirs.zones, search.zones)
         search = replace(search, id=theirs.id, zones=zones)

@@ -15,10 +15,10 @@ REFUSED, FAILED = "refused", "failed"
 
 @dataclass(frozen=True)
 class Progress:
-    """What is safely on disk. `problem` says why nothing more can be written.
+    """The hovers that are safely on disk. `problem` says why nothing more can be written.
 
-    `decided_s` is the end of the last dwell that was either recorded or found unusable. `pad`
-    is where the vehicle last took off, at its height above the sea.
+    `decided_s` is the end of the last dwell that was either recorded or found unusable. `pad` is
+    where the vehicle last took off, at its height above the sea.
     """
 
     measured: frozenset[Stop] = frozenset()
@@ -38,10 +38,11 @@ class Progress:
 
 @dataclass(frozen=True)
 class Situation:
-    """`jump_m` is set in the one step in which an estimator reset is first seen.
+    """The inputs of one step of the mission.
 
-    `ground_at` is the place whose height `ground_amsl_m` is. `battery_used_s` is the time armed
-    on this battery, if the executor has seen all of it.
+    `jump_m` is set in the one step in which an estimator reset is first seen. `ground_at` is the
+    place whose height `ground_amsl_m` is. `battery_used_s` is the time armed on this battery, if
+    the executor has seen all of it.
     """
 
     now_s: float
@@ -69,7 +70,7 @@ class Orders:
 
 @dataclass(frozen=True)
 class Ending:
-    """`code` is 0 for a sortie flown to its end, or else that of an error in kcov_ros.errors."""
+    """How a mission ended. `code` is 0 for a whole sortie, or else an error's code."""
 
     outcome: str
     code: int

@@ -37,7 +37,7 @@ class BagWriter:
         self._connections: dict[str, Connection] = {}
 
     def add_topic(self, topic: str, type_name: str, latched: bool) -> None:
-        """A player latches the topic again, so that a viewer started late still gets the plan."""
+        """Declare a topic. A `latched` one is latched on playback too, for late viewers."""
         offered = Qos(
             history=QosHistory.KEEP_LAST,
             depth=1 if latched else 100,

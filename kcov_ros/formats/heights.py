@@ -145,7 +145,7 @@ def _in_tags(where: str, tags: Iterable[tuple[str, str | None]]) -> Iterator[_St
 
 
 def _in_title(where: str, title: str | None) -> Iterator[_Statement]:
-    """Such as "Elevation (feet)". In "DEM 10 m", the unit is that of the pixels."""
+    """Yield the unit in a title such as "Elevation (feet)", but not in "DEM 10 m"."""
     for name in re.findall(
         r"(?i)(?:[(\[]|\bin |^(?:elev(?:ation)?|height)[ _])([a-z. ]+)", title or ""
     ):

@@ -25,7 +25,7 @@ def refuse_past(count: int, limit: int, what: str, source: object) -> None:
 
 
 def refuse_matches_past(pattern: str, text: str, limit: int, what: str, source: object) -> None:
-    """Counts in the text, so that a file is refused before its parsed form fills the memory."""
+    """Refuse a text with over `limit` matches of `pattern`, before parsing fills the memory."""
     matches = itertools.islice(re.finditer(pattern, text), limit + 1)
     refuse_past(sum(1 for _ in matches), limit, what, source)
 

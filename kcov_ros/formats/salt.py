@@ -20,7 +20,7 @@ def search_folder(setting: str) -> Path:
 
 
 def read_salt(path: Path) -> bytes:
-    """The key for the hashes. A missing file is made."""
+    """The key for hashing addresses, from the salt file, which is made if missing."""
     return hashlib.sha256(read_secret(path)).digest()
 
 

@@ -31,7 +31,7 @@ _WGS84 = pyproj.Geod(ellps="WGS84")
 
 @dataclass(frozen=True)
 class Contents:
-    """What one file gave. `regions` has the keys target, area and no_fly."""
+    """The regions and start in one area file. `regions` has the keys target, area, no_fly."""
 
     kind: str
     regions: dict[str, tuple[Region, ...]]

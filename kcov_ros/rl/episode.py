@@ -39,7 +39,7 @@ class Slots(NamedTuple):
 
 
 class Episode:
-    """Candidates are selected one at a time, until the agent stops."""
+    """One episode on an instance: the agent selects candidates one at a time, then stops."""
 
     def __init__(self, instance: Instance, slots: Slots) -> None:
         self._instance, self._slots = instance, slots

@@ -27,7 +27,7 @@ Layer = tuple[NDArray[np.float32], NDArray[np.float32]]
 
 @dataclass(frozen=True, eq=False)
 class Policy:
-    """Each layer is a weight matrix and a bias, with tanh between layers."""
+    """The actor network: a weight matrix and a bias for each layer, with tanh between."""
 
     slots: Slots
     layers: tuple[Layer, ...]
@@ -40,7 +40,7 @@ class Policy:
         return weight @ state + bias
 
     def play(self, instance: Instance, rng: np.random.Generator, monitor: Monitor) -> Indices:
-        """One episode with sampled actions. What it selects may fall short."""
+        """The candidates selected in one episode with sampled actions. They may not be a cover."""
         if not self.slots.hold(instance):
             raise CannotBeMetError(
                 f"The policy has room for {self.slots.candidates} candidates and "

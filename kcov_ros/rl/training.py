@@ -35,7 +35,7 @@ class _OutOfTimeError(Exception):
 
 
 class _Environment(gymnasium.Env):
-    """Each episode is on one of the instances, drawn at random."""
+    """A Gymnasium environment in which each episode is on a random one of the instances."""
 
     def __init__(self, instances: Sequence[Instance], slots: Slots) -> None:
         self.observation_space = gymnasium.spaces.Box(0, np.inf, (slots.features,), np.float32)

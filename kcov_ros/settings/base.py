@@ -1,4 +1,4 @@
-"""The mechanism: typed fields with a range, a flag and a line of help."""
+"""How settings are declared: typed fields with a range, a flag and a line of help."""
 
 import dataclasses
 import difflib
@@ -123,7 +123,7 @@ class Settings:
 
     @staticmethod
     def refuse_unknown(names: Iterable[str], known: Collection[str]) -> None:
-        """An unknown name is often a typo, which must not leave the default in force unseen."""
+        """Refuse unknown names, so that a typo cannot silently leave a default in force."""
         for name in names:
             if name not in known:
                 near = difflib.get_close_matches(str(name), known, n=1, cutoff=0.5)

@@ -1,4 +1,4 @@
-"""What the estimator may assume. The defaults assume little."""
+"""Settings of the estimator: its priors and limits. The defaults assume little."""
 
 from dataclasses import dataclass
 

@@ -55,7 +55,7 @@ class PaperSettings(Settings):
 
 @dataclass(frozen=True, kw_only=True)
 class TrainSettings(Settings):
-    """Of `kcov train` alone. The lattice is that of --include, by default the paper's campus's."""
+    """Settings of `kcov train`. The lattice is for --include, by default the paper's."""
 
     steps: int = setting(200_000, "Training steps.", flag="--steps", within=(1, 1_000_000_000))
     seed: int = setting(0, "Seed of every random choice.", flag="--seed", within=(0, 2**31 - 1))

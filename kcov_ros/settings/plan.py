@@ -1,4 +1,4 @@
-"""What a plan must achieve, and with what."""
+"""Settings of a plan: what it must achieve, and with which vehicles."""
 
 import math
 from collections.abc import Mapping
@@ -17,7 +17,7 @@ PICKED_BY_SIGNAL = ("range_m", "listen_s", "max_hdop")
 
 @dataclass(frozen=True, kw_only=True)
 class PlanSettings(CeilingSettings, SignalSettings, Motion, SolverSettings):
-    """Those of PICKED_BY_SIGNAL that are not given follow from `signal`."""
+    """Settings of a plan. `signal` sets those in PICKED_BY_SIGNAL that are not given."""
 
     range_m: float = setting(
         150.0, "Slant range at which a phone is heard.", flag="--range", within=(1, 20_000)
@@ -165,10 +165,10 @@ class PlanSettings(CeilingSettings, SignalSettings, Motion, SolverSettings):
 
 
 def layered(parameters: Mapping[str, Any], *later: Mapping[str, Any]) -> dict[str, Any]:
-    """A node's parameters, overridden by an earlier plan's settings and by a goal's.
+    """Merge a node's parameters with later layers, such as a plan's and a goal's settings.
 
-    A node has a value for every parameter, so one at its default counts as not given. What one
-    signal picked is not handed on to another.
+    A node has a value for every parameter, so one at its default counts as not given. When a layer
+    changes `signal`, the values that the old signal picked are dropped.
     """
     values = _unpicked(parameters, "beacon")
     for layer in later:

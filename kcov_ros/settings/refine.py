@@ -1,4 +1,4 @@
-"""The closer look after a sweep."""
+"""Settings of the closer look that follows a sweep."""
 
 from dataclasses import dataclass
 

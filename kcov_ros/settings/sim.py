@@ -28,7 +28,7 @@ FAULTS = (
 
 @dataclass(frozen=True, kw_only=True)
 class PhonesSettings(RadioSettings, ListeningSettings):
-    """Simulated phones, and the receiver that names them."""
+    """Settings of the simulated phones, and of the receiver that hears them."""
 
 
 @dataclass(frozen=True, kw_only=True)
