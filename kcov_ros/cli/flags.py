@@ -1,19 +1,64 @@
 """Flags from settings, and settings from flags."""
 
 import argparse
+import functools
 from pathlib import Path
 from typing import Any
 
 from kcov_ros.settings.base import Settings, Spec, parse_assignments
 
+# The headings of --help, each with its flags. Any other flag goes under the last.
+_HEADINGS = {
+    "what a search needs first": (
+        "-o --plot --start --no-fly --area --signal --altitude --range --endurance --vehicles "
+        "--terrain --time-limit"
+    ),
+    "the simulation": (
+        "--speedup --fault --px4 --link --phones --bystanders --team --phone-seed --ranging"
+    ),
+    "coverage and listening": (
+        "--k --listen --dwell --max-hdop --margin --spacing --coverage --allow-partial "
+        "--max-waypoints"
+    ),
+    "flying": (
+        "--speed --reserve --clearance --ground-clearance --separation --shorten --terrain-unit"
+    ),
+    "carrying on from earlier flights": "--measured --from",
+    "reading files": (
+        "--select --select-area --select-no-fly --where --priority-from --buffer "
+        "--obstacle-radius --crs --axis-order --encoding"
+    ),
+    "solvers and quantum back ends": (
+        "--solver --seed --penalty --policy --backend --exposure --fallback --max-jobs "
+        "--max-shots --pick-up"
+    ),
+    "other settings": "",
+}
+
+
+@functools.cache
+def _sections(parser: argparse.ArgumentParser) -> dict[str, Any]:
+    return {heading: parser.add_argument_group(heading) for heading in _HEADINGS}
+
+
+def add_option(parser: argparse.ArgumentParser, *flags: str, **how: Any) -> None:
+    """Add an option under its heading in --help."""
+    headings = (heading for heading, listed in _HEADINGS.items() if flags[0] in listed.split())
+    _sections(parser)[next(headings, "other settings")].add_argument(*flags, **how)
+
 
 def add_flags(parser: argparse.ArgumentParser, *groups: type[Settings]) -> None:
     """Offer the groups' flags, with --config and --set for every setting. Call it once."""
-    section = parser.add_argument_group("settings")
     specs = [spec for group in groups for own in group.sections().values() for spec in own]
+    # A command with no site has few settings, and one heading does for them.
+    has_site = parser.get_default("has_site")
+    section = (
+        _sections(parser)["other settings"] if has_site else parser.add_argument_group("settings")
+    )
+    add = functools.partial(add_option, parser) if has_site else section.add_argument
     for spec in {spec.name: spec for spec in specs}.values():
         if spec.flag:
-            section.add_argument(spec.flag, **_argument(spec))
+            add(spec.flag, **_argument(spec))
     section.add_argument("--config", type=Path, metavar="YAML", help="read settings from a file")
     section.add_argument(
         "--set",

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from kcov_ros.cli.flags import add_flags, given_settings
+from kcov_ros.cli.flags import add_flags, add_option, given_settings
 from kcov_ros.cli.output import Output, ProgressPrinter, warn
 from kcov_ros.errors import BadInputError
 from kcov_ros.formats.atomic import refuse_overwriting
@@ -30,12 +30,21 @@ _OVERHEAD_S = 0.4  # the limit is for the whole command, with Python's start and
 def add_site_arguments(parser: argparse.ArgumentParser, needs_targets: bool = True) -> None:
     how: dict[str, Any] = {} if needs_targets else {"nargs": "?"}
     parser.add_argument("targets", type=Path, metavar="TARGETS", help="where people may be", **how)
-    parser.add_argument(
-        "--area", type=Path, metavar="FILE", help="where to fly; default: all round the targets"
+    parser.set_defaults(has_site=True)
+    parser.usage = f"%(prog)s {'TARGETS' if needs_targets else '[TARGETS]'} [options]"
+    add_option(
+        parser,
+        "--area",
+        type=Path,
+        metavar="FILE",
+        help="where to fly; default: all round the targets",
     )
-    parser.add_argument("--no-fly", type=Path, metavar="FILE", help="where not to fly")
-    parser.add_argument(
-        "--start", metavar="LAT,LON", help="the launch point; default: open ground by the targets"
+    add_option(parser, "--no-fly", type=Path, metavar="FILE", help="where not to fly")
+    add_option(
+        parser,
+        "--start",
+        metavar="LAT,LON",
+        help="the launch point; default: open ground by the targets",
     )
 
 
@@ -49,17 +58,22 @@ def site_from_args(args: argparse.Namespace, given: Mapping[str, Any]) -> "Site"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_site_arguments(parser)
-    parser.add_argument("-o", "--output", type=Path, metavar="PLAN.geojson", help="the plan file")
-    parser.add_argument("--plot", type=Path, metavar="PNG", help="also draw the plan")
-    parser.add_argument(
+    add_option(parser, "-o", "--output", type=Path, metavar="PLAN.geojson", help="the plan file")
+    add_option(parser, "--plot", type=Path, metavar="PNG", help="also draw the plan")
+    add_option(
+        parser,
         "--measured",
         type=Path,
         action="append",
         metavar="FILE",
         help="count the hovers in these measurements or this journal; may be repeated",
     )
-    parser.add_argument(
-        "--from", dest="now", metavar="LAT,LON", help="begin in the air here, and end at the start"
+    add_option(
+        parser,
+        "--from",
+        dest="now",
+        metavar="LAT,LON",
+        help="begin in the air here, and end at the start",
     )
     add_flags(parser, PlanSettings, ReadSettings)
 

@@ -1,4 +1,6 @@
+import contextlib
 import json
+import re
 import subprocess
 import sys
 
@@ -126,3 +128,15 @@ def test_planning_needs_no_ros():
     loaded = modules_after(["plan", str(EXAMPLE), "--time-limit", "2"])
     assert "numba" in loaded
     assert not loaded & {"rclpy", "kcov_ros.msg", "mavsdk"}
+
+
+def test_the_help_leads_with_a_dozen_options_and_files_every_other(capsys):
+    with contextlib.suppress(SystemExit):
+        main(["plan", "--help"])
+    sections = {
+        text.partition(":\n")[0]: re.findall(r"^  (-[\w-]+)", text, re.MULTILINE)
+        for text in capsys.readouterr().out.split("\n\n")
+    }
+    first = sections["what a search needs first"]
+    assert len(first) == 12 and {"-o", "--start", "--no-fly", "--signal"} <= set(first)
+    assert sections["other settings"] == ["--config", "--set"]
