@@ -66,7 +66,7 @@ def run(args: argparse.Namespace) -> Output:
         warn("ppo is left out, since it needs the `rl` extra: pip install sb3-contrib")
         names.remove("ppo")
     bench = _bench(args, given_settings(args))
-    suites.write_report(_SUITES, bench)  # a folder that cannot be written shows now
+    suites.write_report(_SUITES, bench)  # fail now if the folder cannot be written
     try:
         results = suites.run_suites(names, bench, args.fresh)
     finally:

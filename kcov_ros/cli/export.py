@@ -109,7 +109,7 @@ def _texts(plan: "Plan", kind: str, out: Path, args: argparse.Namespace) -> dict
 
 
 def _warn_of_flight(plan: "Plan", sorties: tuple["Sortie", ...]) -> None:
-    """A mission is flown with none of the executor's checks, so the gravest notes are repeated."""
+    """Repeat the plan's gravest notes, since an exported mission skips the executor's checks."""
     from kcov_ros.geo.local import LocalSite
     from kcov_ros.planning.edits import EDITED
     from kcov_ros.planning.summary import beyond_a_vehicle

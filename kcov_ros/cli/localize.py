@@ -1,4 +1,4 @@
-"""`kcov localize`."""
+"""`kcov localize`: locate emitters, and rank the places to look, from measurements."""
 
 import argparse
 from collections.abc import Collection, Sequence
@@ -131,7 +131,7 @@ def run(args: argparse.Namespace) -> Output:
 
 
 def _resolve_paths(args: argparse.Namespace) -> None:
-    """Open up runs' folders, and refuse a bad output before any work is done."""
+    """Replace each run's folder by its files, and refuse a bad output before any work is done."""
     from kcov_ros.formats.emitters import check_suffix
     from kcov_ros.formats.places import check_places_suffix
     from kcov_ros.formats.plan_file import closer_look_paths

@@ -63,7 +63,10 @@ def read_rows(
 def _without(
     ignored: frozenset[bytes], rows: list[Measurement], path: Path, warn: Callable[[str], None]
 ) -> list[Measurement]:
-    """An ignored device still shows that the receiver was listening at that hover."""
+    """The rows without those from ignored addresses.
+
+    An ignored row from a hover is kept, blank, since it shows that the receiver listened there.
+    """
     theirs = {
         name
         for name in {row.emitter for row in rows}

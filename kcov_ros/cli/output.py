@@ -13,7 +13,7 @@ _REPEAT_S = 1.0
 
 @dataclass(frozen=True)
 class Output:
-    """`data` is printed with --json, and must hold no NaN. `text` is printed without."""
+    """A command's result: `data`, with no NaN in it, is printed with --json, else `text`."""
 
     data: dict[str, Any]
     text: str

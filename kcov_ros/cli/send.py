@@ -80,7 +80,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_common(parser: argparse.ArgumentParser) -> None:
-    """These may stand before or after the action."""
+    """Add the options that may stand before or after the action."""
     parser.add_argument(
         "--namespace", default=argparse.SUPPRESS, metavar="NS", help="of the node addressed"
     )

@@ -1,4 +1,4 @@
-"""A flight as lines on stderr, for `kcov sim` and `kcov send`."""
+"""Prints a flight's progress on stderr, for `kcov sim` and `kcov send`."""
 
 import contextlib
 import math

@@ -51,7 +51,7 @@ class GroundStation(Caller):
         self._publishers: dict[str, Any] = {}
 
     def linger(self) -> None:
-        """Stay until every listener has had time to find what was published."""
+        """Wait until subscribers have had time to discover and receive what was published."""
         self.wait_until(lambda: False, _DISCOVERY_S)
         for publisher in self._publishers.values():
             publisher.wait_for_all_acked(Duration(seconds=self.timeout_s))
@@ -127,7 +127,7 @@ class GroundStation(Caller):
         return heard[-1]
 
     def full_name(self, name: str) -> str:
-        """Of a topic or a service in the station's namespace."""
+        """The absolute name of a topic or a service in the station's namespace."""
         return f"{self._namespace}/{name}"
 
     def _publish(self, topic: str, message: Any, listener: str) -> None:
@@ -148,7 +148,7 @@ class GroundStation(Caller):
 
 
 def absolute_namespace(namespace: str) -> str:
-    """With a leading slash and no trailing one, so that the root is empty."""
+    """The namespace with a leading slash and no trailing one. The root is ""."""
     absolute = f"/{namespace.strip('/')}"
     try:
         validate_namespace(absolute)

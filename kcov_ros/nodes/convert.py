@@ -19,7 +19,7 @@ from kcov_ros.nodes.runtime import MAP_FRAME
 from kcov_ros.planning.plan import Plan, Sortie, Stop, checked_dwells_s
 
 _HEADLINES = ("waypoints", "lower_bound", "length_m", "duration_s", "covered_fraction", "solver")
-_MORE = "plan"  # the member of summary_json with what CoveragePlan has no field for
+_MORE = "plan"  # the key in summary_json for what CoveragePlan has no field for
 
 
 def point_to_msg(point: GeoPoint) -> msg.GeoPoint:
@@ -44,7 +44,7 @@ def stop_from_msg(stop: msg.Stop) -> Stop:
 
 
 def regions_to_msgs(regions: Iterable[Region]) -> list[msg.Region]:
-    """A region of several parts becomes one message for each."""
+    """Regions as messages, one for each polygon of each region."""
     return [
         msg.Region(
             name=region.name,
@@ -59,7 +59,7 @@ def regions_to_msgs(regions: Iterable[Region]) -> list[msg.Region]:
 def regions_from_msgs(
     messages: Sequence[msg.Region], frame: LocalFrame | None = None, role: str = "region"
 ) -> tuple[Region, ...]:
-    """`frame` is that of `map`, which only `map_rings` need."""
+    """Regions from messages. `frame` places `map` on Earth, and only `map_rings` need it."""
     regions = []
     for index, message in enumerate(messages):
         label = f"The {role} {message.name!r}" if message.name else f"The {role} at index {index}"

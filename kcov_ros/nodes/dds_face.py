@@ -29,7 +29,7 @@ _STALE_S = 1.0
 
 
 class DdsFace:
-    """Its timestamps count from boot, as PX4's do without time synchronisation."""
+    """The simulated PX4's DDS link. Stamps count from boot, as PX4's do with no time sync."""
 
     def __init__(self, node: Node, namespace: str, px4: Px4, passes: Callable[[], bool]) -> None:
         self._px4, self._passes, self._rates = px4, passes, Rates()
@@ -101,7 +101,7 @@ class DdsFace:
         )
 
     def close(self) -> None:
-        """The node owns the publishers and subscriptions."""
+        """Nothing to do: the node owns the publishers and subscriptions."""
 
     def _publish(self, topic: str, **fields: Any) -> None:
         publisher, message = self._out[topic]
@@ -112,7 +112,7 @@ class DdsFace:
             publisher.publish(message)
 
     def _on_control_mode(self, message: Any) -> None:
-        """PX4 judges the signal's age by its timestamp, and takes 0 as now."""
+        """Count a fresh OffboardControlMode as the keep-alive. PX4 takes a stamp of 0 as now."""
         stale = 0 < message.timestamp < (self._px4.now_s - _STALE_S) * 1e6
         if message.position and not stale:
             self._incoming.append(KeepAlive())

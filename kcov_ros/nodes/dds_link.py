@@ -35,7 +35,7 @@ _MODE_NAMES = {mode.nav_state: name for name, mode in MODES.items()}
 
 
 class DdsLink:
-    """Reports arrive on the node's thread, which alone writes `telemetry`.
+    """The `Link` over uXRCE-DDS. Only the node's thread writes `telemetry`.
 
     Timestamps are left at 0, which PX4 replaces by the time of arrival. A stamp from a clock
     that lags PX4's would look like a lost link.
@@ -71,7 +71,7 @@ class DdsLink:
             raise BadInputError(f"Check px4_namespace and px4_topics. {error}") from None
 
     def connect(self) -> None:
-        """DDS discovers the vehicle by itself."""
+        """Nothing to do: DDS discovers the vehicle by itself."""
 
     def stream(self, setpoint: Setpoint) -> None:
         status, frame = self.telemetry.status, self._frame
@@ -104,7 +104,7 @@ class DdsLink:
         )
 
     def parameters(self, names: Iterable[str]) -> dict[str, float] | None:
-        """PX4 bridges no parameters to DDS."""
+        """Always None, since PX4 bridges no parameters to DDS."""
         return None
 
     def explain_silence(self) -> str:
@@ -130,7 +130,7 @@ class DdsLink:
         return f"Nothing publishes {name}. Start MicroXRCEAgent, in this ROS domain."
 
     def close(self) -> None:
-        """The node owns the publishers and subscriptions."""
+        """Nothing to do: the node owns the publishers and subscriptions."""
 
     def _publish(self, topic: str, **fields: Any) -> None:
         self._publishers[topic].publish(self._topics.kind(topic)(**fields))

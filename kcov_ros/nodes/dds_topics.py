@@ -20,7 +20,10 @@ _TOPICS = {
 
 
 class Px4Topics:
-    """From PX4 1.16 a message with a MESSAGE_VERSION above 0 has `_v<N>` on its topic."""
+    """The type and name of each PX4 topic, for the px4_msgs that is installed.
+
+    From PX4 1.16 a message with a MESSAGE_VERSION above 0 has `_v<N>` on its topic.
+    """
 
     def __init__(self, namespace: str = "", overrides: str = "") -> None:
         self._messages = _import_px4_msgs()

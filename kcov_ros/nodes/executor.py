@@ -61,7 +61,7 @@ _THREAD_SWITCH_S = 0.001  # so that the setpoint thread never waits long for the
 
 
 class ExecutorNode(Node):
-    """Its own thread only converts and publishes. Flying, routing and writing have theirs."""
+    """The executor's ROS interface. Flying, routing and writing run on other threads."""
 
     def __init__(self) -> None:
         super().__init__("executor")
@@ -80,7 +80,7 @@ class ExecutorNode(Node):
         self._goal: Any = None
         self._waits = Waits(self)
         self._sharing = SearchSharing(self, self._logbook, settings.vehicle, self._waits)
-        self._reloaded_as: bool | None = None  # whether as a rehearsal
+        self._reloaded_as: bool | None = None  # whether the last reload was of a rehearsal
         self._reloading: Future[Plan | None] | None = None
         self._linked_at_s = math.inf
         self._recent_samples: deque[int] = deque(maxlen=256)
@@ -97,7 +97,7 @@ class ExecutorNode(Node):
         super().destroy_node()
 
     def _now_s(self) -> float:
-        """Monotonic unless simulated, so that setting the system's time changes no time-out."""
+        """The executor's clock: monotonic, so that setting the time is harmless, or simulated."""
         return self._stamp_s() if self._simulated else time.monotonic()
 
     def _stamp_s(self) -> float:
@@ -173,7 +173,7 @@ class ExecutorNode(Node):
         self._reports.offer(plan_id, self._course)
 
     def _reload(self) -> None:
-        """Take up the stored search at the start, and again if the vehicle proves simulated."""
+        """Reload the stored search at start-up, and again if the vehicle proves simulated."""
         if self._reloading and self._reloading.done():
             job, self._reloading = self._reloading, None
             if error := job.exception():
@@ -188,7 +188,7 @@ class ExecutorNode(Node):
             self._reloading = self._chores.submit(self._logbook.reload, vehicle, rehearsal)
 
     def _on_samples(self, data: bytes, times: MessageTimes) -> None:
-        """A reliable publisher is heard by both subscriptions. Decoding is the recorder's job."""
+        """Queue a message for the recorder, once, though both subscriptions may deliver it."""
         if times.sent_ns not in self._recent_samples:
             self._recent_samples.append(times.sent_ns)
             now_s = self._now_s()
@@ -230,7 +230,10 @@ class ExecutorNode(Node):
         return await self._result_of(self._course)
 
     async def _open(self, course: Course, cancelled: Callable[[], bool], **how: bool) -> Course:
-        """A simulated PX4 says so just after its first status, and that decides the search."""
+        """Open the plan's search, once it is known whether the vehicle is real or simulated.
+
+        A simulated PX4 says so just after its first status.
+        """
         until_s = self._now_s() + self._settings.preflight_timeout_s
 
         def is_known() -> bool:
@@ -362,7 +365,7 @@ def _decode(data: bytes) -> list[Sample]:
 
 
 def _write_table(journal: Path) -> None:
-    """A convenience beside the journal, which stays the record if this cannot be written."""
+    """Write the journal's rows as a CSV file beside it. A failure is ignored: it is a copy."""
     with contextlib.suppress(KcovError, OSError):
         if rows := read_journal(journal).rows:
             write_measurements(rows, journal.with_name(f"{journal.name}.csv"))

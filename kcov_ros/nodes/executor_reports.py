@@ -74,7 +74,10 @@ class Reports:
         self._node.get_logger().info(f"{ending.outcome}. {self._explained(ending.message)}")
 
     def publish(self, *, busy: bool, rehearsal: bool = False) -> msg.MissionStatus | None:
-        """The status goes out when it has news, and twice a second. If it did, it is returned."""
+        """Publish the pose, the diagnostics and the status. Returns the status if it was sent.
+
+        The status goes out when it changes, and at least twice a second.
+        """
         self._busy, self._rehearsal, real_s = busy, rehearsal, time.monotonic()
         header = Header(stamp=self._node.get_clock().now().to_msg(), frame_id=MAP_FRAME)
         self._publish_pose(header)

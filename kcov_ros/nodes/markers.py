@@ -25,7 +25,7 @@ _COLOURS = {
 
 
 def waypoint_path(plan: Plan, header: Header) -> Path:
-    """Every stop in flying order, so that the line drawn is the line flown."""
+    """The plan as a Path, with every stop in flying order, so that it shows the line flown."""
     stops = [stop for sortie in plan.sorties for stop in sortie.stops]
     points = _points(LocalFrame(plan.origin), stops)
     poses = [PoseStamped(header=header, pose=Pose(position=point)) for point in points]

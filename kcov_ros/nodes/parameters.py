@@ -1,4 +1,4 @@
-"""ROS parameters from settings, and settings from ROS parameters."""
+"""Declares a node's settings as ROS parameters, and reads them back."""
 
 from typing import TypeVar
 
@@ -19,7 +19,7 @@ _S = TypeVar("_S", bound=Settings)
 
 
 def declare(node: Node, group: type[Settings], *, read_only: bool = False) -> None:
-    """Declare each setting with its descriptor, and refuse later values that it would."""
+    """Declare each setting as a parameter, and reject invalid values that are set later."""
     specs = {spec.name: spec for spec in group.specs()}
 
     def check(parameters: list[Parameter]) -> SetParametersResult:

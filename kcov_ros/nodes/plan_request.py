@@ -1,4 +1,4 @@
-"""What a planning goal means, and the one call that answers it."""
+"""Turns a planning goal, with what the node has heard, into a site, settings and a plan."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -78,7 +78,9 @@ class PlanRequest:
         return self.before.origin if self.before else None
 
     def _site(self, settings: PlannerSettings, origin: GeoPoint | None) -> Site:
-        """Each part comes from the goal, else the last message, else the plan before or a file.
+        """The site to plan: each part from the goal, else a message, else the last plan or a file.
+
+        A goal that names only a start must not drop the zones that were published.
 
         A goal that names only a start must not drop the zones that were published.
         """
@@ -117,7 +119,10 @@ class PlanRequest:
         return Site(targets, boundary or stored.area, no_fly, start or stored.start)
 
     def _from_files(self, settings: PlannerSettings, targets: tuple[Region, ...]) -> Site:
-        """The zones of targets_file hold for other `targets` too, unless those are elsewhere."""
+        """The site in the parameters' files.
+
+        The zones in targets_file hold for other `targets` too, unless those are far away.
+        """
         start = GeoPoint.parse(settings.start) if settings.start else None
         area, no_fly = (Path(p) if p else None for p in (settings.area_file, settings.no_fly_file))
         rest = area, no_fly, start, settings, self.warnings.append
@@ -132,9 +137,10 @@ class PlanRequest:
 def underway_from(
     statuses: Sequence[msg.MissionStatus], plans: Sequence[Plan], stored: SearchCopy | None = None
 ) -> Underway:
-    """`plans` are the recent ones, with the one being flown last.
+    """What a replan must know: the hovers measured so far, and the vehicles in the air.
 
-    The `stored` search speaks for vehicles that are not heard, as during a change of battery.
+    `plans` are the recent ones, with the one being flown last. The `stored` search fills in for
+    vehicles that are not heard, as during a change of battery.
     """
     measured = {stop_from_msg(stop) for status in statuses for stop in status.measured}
     listened_s = {stop: plan.dwell_s(stop) for plan in plans for stop in plan.waypoints}
@@ -157,14 +163,17 @@ def underway_from(
 
 
 def _long_enough(underway: Underway, dwell_s: float) -> Underway:
-    """Without the hovers that were listened to for less than is now asked."""
+    """`underway` without the hovers whose dwell was shorter than `dwell_s`."""
     least_s = dwell_s - _DWELL_ROUNDING_S
     kept = (stop for stop in underway.measured if underway.listened_s.get(stop, dwell_s) >= least_s)
     return replace(underway, measured=tuple(kept))
 
 
 def _dropped_zones(before: Site, site: Site) -> list[str]:
-    """New zones replace all the old ones, and one that was forgotten is easily missed."""
+    """A note that names the old no-fly zones which the new site lacks, if there are any.
+
+    New zones replace all the old ones, and one that was forgotten is easily missed.
+    """
     dropped = [repr(zone.name or "unnamed") for zone in not_covered(before.no_fly, site.no_fly)]
     if not dropped:
         return []

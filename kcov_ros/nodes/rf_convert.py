@@ -34,7 +34,10 @@ def samples_to_msg(samples: Iterable[Sample], now_s: float) -> msg.RfSamples:
 
 
 def samples_from_msg(message: msg.RfSamples) -> list[Sample]:
-    """A sample with no stamp takes the header's. One with no emitter can only mark a loss."""
+    """The samples in a message.
+
+    One with no stamp takes the header's. One with no emitter is dropped, unless it marks a loss.
+    """
     return [
         Sample(
             _seconds(sample.stamp) or _seconds(message.header.stamp),

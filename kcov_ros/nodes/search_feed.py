@@ -23,7 +23,10 @@ _REPEAT_WARNING_S = 60.0
 
 
 class SearchFeed:
-    """The callbacks are those of SearchCopy. The first may come before this constructor returns."""
+    """Keeps a `SearchCopy` up to date from the executors, over ROS.
+
+    The callbacks are the copy's. The first may be called before this constructor returns.
+    """
 
     def __init__(
         self,
@@ -44,7 +47,7 @@ class SearchFeed:
         self.copy.hear(measurement_from_msg(message))
 
     async def caught_up(self) -> None:
-        """Wait a few seconds at most for all that the executors have announced by now."""
+        """Wait, a few seconds at most, until the copy has all that the executors announced."""
         announced, until_s = self._announced(), time.monotonic() + _CATCH_UP_S
 
         def has_all() -> bool:
@@ -91,7 +94,7 @@ class SearchFeed:
 
     @contextlib.contextmanager
     def _warning(self) -> Iterator[None]:
-        """Without its copy the node still works on what it hears live."""
+        """Log a failure of the copy and go on: the node still works on what it hears live."""
         try:
             yield
         except (KcovError, OSError) as error:

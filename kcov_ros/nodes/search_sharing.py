@@ -23,7 +23,10 @@ _REPEAT_WARNING_S = 60.0
 
 
 class SearchSharing:
-    """Vehicles at one site settle on one search: one with measurements, and else the first id."""
+    """Announces and serves this executor's search, and joins that of the other vehicles.
+
+    Vehicles at one site settle on one search: one that has measurements, and else the lowest id.
+    """
 
     def __init__(self, node: Node, logbook: Logbook, vehicle: int, waits: Waits) -> None:
         self._node, self._logbook, self._vehicle, self._waits = node, logbook, vehicle, waits
@@ -41,7 +44,7 @@ class SearchSharing:
         self._disk.shutdown(wait=False, cancel_futures=True)
 
     def vehicles(self) -> set[int]:
-        """The others that are, or were, heard at this site."""
+        """The numbers of the other vehicles that are, or were, heard at this site."""
         return {status.vehicle for status in self._peers()}
 
     def tick(self) -> None:

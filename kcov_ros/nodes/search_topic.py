@@ -1,4 +1,4 @@
-"""The topic `search` and the service `read_search`, as those who follow a search use them."""
+"""The client side of the topic `search` and the service `read_search`."""
 
 import tempfile
 import time
@@ -20,19 +20,19 @@ _LARGEST_PART_BYTES = 256 * 2**20
 
 
 def search_topic(node: Node) -> str:
-    """Beside `plan`, so that the nodes which share a plan share the search."""
+    """The name of the topic `search`: beside `plan`, so that nodes share both or neither."""
     return f"{node.resolve_topic_name('plan').rpartition('/')[0]}/search"
 
 
 def folder_of(node: Node, setting: str) -> Path:
-    """On a simulated clock, a node that is given no folder starts from nothing."""
+    """The node's search folder. On a simulated clock the default is a new, empty one."""
     if not setting and node.get_parameter("use_sim_time").value:
         return Path(tempfile.mkdtemp(prefix="kcov-search-"))
     return search_folder(setting)
 
 
 def search_from_msg(status: msg.SearchStatus) -> Search:
-    """With no folder and no zones. Raises ValueError."""
+    """The search that a status describes, with no folder and no zones. Raises ValueError."""
     return Search(
         Path(),
         checked_id(status.id),
@@ -45,7 +45,7 @@ def search_from_msg(status: msg.SearchStatus) -> Search:
 
 
 class Executors:
-    """The last status of each vehicle's search, and reads from it that never block."""
+    """Tracks each executor's search status, and reads its files without blocking."""
 
     def __init__(self, node: Node) -> None:
         self.statuses: dict[int, msg.SearchStatus] = {}
@@ -57,9 +57,10 @@ class Executors:
     def read(
         self, status: msg.SearchStatus, part: str, offset: int, then: Callable[[bytes, int], None]
     ) -> None:
-        """`then` gets some of a part, and its whole size. An executor is asked one thing at a time.
+        """Ask an executor for a piece of a file. `then` gets the bytes and the file's size.
 
-        Nothing happens if it is busy, silent or lacks the part, so keep asking.
+        Each executor is asked one thing at a time. Nothing happens if it is busy, silent or lacks
+        the file, so keep asking.
         """
         client = self._clients[status.service]
         if asked := self._asked.get(status.service):

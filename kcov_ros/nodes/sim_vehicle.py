@@ -31,7 +31,7 @@ from kcov_ros.sim.radio import RadioScene
 from kcov_ros.sim.vehicle import SimulatedVehicle, Vehicle
 
 _FINE_STEP_S, _COARSE_STEP_S = 0.05, 0.1
-_COARSE_FROM = 2.0  # the speedup
+_COARSE_FROM = 2.0  # the speedup from which the coarse step is used
 _UNPACED_SPEEDUP = 10.0
 _RADIO_S = 0.5
 _POLL_S, _NUDGE_S = 0.001, 0.1
@@ -46,7 +46,7 @@ class _Unit:
 
 
 class SimVehicleNode(Node):
-    """Simulated time runs on a thread of its own, which waits for an executor that lags."""
+    """Runs the simulation on its own thread, which holds the clock for a late executor."""
 
     def __init__(self) -> None:
         super().__init__("sim_vehicle")
@@ -104,12 +104,12 @@ class SimVehicleNode(Node):
         return Vehicle(index, settings, lambda px4, passes: MavlinkFace(px4, port, passes), boot_s)
 
     def _raise_failure(self) -> None:
-        """A failure on the simulation's thread must end the node."""
+        """Re-raise a failure of the simulation's thread, so that it ends the node."""
         if self._failure:
             raise self._failure
 
     def _on_plan(self, message: msg.CoveragePlan) -> None:
-        """Only the first plan counts: the vehicles and the phones then stay where they are."""
+        """Place the vehicles and the phones for the first plan. Later plans change nothing."""
         if self._scene:
             return
         try:
@@ -150,7 +150,7 @@ class SimVehicleNode(Node):
                 return
 
     def _speedup(self) -> float:
-        """Without setpoints there is no lockstep, so then only a slower clock is safe."""
+        """The speedup to run at, which is capped while no setpoints hold the clock in lockstep."""
         wanted: float = self.get_parameter("speedup").value
         vehicles = [unit.vehicle for unit in self._units]
         if self._scene is None:  # leave the processor to the planner
@@ -161,7 +161,7 @@ class SimVehicleNode(Node):
         return min(wanted, _UNPACED_SPEEDUP) if unpaced else wanted
 
     def _await_setpoints(self) -> None:
-        """Lockstep, for a bounded real time: after that the stream counts as dead."""
+        """Hold the clock for late setpoints, up to `lockstep_s`; then they count as ended."""
         started_s = nudged_s = time.monotonic()
         vehicles = [unit.vehicle for unit in self._units]
         while not self._closing.is_set():

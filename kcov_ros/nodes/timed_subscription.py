@@ -21,7 +21,9 @@ class _NeverRun(ReentrantCallbackGroup):
 
 
 class TimedSubscription(Waitable):
-    """Takes its messages itself, since Humble's executor passes a callback only the message.
+    """A subscription whose callback gets the message and its `MessageTimes`.
+
+    It takes its messages itself, since Humble's executor passes a callback only the message.
 
     It lasts as long as `node`, and runs in the node's default callback group.
     """

@@ -22,7 +22,7 @@ _VERDICTS = ("ok", "warning", "failed", "skipped")  # by a DiagnosticStatus's le
 
 
 class Vehicle:
-    """One executor. `latest` is the last status heard, and `result` that of the last `start`."""
+    """A client of one executor. `latest` is its last status; `result` ends the last `start`."""
 
     def __init__(self, station: Caller, namespace: str) -> None:
         self.latest: Any = None
@@ -44,14 +44,14 @@ class Vehicle:
         }
 
     def status(self) -> msg.MissionStatus:
-        """A status that arrives after this call began."""
+        """Wait for a status that arrives after this call began, and return it."""
         asked_ns = time.time_ns()
         missing = f"No executor has published {self._namespace}/mission_status"
         self._station.expect(lambda: self._received_ns > asked_ns, missing)
         return self.latest
 
     def check(self) -> list[dict[str, str]]:
-        """Every check before arming, each as its `name`, `verdict` and `message`. Nothing is armed.
+        """Run the pre-arm checks without arming. Each gives a `name`, `verdict` and `message`.
 
         A verdict is ok, warning, failed (a goal would be refused) or skipped.
         """
@@ -75,7 +75,7 @@ class Vehicle:
         self._station.accepted(sent, name).get_result_async().add_done_callback(self._finish)
 
     def send_goal(self, plan_id: str, hold_s: float, restart: bool) -> Future:
-        """The part of `start` that never waits. The future gives the goal's handle."""
+        """Send the goal as `start` does, without waiting. The future gives its handle."""
         if not self._mission.server_is_ready():
             raise KcovError(f"No executor offers {self._namespace}/execute_mission.")
         self.result, self.started, self._heard_s = None, True, time.monotonic()
@@ -84,7 +84,7 @@ class Vehicle:
         return self._mission.send_goal_async(goal)
 
     def wait(self) -> ExecuteMission.Result:
-        """The end of the flight that `start` began. Leaving early does not end the flight."""
+        """Wait for the result of the flight that `start` began. Leaving does not end it."""
         if not self.started:
             raise KcovError("There is no flight to wait for. Call start() first.")
         self._wait_for(lambda: False)
@@ -96,7 +96,10 @@ class Vehicle:
         return self.result
 
     def wait_until_armed(self) -> msg.MissionStatus | None:
-        """None if the goal ended first, or the executor fell silent: `wait` then tells which."""
+        """Wait until the vehicle is armed, and return its status.
+
+        None if the goal ended first, or the executor fell silent: `wait` then tells which.
+        """
 
         def is_flying() -> bool:
             return self._was_idle and self.latest.armed and self.latest.state != "idle"

@@ -16,7 +16,7 @@ class Waits:
         self._waits: list[tuple[Callable[[], object], rclpy.task.Future]] = []
 
     def poll(self) -> None:
-        """Call this from a timer of the node."""
+        """Wake the callbacks whose condition now holds. Call this from a timer of the node."""
         for wait in [wait for wait in self._waits if wait[0]()]:
             self._waits.remove(wait)
             wait[1].set_result(None)

@@ -1,4 +1,4 @@
-"""Plans in a process of its own.
+"""Runs the planner's jobs in a child process.
 
 The node then answers whatever a solver does with the interpreter, can end a solver that does not
 heed a cancel, and outlives one that crashes or runs out of memory.
@@ -34,7 +34,7 @@ _CANCEL = "cancel"
 
 @dataclass(frozen=True)
 class Answer:
-    """The messages are serialised here, since building a town's would stall the node."""
+    """A finished plan, and its messages, serialised in the child so as not to stall the node."""
 
     plan: Plan
     messages: dict[str, bytes]  # by topic
@@ -43,7 +43,7 @@ class Answer:
 
 @dataclass(eq=False)
 class Job:
-    """The worker's thread writes `progress` and `outcome`; the node reads them."""
+    """A planning request in the queue. The worker's thread writes `progress` and `outcome`."""
 
     request: PlanRequest
     header: Header
@@ -118,7 +118,7 @@ class Worker:
 
 
 def serve(descriptor: int) -> None:
-    """The process's side. It ends when the node does, however that happens."""
+    """The child process's main loop. It ends when the node does, however that happens."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the node's to handle
     pipe, cancelled, idle = Connection(descriptor), threading.Event(), threading.Event()
     requests: queue.SimpleQueue[tuple[PlanRequest, Header]] = queue.SimpleQueue()
@@ -153,7 +153,7 @@ def serve(descriptor: int) -> None:
 
 
 def _outcome(request: PlanRequest, header: Header, monitor: Monitor) -> Answer | KcovError:
-    """The one place where exceptions become error codes."""
+    """Plan, and return the result or the error. Any other exception becomes a KcovError."""
     try:
         plan = request.answer(monitor)
         message = plan_to_msg(plan)

@@ -10,7 +10,7 @@ _LEFT, _RIGHT, _TOP, _BOTTOM = 48, 500, 14, 200
 
 @dataclass(frozen=True)
 class Chart:
-    """In the units of the chart's view box. A tick is a position and its text."""
+    """A chart's geometry, in the units of its view box. A tick is a position and its text."""
 
     path: str
     steps: list[tuple[float, float, str]]

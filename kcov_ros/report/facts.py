@@ -36,12 +36,12 @@ def distance(metres: float) -> str:
 
 
 def share(fraction: float) -> str:
-    """Rounded down, so that 100 % means all."""
+    """A fraction as a percentage, rounded down so that 100 % means all."""
     return f"{math.floor(fraction * 1000 + 1e-9) / 10:g} %"
 
 
 def headline(run: Run) -> list[tuple[str, str]]:
-    """Pairs of a figure and what it counts."""
+    """The report's main figures, each with its caption."""
     plan, summary = run.plan, run.plan.summary
     figures = [
         (f"{len(plan.waypoints):,}", "waypoints"),
@@ -65,7 +65,7 @@ def headline(run: Run) -> list[tuple[str, str]]:
 
 
 def alerts(run: Run) -> Iterator[str]:
-    """What the reader must know before trusting that a silent place is empty."""
+    """Yield the warnings that a reader needs before trusting that a silent place is empty."""
     if run.result and run.result.get("outcome", "completed") != "completed":
         yield f"The mission ended as {run.result['outcome']}. {run.result.get('message') or ''}"
     measured = run.measured_waypoints
@@ -130,7 +130,7 @@ def summary_rows(plan: Plan) -> list[tuple[str, str]]:
 
 
 def place_rows(run: Run, grid: str = "") -> tuple[list[Row], list[Row]]:
-    """The places that lead the list, and the next ones."""
+    """Table rows for the likeliest places, and for those after them."""
     rows = [
         {
             "rank": rank,
@@ -169,7 +169,7 @@ def emitter_rows(run: Run, grid: str = "") -> Iterator[Row]:
 
 
 def stop_rows(plan: Plan, sortie: Sortie, measured: set[int] | None) -> Iterator[Row]:
-    """With the leg that leads to each stop, and the time of arrival from take-off."""
+    """Yield a table row for each stop, with the leg to it and its time from take-off."""
     stops, motion = sortie.stops, plan.motion
     enu_m = LocalFrame(plan.origin).points_to_enu(stops)
     legs_m = np.hypot(*np.diff(enu_m, axis=0, prepend=enu_m[:1]).T)

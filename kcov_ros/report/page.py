@@ -18,12 +18,12 @@ from kcov_ros.report.web_map import leaflet_licence, map_script, map_style, tile
 
 
 def write_report(source: Path, out: Path, basemap: str = "", warn: Warn = ignore) -> None:
-    """`source` is a plan file or a run's folder. `basemap` is "osm" or a tile address."""
+    """Write the HTML report of a plan file or a run's folder. `basemap` is "osm" or a URL."""
     write_atomically(out, page_html(read_run(Path(source), warn), basemap))
 
 
 def page_html(run: Run, basemap: str = "", grid: str = "") -> str:
-    """`grid` adds "mgrs" or "utm" references to the places and the emitters."""
+    """The report's HTML. `grid` adds "mgrs" or "utm" references to places and emitters."""
     own = files(__package__)
     tiles, tile_source = tiles_of(basemap)
     scripts = [map_script(), (own / "page.js").read_text("utf-8")]

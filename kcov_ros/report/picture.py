@@ -37,7 +37,7 @@ _INK, _GREY = "#1d232b", "#525c68"
 
 
 def write_picture(shown: Plan | Run, path: Path) -> None:
-    """PNG, or SVG or PDF by the file's ending."""
+    """Draw the map to a PNG, SVG or PDF file, by its suffix."""
     if (suffix := Path(path).suffix.lower()) not in _KINDS:
         raise BadInputError(f"Cannot draw {path}. End its name in one of {', '.join(_KINDS)}.")
     image = io.BytesIO()
@@ -92,7 +92,7 @@ def _view(layers: list[Layer], frame: LocalFrame) -> tuple[np.ndarray, np.ndarra
 
 
 def _draw(axes: Axes, group: Group, frame: LocalFrame, order: int) -> Artist:
-    """Returns what stands for the group in the legend."""
+    """Draw a group, and return its handle for the legend."""
     style = group.style
     shapes = [frame.shape_to_enu(item.shape_lonlat) for item in group.items]
     common: dict[str, Any] = {"zorder": order + 1, "label": group.key}

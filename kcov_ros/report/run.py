@@ -27,7 +27,7 @@ _T = TypeVar("_T")
 
 @dataclass(frozen=True)
 class Run:
-    """None stands for a file that is not there: no emitters file is not the same as no emitters."""
+    """A plan and the files of its flight. None is a missing file, which is not an empty one."""
 
     plan: Plan
     closer_look: Plan | None = None
@@ -46,7 +46,7 @@ class Run:
 
     @cached_property
     def fleeting(self) -> frozenset[str]:
-        """The emitters of one burst each, for which the places speak."""
+        """The emitters heard in only one burst, which the list of places covers instead."""
         rows = self.measurements if self.places else None
         return SearchLog.of(rows, ()).fleeting() if rows else frozenset()
 
@@ -64,7 +64,7 @@ def plan_path(source: Path) -> Path:
 
 
 def read_run(source: Path, warn: Warn = ignore) -> Run:
-    """A plan file, or a run's folder. One damaged file must not keep the rest from the team."""
+    """Read a plan file or a run's folder. A damaged result file is left out with a warning."""
     plan = read_plan(plan_path(source))
     unread: list[str] = []
 

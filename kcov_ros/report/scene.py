@@ -26,7 +26,7 @@ from kcov_ros.rf.likely_place import leading
 
 @dataclass(frozen=True)
 class Style:
-    """`radius` is that of a point, in pixels. An empty colour is not drawn."""
+    """How shapes are drawn. `radius` is a point's, in pixels. An empty colour is not drawn."""
 
     line: str = ""
     fill: str = ""
@@ -38,7 +38,7 @@ class Style:
 
 @dataclass(frozen=True)
 class Item:
-    """`label` stands on the map, and `note` shows on pointing at it."""
+    """One shape on the map. `label` is drawn beside it, and `note` is its tooltip."""
 
     shape_lonlat: BaseGeometry
     note: str = ""
@@ -47,7 +47,7 @@ class Item:
 
 @dataclass(frozen=True)
 class Group:
-    """Items of one look. `key` names them in the legend."""
+    """Items that share a style. `key` names them in the legend."""
 
     key: str
     style: Style
@@ -56,7 +56,7 @@ class Group:
 
 @dataclass(frozen=True)
 class Layer:
-    """What one switch shows and hides. A backdrop lies lowest, and lets a base map through."""
+    """A map layer that can be switched on and off. A backdrop is lowest and translucent."""
 
     title: str
     groups: Sequence[Group]
@@ -66,7 +66,7 @@ class Layer:
 
     @property
     def legend(self) -> dict[str, Style]:
-        """Of groups that share a key, the topmost stands for all."""
+        """The style of each legend key. Of groups that share a key, the topmost wins."""
         return {group.key: group.style for group in self.groups}
 
 
@@ -95,19 +95,19 @@ _CHANCE_CLASSES = (
 
 
 def layers_of(run: Run, with_hdop: bool = True) -> list[Layer]:
-    """Those that are not empty, from the bottom up."""
+    """The run's non-empty map layers, from the bottom up."""
     layers = (layer_of(run, title) for title in _LAYERS if with_hdop or title != "HDOP")
     return [layer for layer in layers if layer.groups]
 
 
 def layer_of(run: Run, title: str) -> Layer:
-    """With longitudes continuous about the plan's origin."""
+    """One map layer of the run, with longitudes continuous about the plan's origin."""
     groups, manner = _LAYERS[title]
     return tidied(Layer(title, list(groups(run)), **manner), run.plan.origin.lon)
 
 
 def layer_json(layer: Layer) -> dict[str, Any]:
-    """As map.js takes it."""
+    """The layer as the JSON that map.js draws."""
 
     def item_json(item: Item) -> dict[str, Any]:
         shape = shapely.transform(item.shape_lonlat, lambda lonlat: lonlat.round(_DECIMALS))
@@ -127,7 +127,7 @@ def layer_json(layer: Layer) -> dict[str, Any]:
 
 
 def tidied(layer: Layer, lon: float) -> Layer:
-    """Without what is empty, and with longitudes continuous about `lon`."""
+    """The layer without empty items and groups, and with longitudes continuous about `lon`."""
     groups = []
     for group in layer.groups:
         items = [
@@ -158,7 +158,7 @@ def _depth(run: Run) -> Iterator[Group]:
 
 
 def _unsearched(run: Run) -> Iterator[Group]:
-    """What the hovers that were measured hear fewer than k times, if some were not."""
+    """Yield the ground left short of k hovers because some were not measured."""
     plan, measured = run.plan, run.measured_waypoints
     if measured is None or all(stop.waypoint in measured for stop in plan.waypoints):
         return
@@ -230,7 +230,7 @@ def _waypoints(run: Run) -> Iterator[Group]:
 
 
 def track_group(tracks: Iterable[Sequence[TrackPoint]]) -> Group:
-    """A line for each track, which is of one vehicle."""
+    """The flown tracks as a group, with a line for each."""
     items = []
     for points in tracks:
         if len(lonlat := [(point.lon, point.lat) for point in points]) > 1:
@@ -246,7 +246,7 @@ def _track(run: Run) -> Iterator[Group]:
 
 
 def _located(run: Run) -> Iterator[tuple[Estimate, str, str]]:
-    """Each with its colour and its note. The widest comes first, to lie lowest."""
+    """Yield each located emitter with its colour and note, widest first so it lies lowest."""
     located = [found for found in run.emitters or () if found.position]
     located = [found for found in located if found.id not in run.fleeting]
     coloured = zip(sorted(located, key=_radius_m), itertools.cycle(_EMITTER_COLOURS))
@@ -285,7 +285,7 @@ def _bursts(run: Run) -> Iterator[Group]:
 
 
 def _places(run: Run) -> list[Group]:
-    """Those worth a look, each shaded by its chance and numbered by its rank."""
+    """The places worth a look, each shaded by its chance and numbered by its rank."""
     outlines: list[list[Item]] = [[] for _ in _CHANCE_CLASSES]
     pins = []
     for rank, place in enumerate(leading(run.places), start=1):

@@ -13,7 +13,7 @@ _OSM = {
 
 
 def map_script() -> str:
-    """Leaflet without its link to another file, then the class LayerMap."""
+    """The map's JavaScript: Leaflet without its source map link, then the class LayerMap."""
     library = re.sub(r"//# sourceMappingURL=.*", "", _leaflet("leaflet.js"))
     return f"{library}\n{(files(__package__) / 'map.js').read_text('utf-8')}"
 

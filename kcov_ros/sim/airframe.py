@@ -14,7 +14,7 @@ _DRAG_PER_M = 0.015
 
 
 class Airframe:
-    """The truth, in metres north, east and down from the pad, over flat ground."""
+    """The vehicle's true motion, in metres north, east and down from the pad, on flat ground."""
 
     def __init__(self) -> None:
         self.position_m = self.velocity_m_s = ZERO
@@ -29,7 +29,7 @@ class Airframe:
     def fly(
         self, step_s: float, target_m: Vector | None, velocity_m_s: Vector, feed_m_s2: Vector = ZERO
     ) -> None:
-        """Without a target, only the velocity is controlled."""
+        """Advance by `step_s` towards a setpoint. With no target, only velocity is held."""
         count = max(1, round(step_s / _SUBSTEP_S))
         for _ in range(count):
             wanted_m_s = velocity_m_s

@@ -1,4 +1,4 @@
-"""What a simulation knows of a PX4, be it our model or the real firmware."""
+"""The interface that our model of PX4 and the real firmware share in a simulation."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -12,7 +12,7 @@ STREAM_LOSS_S = 1.0  # COM_OF_LOSS_T
 
 
 class SimulatedPx4(ABC):
-    """`log` is told everything that it is asked and does."""
+    """The state of a simulated autopilot. `log` gets each command and event."""
 
     def __init__(self, system_id: int, log: Callable[..., None]) -> None:
         self.system_id, self.log = system_id, log
@@ -34,12 +34,12 @@ class SimulatedPx4(ABC):
     @property
     @abstractmethod
     def true_place(self) -> Stop | None:
-        """None until it stands on a pad."""
+        """The vehicle's true position, or None until it is placed on a pad."""
 
     @property
     @abstractmethod
     def holding_at(self) -> Stop | None:
-        """Where it believes itself to be, while it is holding still."""
+        """The estimated position while the vehicle holds still, or else None."""
 
     @abstractmethod
     def switch(self, mode: str, by: str) -> None: ...

@@ -1,4 +1,4 @@
-"""What the simulated PX4 needs of a link, and the rates at which it reports."""
+"""The interface of the simulated PX4's end of a link, and the timing of its reports."""
 
 import math
 from typing import Protocol
@@ -10,7 +10,7 @@ Incoming = Order | Demand | KeepAlive
 
 class Face(Protocol):
     def receive(self) -> list[Incoming]:
-        """All that has arrived. It never blocks."""
+        """The messages that have arrived since the last call. It never blocks."""
 
     def answer(self, order: Order, result: int) -> None: ...
 

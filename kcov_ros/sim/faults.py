@@ -1,4 +1,4 @@
-"""What goes wrong, and when. The executor and the crew bring about their own faults."""
+"""Injects faults into a simulated vehicle. The executor and the crew inject their own."""
 
 import math
 import random
@@ -28,7 +28,7 @@ _AFTER_THE_FIRST_HOVER = (
 
 
 class Faults:
-    """Each happens once. Most strike just after the vehicle has left its first waypoint."""
+    """Triggers one named fault, once. Most strike just after the first waypoint."""
 
     def __init__(self, name: str, px4: SimulatedPx4, wind_m_s: float, seed: int) -> None:
         self.receiver_works = True

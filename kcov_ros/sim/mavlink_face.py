@@ -20,7 +20,7 @@ _POSITION_BITS, _VELOCITY_BITS, _ACCELERATION_BITS, _YAW_BIT = 7, 7 << 3, 7 << 6
 
 
 class MavlinkFace:
-    """Sends to `port` as PX4's SITL does, and hears only from there."""
+    """The simulated PX4's MAVLink link. It sends to `port`, and hears only from there."""
 
     def __init__(self, px4: Px4, port: int, passes: Callable[[], bool]) -> None:
         self._px4, self._passes = px4, passes
@@ -35,7 +35,7 @@ class MavlinkFace:
         self._warned = False
 
     def write(self, packet: bytes) -> None:
-        """pymavlink calls this with each packet."""
+        """Send a packet unless a fault drops it. pymavlink calls this."""
         if self._passes():
             with contextlib.suppress(ConnectionRefusedError, BlockingIOError):
                 self._socket.send(packet)
@@ -107,7 +107,10 @@ class MavlinkFace:
         self._mav.autopilot_version_send(can, 0, 0, 0, 0, *[[0] * 8] * 3, 0, 0, uid)
 
     def _send_parameter(self, name: str) -> None:
-        """An integer travels as its bytes, in the float's place. An unknown name gets no answer."""
+        """Answer a parameter request, unless the name is unknown.
+
+        As in PX4, an integer travels as its bytes in the float field.
+        """
         if (value := PARAMETERS.get(name)) is None:
             return
         kind = mavlink.MAV_PARAM_TYPE_REAL32

@@ -42,7 +42,7 @@ _MODE_NAMES = {(mode.main, mode.sub): name for name, mode in MODES.items()}
 
 @dataclass(frozen=True)
 class Order:
-    """A command as it arrives."""
+    """A MAVLink or DDS command, as the simulated PX4 receives it."""
 
     number: int
     parameters: tuple[float, ...]
@@ -52,7 +52,7 @@ class Order:
 
 @dataclass(frozen=True)
 class Demand:
-    """A setpoint in the local frame. NaN or None leaves a part uncontrolled; 0 is a demand."""
+    """A setpoint in the local frame, as received. NaN or None is uncontrolled; 0 is not."""
 
     position_m: Vector | None
     velocity_m_s: Vector = ZERO
@@ -63,7 +63,7 @@ class Demand:
 
 @dataclass(frozen=True)
 class KeepAlive:
-    """The offboard signal, which on DDS is a topic of its own."""
+    """The offboard keep-alive signal, which on DDS is a topic of its own."""
 
 
 class Px4(SimulatedPx4):
@@ -112,7 +112,7 @@ class Px4(SimulatedPx4):
 
     @property
     def local_m(self) -> Vector:
-        """The estimated position, about the origin."""
+        """The estimated position in the local NED frame."""
         if self.pad is None or self.origin is None:
             return ZERO
         place = moved(self.pad, added(self.airframe.position_m, self.estimate_error_m))
@@ -128,7 +128,7 @@ class Px4(SimulatedPx4):
         self.origin = Origin(round(place.lat, 7), round(place.lon, 7), PAD_AMSL_M + place.alt_m)
 
     def reset_estimate(self, error_m: Vector, origin_m: Vector) -> None:
-        """PX4 shifts the setpoint that it holds, but not the next one that it is sent."""
+        """Reset the estimator. As in PX4, the held setpoint shifts, but later ones do not."""
         before_m, demand = self.local_m, self.demand
         self.estimate_error_m = error_m
         self.move_origin(origin_m)
@@ -139,7 +139,7 @@ class Px4(SimulatedPx4):
         self.log("reset")
 
     def obey(self, order: Order) -> int | None:
-        """The MAV_RESULT, or None for another vehicle's command."""
+        """Carry out a command. Returns its MAV_RESULT, or None if it is another vehicle's."""
         if order.target_system not in (0, self.system_id):
             return None
         first, second, third = (0 if math.isnan(p) else round(p) for p in order.parameters[:3])

@@ -34,7 +34,7 @@ _NAMES_FILE = "names.csv"
 
 @dataclass(frozen=True)
 class Phone:
-    """The truth. `alt_m` is above the launch point. `address` is empty if it changes."""
+    """A simulated phone's true position. `alt_m` is above launch; a changing `address` is ""."""
 
     id: str
     lat: float
@@ -108,7 +108,7 @@ class RadioScene:
 
     @classmethod
     def for_plan(cls, plan: Plan, settings: RadioSettings, truth_folder: str = "") -> "RadioScene":
-        """With a `truth_folder`, `heard_as` is also written there, for `read_names`."""
+        """The scene for a plan. With a `truth_folder`, `heard_as` is written there too."""
         planned_for = SIGNALS[str(plan.settings.get("signal", "beacon"))]
         same_radio = planned_for.reach_m == SIGNALS[settings.signal].reach_m
         frame, ground_m = LocalFrame(plan.origin), ground_of(plan)
@@ -154,7 +154,7 @@ class RadioScene:
         ]
 
     def _name(self, sender: int, time_s: float, addresses: Addresses | None) -> str:
-        """Empty for a device that is ignored."""
+        """The name under which a receiver reports a packet, or "" if its device is ignored."""
         device = self.devices[sender]
         if addresses is None:
             return device.id
@@ -219,7 +219,7 @@ def read_names(truth_folders: Iterable[Path]) -> dict[str, str]:
 
 
 def _dipole_db(sine: Floats, null_db: float) -> Floats:
-    """The gain at an elevation, over that at the horizon. Scattering fills the null."""
+    """A dipole's gain at an elevation, relative to the horizon. Scattering fills the null."""
     pattern = np.cos(np.pi / 2 * sine) ** 2 / np.maximum(1 - sine**2, 1e-9)
     filling = 10 ** (-null_db / 10)
     return 10 * np.log10(filling + (1 - filling) * pattern)

@@ -25,11 +25,14 @@ _LEAST_PROBE_GAP_S = 2.0  # frames any nearer are one burst
 _ADVERT_IRREGULARITY = 0.01
 _BLE_ADDRESS_S = 900.0
 _EPOCH_GAPS = 60  # bursts are drawn for this many median gaps at a time
-_RUN_UP_GAPS = 5  # drawn before an epoch, so that it starts as if in the middle of things
+_RUN_UP_GAPS = 5  # gaps drawn before an epoch, so that it starts in a steady state
 
 
 class Senders:
-    """`count` phones of one signal. `rng` draws a beacon's packets, and which packets are lost."""
+    """The packet times and addresses of `count` phones of one signal.
+
+    `rng` draws a beacon's packets, and which packets are lost.
+    """
 
     def __init__(self, settings: RadioSettings, count: int, rng: np.random.Generator) -> None:
         self._settings, self._count, self._rng = settings, count, rng
@@ -80,7 +83,7 @@ class Senders:
         return bytes([marked, *rest])
 
     def lasting_address(self, sender: int) -> str:
-        """As a watch or ignore list takes it. Empty for a phone that changes its address."""
+        """A phone's fixed address, as text for a watch or ignore list; "" if it changes."""
         return self.address(sender, 0.0).hex(":") if self._is_fixed[sender] else ""
 
     def _bursts(self, from_s: float, to_s: float) -> tuple[Indices, Floats]:

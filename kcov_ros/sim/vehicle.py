@@ -28,7 +28,7 @@ _Px4 = TypeVar("_Px4", bound=SimulatedPx4)
 
 
 class SimulatedVehicle(ABC, Generic[_Px4]):
-    """All but the link. `make_px4` is given a system id and the log."""
+    """The base of a simulated vehicle, without its link. `make_px4` gets a system id and log."""
 
     def __init__(
         self,
@@ -62,7 +62,7 @@ class SimulatedVehicle(ABC, Generic[_Px4]):
 
     @property
     def is_watched(self) -> bool:
-        """Whether an executor that sends nothing may be timing its reports."""
+        """Whether an executor that is not streaming may be waiting, with a time-out, for it."""
         if self.px4.armed:
             return self.px4.mode == LAND and not self.px4.failsafe
         return self.is_idle and self.px4.now_s - self._readied_s < _GOAL_EXPECTED_S
@@ -71,7 +71,7 @@ class SimulatedVehicle(ABC, Generic[_Px4]):
         self._streamed_s = -math.inf
 
     def prepare(self, plan: Plan) -> None:
-        """Stand on the plan's pad with a battery to suit it."""
+        """Place the vehicle on the plan's pad, with a battery that suits the plan."""
         sorties = [sortie for sortie in plan.sorties if sortie.vehicle == self.index]
         endurance_s = ENDURANCE_MARGIN * float(plan.settings.get("endurance_s", 0))
         ample_s = max([AMPLE_S, *(10 * sortie.duration_s for sortie in sorties)])

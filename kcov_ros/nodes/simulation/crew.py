@@ -127,7 +127,7 @@ class Crew:
         self._clock = station.node.create_client(SetParameters, "/sim_vehicle/set_parameters")
 
     def fly(self, plan: Plan, closer_look: _NextLook | None = None) -> None:
-        """Until every vehicle has finished or given up, and is on the ground."""
+        """Fly the plan until every vehicle has finished or given up, and is on the ground."""
         flying = self._of(plan)
         # One vehicle can wait in the air. Several would wait for the slowest, so they land.
         hold_s = _HOLD_S if closer_look and len(flying) == 1 else 0.0
@@ -139,13 +139,13 @@ class Crew:
             self.follow_on(closer, closer_look)
 
     def carry_on(self, plan: Plan) -> None:
-        """Give the operator's word that the journals count, however old they are."""
+        """Confirm, as an operator would, that the journals count, however old they are."""
         for craft in self._of(plan):
             craft.await_plan(plan)
             craft.change_plan(plan)
 
     def follow_on(self, plan: Plan, closer_look: _NextLook | None = None) -> None:
-        """Fly, from the ground, a closer look, and any more that it asks for on that battery."""
+        """Take off for a closer look, and fly any further ones on the same battery."""
         closer_look = closer_look if plan.summary.get("look_again") else None
         for craft in self._of(plan):
             craft.change_plan(plan)

@@ -38,7 +38,9 @@ _READY_BITS = mavlink.MAV_SYS_STATUS_SENSOR_GPS, mavlink.MAV_SYS_STATUS_PREARM_C
 
 
 class Firmware(SimulatedPx4):
-    """It is off until `boot`. A pilot holds its remote control, with the sticks centred.
+    """PX4 SITL as a simulated vehicle's autopilot, with a pilot whose sticks are centred.
+
+    It is off until `boot`.
 
     `start` is given the place to stand and the parameters, and returns a process just started.
     """
@@ -70,7 +72,7 @@ class Firmware(SimulatedPx4):
         return self._place if self._speed_m_s < _STILL_M_S else None
 
     def boot(self) -> None:
-        """Switch it on where it stands. The simulation's clock waits until it could arm."""
+        """Start PX4 where the vehicle stands, and wait until it could arm."""
         self.close()
         assert self.true_place is not None
         parameters = _PARAMETERS | {
@@ -94,7 +96,7 @@ class Firmware(SimulatedPx4):
         self.log("booted")
 
     def switch(self, mode: str, by: str) -> None:
-        """The pilot takes over by pushing a stick, and picks any other mode with the switch."""
+        """Change mode as a pilot: position mode by pushing a stick, any other by the switch."""
         self._piloted_s = self.now_s
         self._pushes_stick = mode == "position"
         if not self._pushes_stick:
@@ -102,7 +104,7 @@ class Firmware(SimulatedPx4):
             self._mav.command_long_send(self.system_id, 1, SET_MODE, 0, *numbers)
 
     def swap_battery(self) -> None:
-        """PX4 is without power meanwhile, and so starts with a new clock and a new origin."""
+        """Fit a full battery. That reboots PX4, which so has a new clock and a new origin."""
         super().swap_battery()
         if self.process:
             self.boot()

@@ -31,7 +31,7 @@ _OF_A_RUN = (
 
 
 class RunFolder:
-    """Locked while open. Until `begin`, nothing but a new folder of logs is written."""
+    """A run's folder, locked while open. Until `begin`, only a folder of logs is written."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -70,7 +70,7 @@ class RunFolder:
         write_atomically(self.state / "request.json", json.dumps(request, indent=1))
 
     def settings_to_resume(self, site: Site, given: Mapping[str, Value]) -> dict[str, Value]:
-        """The run's own settings, less its fault. `given` may not change the plan or phones."""
+        """The run's saved settings, without its fault. `given` may not change plan or phones."""
         saved = self._saved_settings(site)
         fixed = self.plans()[0].settings | RadioSettings.pick(saved).as_dict()
         for spec in (*PlanSettings.specs(), *RadioSettings.specs()):
@@ -105,7 +105,7 @@ class RunFolder:
         return self.state / f"journal-{vehicle}.jsonl"
 
     def new_truth(self) -> Path:
-        """For the simulator's files. Each resumption has its own."""
+        """A new folder for the simulator's true tracks and events. Each resume gets its own."""
         return _unused(self.state, "truth")
 
     def new_bag(self) -> Path:

@@ -81,7 +81,7 @@ class Process:
 def start_node(
     spec: NodeSpec, environment: Mapping[str, str], logs: Path, config: Path | None = None
 ) -> Process:
-    """`spec.parameters` override the file `config`. They and the node's output go in `logs`."""
+    """Start a node, with `spec.parameters` over the file `config`. Its output goes in `logs`."""
     logs.mkdir(parents=True, exist_ok=True)
     # In a file, unlike after -p, any path or text survives ROS's parsing of arguments.
     overrides = logs / f"{spec.label}.yaml"
@@ -111,7 +111,10 @@ def stop(processes: Iterable[Process]) -> None:
 
 
 def _parameter_file(parameters: Mapping[str, Value]) -> str:
-    """Text is always quoted, since ROS takes more bare words for numbers than YAML does."""
+    """The parameters as a ROS YAML file.
+
+    Text is always quoted, since ROS takes more bare words for numbers than YAML does.
+    """
     lines = ["/**:", "  ros__parameters:"]
     for name, value in parameters.items():
         style = '"' if isinstance(value, str) else None

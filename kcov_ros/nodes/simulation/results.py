@@ -42,7 +42,7 @@ _DISARMED_GAP_S = 1.0  # the simulator writes two points a second while a vehicl
 def write_results(
     folder: RunFolder, given: Mapping[str, Value], ending: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """Returns run.json: `ending`, and the figures of the run."""
+    """Write the run's result files, and return run.json: `ending` and the run's figures."""
     plans, track = folder.plans(), true_track(folder)
     sweep = plans[0]
     journals = [read_journal(file) for file in sorted(folder.state.glob("journal-*.jsonl"))]
@@ -129,7 +129,7 @@ def _vehicles(plan: Plan, track: Sequence[TrackPoint]) -> list[dict[str, Any]]:
 
 
 def _least_distance_m(track: Sequence[TrackPoint], frame: LocalFrame) -> float | None:
-    """Between any two vehicles at any time. One that is not flying stands where it landed."""
+    """The least distance between any two vehicles. One on the ground stays where it landed."""
     times_s = np.array([point.time_s for point in track])
     paths = []
     for index in {point.vehicle for point in track}:
@@ -143,7 +143,7 @@ def _least_distance_m(track: Sequence[TrackPoint], frame: LocalFrame) -> float |
 def _listened_flights(
     folder: RunFolder, track: Sequence[TrackPoint], frame: LocalFrame
 ) -> list[Floats]:
-    """Each flight, until its receiver died or PX4's failsafe took over from its executor."""
+    """Each flight's track, cut where its receiver died or PX4's failsafe took over."""
     flights = []
     for vehicle in {point.vehicle for point in track}:
         files = folder.state.glob(f"truth*/events-{vehicle}.jsonl")
@@ -176,7 +176,7 @@ def _with_truth(place: LikelyPlace, phones: Sequence[Phone]) -> dict[str, Any]:
 
 
 def _truth(devices: Sequence[Phone], behind: Mapping[str, Phone]) -> str:
-    """A device that was heard under one name has that as its `id`, like its estimate."""
+    """The devices' true positions as GeoJSON. One heard under one name has that as its `id`."""
     names = defaultdict(list)
     for name, device in behind.items():
         names[device].append(name)

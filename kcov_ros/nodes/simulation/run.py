@@ -57,7 +57,10 @@ class Observer:
 
 
 def simulate(request: Request, observer: Observer) -> dict[str, Any]:
-    """The contents of run.json. Once there is a plan, the files are written however it ends."""
+    """Run a simulated mission, and return the contents of run.json.
+
+    Once there is a plan, the files are written however the run ends.
+    """
     with RunFolder(request.out) as folder, Domain() as domain:
         run = SimulatedRun(request, observer, folder, domain)
         try:
@@ -77,7 +80,7 @@ def simulate(request: Request, observer: Observer) -> dict[str, Any]:
 
 @contextlib.contextmanager
 def confined(domain: Domain) -> Iterator[None]:
-    """This process is the ground station, so it must stay on loopback as its children do."""
+    """Confine this process, which is the ground station, to the simulation's ROS domain."""
     before = dict(os.environ)
     domain.confine(os.environ)
     try:

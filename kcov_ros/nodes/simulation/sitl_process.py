@@ -1,4 +1,4 @@
-"""A build of PX4 SITL as a child process, which runs only when it is let and opens no port.
+"""Runs a build of PX4 SITL as a child process, in lockstep and with no open port.
 
 PX4 binds every MAVLink UDP port on all interfaces, so its links here are pseudo-terminals, which
 it takes for serial ports.
@@ -73,7 +73,7 @@ class Terminal:
         return data
 
     def write(self, packet: bytes) -> None:
-        """What does not fit is lost, as on a serial port."""
+        """Send a packet. What does not fit in the buffer is lost, as on a serial port."""
         with contextlib.suppress(BlockingIOError):
             os.write(self.descriptor, packet)
 
@@ -126,7 +126,7 @@ class SitlProcess:
         return _BOOTED in self._process.output()
 
     def hold(self) -> None:
-        """From now on the kernel stops PX4 whenever it sends on `own`, until `run` is called.
+        """Start lockstep: the kernel stops PX4 whenever it sends on `own`, until `run`.
 
         So PX4's clock waits for the simulation, however late this process is woken.
         """

@@ -59,7 +59,10 @@ def check_firmware_settings(settings: SimSettings) -> None:
 
 
 class SitlVehicle(SimulatedVehicle[Firmware]):
-    """`port` is the executor's for MAVLink, or else the XRCE agent's."""
+    """A simulated vehicle that runs PX4 SITL.
+
+    The port in `address` is the executor's for MAVLink, or else the XRCE agent's.
+    """
 
     def __init__(
         self, index: int, settings: SimSettings, node: Node, address: tuple[str, int], boot_s: float
