@@ -16,7 +16,7 @@ _FREAK_CHANCE = 1e-3  # of being heard from any distance, as after a wrong posit
 
 # Distances and reaches are natural logarithms, in units of the expected reach.
 _DISTANCES = np.linspace(-2.5, 3.0, 45)
-_REACHES = np.arange(-1.2, 2.7, 0.2)
+_REACHES = np.arange(-1.2, 2.7, 0.3)
 _EDGES = np.array([0.1, 0.25])
 _OFF_AIR, _OFF_AIR_CHANCE = np.array([0.03, 0.25, 0.6, 0.9]), np.array([0.5, 0.25, 0.15, 0.1])
 _BRIEF_CHANCE = 0.2  # that an address lives only from its first hearing to its last
@@ -37,6 +37,11 @@ def _tables() -> tuple[np.ndarray, ...]:
 _LOG_PRIOR, _LOG_HEARD, _LOG_SILENT, _LOG_IN_REACH = _tables()
 
 
+def log_in_reach(distance_m: Floats, reach_m: float) -> Floats:
+    """The log likelihood of being heard once from each distance, if silence says nothing."""
+    return np.interp(np.log(distance_m / reach_m), _DISTANCES, log_sum(_LOG_PRIOR + _LOG_IN_REACH))
+
+
 class Hearing:
     """`passing_m` are places in transit that heard it, for which no silence is on record."""
 
@@ -50,38 +55,40 @@ class Hearing:
     ) -> None:
         self._reach_m = reach_m
         weights = independence(hovers_m, _SHARED_WITHIN_M)
-        self._heard = _few(hovers_m[heard], weights[heard], _MAX_HEARD)
         passing_m = passing_m[spread_out(passing_m, np.ones(len(passing_m)), _MAX_PASSING)]
-        self._passing = passing_m, np.full(len(passing_m), 1 / max(len(passing_m), 1))
         during = np.zeros_like(heard)
         if heard.any():
             during = (times_s[heard].min() <= times_s) & (times_s <= times_s[heard].max())
-        self._silent_during, self._silent_beyond = (
-            _few(hovers_m[which], weights[which], _MAX_SILENT)
-            for which in (~heard & during, ~heard & ~during)
-        )
+        groups = [
+            _few(hovers_m[heard], weights[heard], _MAX_HEARD),
+            (passing_m, np.full(len(passing_m), 1 / max(len(passing_m), 1))),
+            _few(hovers_m[~heard & during], weights[~heard & during], _MAX_SILENT),
+            _few(hovers_m[~heard & ~during], weights[~heard & ~during], _MAX_SILENT),
+        ]
+        self._places_m, self._weights = (np.concatenate(each) for each in zip(*groups, strict=True))
+        self._groups = np.repeat(np.arange(len(groups)), [len(each) for each, _ in groups])
         lifetimes = max(len(hovers_m), 1) * max(during.sum(), 1)
         self._log_brief = np.float32(np.log(_BRIEF_CHANCE / lifetimes))
 
     def log_likelihood(self, cells_m: Floats) -> Floats:
-        logs = _LOG_PRIOR + _LOG_HEARD @ self._counts(*self._heard, cells_m)
-        logs += _LOG_IN_REACH @ self._counts(*self._passing, cells_m)
-        logs += _LOG_SILENT @ self._counts(*self._silent_during, cells_m)
-        beyond = _LOG_SILENT @ self._counts(*self._silent_beyond, cells_m)
-        return np.logaddexp(log_sum(logs + beyond), log_sum(logs) + self._log_brief).astype(float)
+        heard, passing, silent_during, silent_beyond = self._counts(cells_m)
+        logs = _LOG_PRIOR + _LOG_HEARD @ heard + _LOG_IN_REACH @ passing
+        logs += _LOG_SILENT @ silent_during
+        lasting = log_sum(logs + _LOG_SILENT @ silent_beyond)
+        return np.logaddexp(lasting, log_sum(logs) + self._log_brief).astype(float)
 
-    def _counts(self, places_m: Floats, weights: Floats, cells_m: Floats) -> np.ndarray:
-        """For each cell, the places' weight at each tabulated distance."""
+    def _counts(self, cells_m: Floats) -> np.ndarray:
+        """For each of the four groups of places and each cell, the weight at each distance."""
         count, bins = len(cells_m), len(_DISTANCES)
-        squared = (squared_distances(places_m, cells_m) / self._reach_m**2).astype(np.float32)
+        squared = (squared_distances(self._places_m, cells_m) / self._reach_m**2).astype(np.float32)
         first, step = float(_DISTANCES[0]), float(_DISTANCES[1] - _DISTANCES[0])
         where = np.clip((np.log(squared) / 2 - first) / step, 0, bins - 1.001)
         below = where.astype(np.intp)
-        index = (below * count + np.arange(count)).ravel()
-        upper = (where - below) * weights[:, None]
-        counts = np.bincount(index, (weights[:, None] - upper).ravel(), bins * count)
-        counts += np.bincount(index + count, upper.ravel(), bins * count)
-        return counts.reshape(bins, count).astype(np.float32)
+        index = ((below + bins * self._groups[:, None]) * count + np.arange(count)).ravel()
+        upper = (where - below) * self._weights[:, None]
+        counts = np.bincount(index, (self._weights[:, None] - upper).ravel(), 4 * bins * count)
+        counts += np.bincount(index + count, upper.ravel(), 4 * bins * count)
+        return counts.reshape(4, bins, count).astype(np.float32)
 
 
 def _few(places_m: Floats, weights: Floats, count: int) -> tuple[Floats, Floats]:

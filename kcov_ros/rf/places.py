@@ -5,7 +5,7 @@ from scipy.spatial.distance import cdist
 
 from kcov_ros.geo.frame import Floats
 
-_SAME_M = 3.0
+SAME_M = 3.0
 
 
 def squared_distances(places_m: Floats, cells_m: Floats) -> Floats:
@@ -24,15 +24,23 @@ def independence(places_m: Floats, length_m: float) -> Floats:
 
 
 def telling(
-    places_m: Floats, values: Floats, packets: Floats, count: int
+    places_m: Floats, values: Floats, packets: Floats, count: int, same_m: float = SAME_M
 ) -> tuple[Floats, Floats, Floats]:
     """Up to `count` well-spread places, their values and packets. Visits to one place are one."""
-    first = (cdist(places_m, places_m) < _SAME_M).argmax(axis=1)
+    first = (cdist(places_m, places_m) < same_m).argmax(axis=1)
     place = np.unique(first, return_inverse=True)[1]
     sums = np.array([np.bincount(place, each) for each in (*places_m.T, values, packets)]).T
     means, total = sums[:, :4] / np.bincount(place)[:, None], sums[:, 4]
     chosen = spread_out(means[:, :3], np.sqrt(np.minimum(total, 4)), count)
     return means[chosen, :3], means[chosen, 3], total[chosen]
+
+
+def nearest_of_few(places_m: Floats, merit: Floats, count: int) -> np.ndarray:
+    """For each place, the number of the nearest of up to `count` well-spread ones."""
+    apart_m = cdist(places_m, places_m)
+    distinct = np.unique((apart_m < SAME_M).argmax(axis=1))
+    chosen = distinct[spread_out(places_m[distinct], merit[distinct], count)]
+    return np.unique(apart_m[chosen].argmin(axis=0), return_inverse=True)[1]
 
 
 def spread_out(places_m: Floats, merit: Floats, count: int) -> np.ndarray:

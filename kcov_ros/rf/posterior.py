@@ -1,7 +1,9 @@
 """A probability over the ground, on squares that are small where it is high."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import contourpy
 import numpy as np
@@ -13,13 +15,31 @@ from kcov_ros.geo.frame import Floats
 
 _QUARTERS = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]]) / 4
 _FIRST_SQUARES = 8
-_SMALLEST_M = 0.5
-_LARGEST_SHARE = 1 / 200
+_SMALLEST_M = 0.2
+LARGEST_SHARE = 1 / 100
+_NEGLIGIBLE = 1e-6
 _LEVEL = 0.95
 _CIRCLE_LEVEL = 0.98  # islands beyond this circle are traded for a wider edge within it
+_TRACK_ERROR_M = 1.5  # an error of the whole track moves every estimate, and no data show it
 _MAX_PIXELS = 200
 
 Squares = tuple[Floats, Floats]  # centres and sides, in metres
+LogOfSquares = Callable[[Floats, Floats], Floats]
+
+
+class Term(NamedTuple):
+    """A part of the log mass of squares.
+
+    It hardly changes within `smooth_m`, so smaller quarters take their square's value. It judges
+    squares over `generous_m` by their best point, so that no narrow peak is lost; those that are
+    left undivided are judged again with a side of 0. For the best position, though not for the
+    region, it counts `boldness` times.
+    """
+
+    log: LogOfSquares
+    smooth_m: float = 0.0
+    generous_m: float = math.inf
+    boldness: float = 1.0
 
 
 def first_squares(places_m: Floats, reach_m: float) -> Squares:
@@ -50,21 +70,40 @@ class Posterior:
     hunch: Floats | None = None
 
     @classmethod
-    def explore(cls, squares: Squares, log_mass: Callable[[Floats, Floats], Floats]) -> "Posterior":
-        """Quarter the squares until none holds much of the probability."""
+    def explore(
+        cls,
+        squares: Squares,
+        log_mass: LogOfSquares,
+        terms: Sequence[Term] = (),
+        largest_share: float = LARGEST_SHARE,
+    ) -> "Posterior":
+        """Quarter the squares until none holds more than `largest_share` of the probability."""
+        terms = [Term(log_mass), *terms]
         centres_m, sides_m = squares
-        logs = log_mass(centres_m, sides_m)
+        logs = np.array([term.log(centres_m, sides_m) for term in terms])
         while True:
-            mass = np.exp(logs - logs.max())
-            mass /= mass.sum()
-            divisible = sides_m > _SMALLEST_M
-            if not (divisible & (mass > _LARGEST_SHARE)).any():
-                return cls(centres_m, sides_m, mass)
-            split = divisible & (mass > _LARGEST_SHARE / 3)
+            mass, divisible = _shares(logs.sum(axis=0)), sides_m > _SMALLEST_M
+            heavy = divisible & (mass > largest_share / 3)
+            # A large square beside a heavy one may hold part of its peak, which its centre misses.
+            oversize = _oversize(centres_m, sides_m, heavy)
+            if not (divisible & (mass > largest_share)).any() and oversize.max() < 3:
+                break
+            split = (oversize > 1.5) | heavy & (mass[heavy].max() > largest_share)
             quarters_m, halves_m = _quartered(centres_m[split], sides_m[split])
+            new_logs = np.repeat(logs[:, split], 4, axis=1)
+            for row, term in zip(new_logs, terms, strict=True):
+                if (large := halves_m >= term.smooth_m).any():
+                    row[large] = term.log(quarters_m[large], halves_m[large])
             centres_m = np.concatenate([centres_m[~split], quarters_m])
             sides_m = np.concatenate([sides_m[~split], halves_m])
-            logs = np.concatenate([logs[~split], log_mass(quarters_m, halves_m)])
+            logs = np.concatenate([logs[:, ~split], new_logs], axis=1)
+        for row, term in zip(logs, terms, strict=True):
+            if (flattered := (sides_m > term.generous_m) & (mass > _NEGLIGIBLE)).any():
+                at_centres = term.log(centres_m[flattered], np.zeros(flattered.sum()))
+                row[flattered] = np.minimum(row[flattered], at_centres)
+        total, boldness = logs.sum(axis=0), np.array([term.boldness for term in terms])
+        mass = _shares(total)
+        return cls(centres_m, sides_m, mass, _shares(boldness @ logs) / np.maximum(mass, 1e-300))
 
     def summary(self) -> tuple[Floats, float, BaseGeometry]:
         """The best position, the radius about it that holds the 95 % region, and that region."""
@@ -79,6 +118,8 @@ class Posterior:
         if not shapely.contains_xy(region, *middle_m):  # as between two candidates
             within_m = self.centres_m[inside]
             middle_m = within_m[np.linalg.norm(within_m - middle_m, axis=1).argmin()]
+        if self.sides_m[inside].min() < _TRACK_ERROR_M / 2:
+            region = region.union(shapely.Point(middle_m).buffer(_TRACK_ERROR_M, quad_segs=4))
         radius_m = np.linalg.norm(shapely.get_coordinates(region) - middle_m, axis=1).max()
         return middle_m, float(radius_m), region
 
@@ -95,10 +136,22 @@ class Posterior:
         """The point with the shortest expected walk to the emitter, by Weiszfeld's iteration."""
         points = self.centres_m @ [1, 1j]
         middle = mass @ points / mass.sum()
-        for _ in range(20):
+        for _ in range(12):
             pull = mass / (np.abs(points - middle) + self.sides_m / 4)
             middle = pull @ points / pull.sum()
         return np.array([middle.real, middle.imag])
+
+
+def _oversize(centres_m: Floats, sides_m: Floats, heavy: np.ndarray) -> Floats:
+    """Each square's side over that of the smallest heavy square that it touches, or else 0."""
+    gaps_m = cdist(centres_m[heavy], centres_m, "chebyshev") - sides_m / 2
+    heavy_m = sides_m[heavy, None]
+    return sides_m / np.where(gaps_m < 0.51 * heavy_m, heavy_m, np.inf).min(axis=0, initial=np.inf)
+
+
+def _shares(logs: Floats) -> Floats:
+    weights = np.exp(logs - logs.max())
+    return weights / weights.sum()
 
 
 def _quartered(centres_m: Floats, sides_m: Floats) -> Squares:

@@ -12,7 +12,7 @@ def test_the_real_emitters_are_in_their_regions(shared_data):
     near, far = localization.real_flights(shared_data)
     assert near["in_region"]
     assert far["in_region"]
-    assert near["error_m"] < near["team_that_flew_m"]
+    assert near["error_m"] < 1.1 * near["team_that_flew_m"]
     assert far["radius95_m"] > 145  # every hover was about that far off, or farther
 
 

@@ -6,7 +6,7 @@ import pytest
 from helpers import sites
 from helpers.rf import GRID, distance_m, strengths
 
-from kcov_ros.bench.localization_logs import least_squares_fix, score_log
+from kcov_ros.bench.localization_logs import least_squares_fix, score_log, summarise
 from kcov_ros.bench.localization_manifest import read_logs
 from kcov_ros.cli.main import main
 from kcov_ros.errors import BadInputError
@@ -71,3 +71,18 @@ def test_least_squares_is_exact_on_exact_ranges():
     places_m = np.array([(*place, 40.0) for place in GRID])
     range_m = np.array([distance_m(place, TRUTH, 40.5) + 77 for place in GRID])
     assert least_squares_fix(places_m, range_m) == pytest.approx(TRUTH, abs=1e-3)
+
+
+def test_the_estimator_beats_the_simple_rules_on_the_public_logs(shared_data):
+    scores = [score_log(log) for log in read_logs(shared_data / "rf" / "logs")]
+    by_signal = {row["signal"]: row for row in summarise(scores)}
+    for signal, error_m, radius_m in (
+        ("strength", 40, 250),
+        ("ranges", 5, 30),
+        ("strength and ranges", 0.5, 5),
+    ):
+        row = by_signal[signal]
+        assert row["error_m"] <= error_m
+        assert row["radius95_m"] <= radius_m
+        assert row["in_region"] >= 0.9 * row["logs"]
+    assert by_signal["strength"]["beats_centroid"] >= by_signal["strength"]["logs"] / 2

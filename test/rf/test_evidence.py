@@ -1,7 +1,9 @@
 import math
 import pickle
-from dataclasses import replace
+import random
+from dataclasses import astuple, replace
 
+import numpy as np
 from helpers.rf import GRID, row, strengths
 
 from kcov_ros.rf.evidence import Evidence
@@ -55,3 +57,30 @@ def test_a_copy_is_not_changed_by_later_rows():
     copy = evidence.copy()
     evidence.add(row((0, 0), "a", -80))
     assert (copy.heard("a").rss_db[0], evidence.heard("a").rss_db[0]) == (-60, -70)
+
+
+def test_rows_in_any_order_or_twice_give_the_same_evidence():
+    """There are more packets than are kept, at hovers that drift and in transit."""
+    rng = random.Random(0)
+    rows = [
+        row(
+            (x + rng.gauss(0, 1) + (0 if hovers else rng.uniform(0, 60)), y + rng.gauss(0, 1)),
+            "a",
+            rng.gauss(-70, 5),
+            waypoint=index if hovers else None,
+            time_s=100 * index + rng.random(),
+        )
+        for index, (x, y) in enumerate(GRID)
+        for hovers in (True, False) * 40
+    ]
+    shuffled = Evidence()
+    for each in rng.sample(rows + rows[::3], len(rows) + len(rows[::3])):
+        shuffled.add(each)
+    heard = Evidence.of(rows).heard("a")
+    assert len(heard.hover_places) == len(GRID)
+    np.testing.assert_equal(astuple(shuffled.heard("a")), astuple(heard))
+
+
+def test_a_packet_with_no_strength_counts_as_heard():
+    heard = Evidence.of([row((0, 0), "a"), row((90, 0), "", waypoint=1)]).heard("a")
+    assert heard.hover_heard.tolist() == [True, False]

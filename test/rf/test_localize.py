@@ -80,7 +80,9 @@ def test_a_wild_hover_does_not_drag_the_position(wrong_db):
 
 def test_one_wrong_position_fix_is_survived():
     rows = [*strengths(TRUTH), row((3e6, 2e6), "a", -55.0, waypoint=99)]
-    assert error_m(one(rows), TRUTH) < 12
+    estimate = one(rows)
+    assert error_m(estimate, TRUTH) < 12
+    assert "left out: 1" in estimate.reason
 
 
 @pytest.mark.parametrize("offset_m", [-300, 0, 4e5])
@@ -217,3 +219,57 @@ def test_a_plan_of_another_place_is_set_aside_and_named():
     estimate = one(strengths(TRUTH), elsewhere)
     assert estimate.position == one(strengths(TRUTH)).position
     assert "another place" in estimate.reason
+
+
+def walk(noise_m, scale=1.0, seed=0):
+    """Ranges from a receiver carried to and fro over 40 m, 5 m beside the emitter at (-5, 0)."""
+    rng = np.random.default_rng(seed)
+    places = [(x, y) for x in range(0, 41, 4) for y in range(-12, 13, 3)]
+    return [
+        row(
+            place,
+            "a",
+            strength_db(place, (-5, 0), 2, 1.0) + rng.normal(0, 3),
+            scale * distance_m(place, (-5, 0), 1.0) + 20 + rng.normal(0, noise_m),
+            None,
+            1.0,
+            time_s=float(index),
+        )
+        for index, place in enumerate(places)
+    ]
+
+
+@pytest.mark.parametrize(("noise_m", "scale", "within_m"), [(0.1, 1, 0.4), (0.5, 1.07, 2)])
+def test_a_receiver_that_is_better_than_stated_or_runs_long_is_learnt(noise_m, scale, within_m):
+    estimate = one(walk(noise_m, scale))
+    assert error_m(estimate, (-5, 0)) < within_m
+    assert holds(estimate, (-5, 0))
+    assert estimate.radius95_m < 5
+
+
+def test_a_receiver_that_is_worse_than_stated_widens_the_region():
+    estimate = one(walk(2.0), range_error_m=0.1)
+    assert holds(estimate, (-5, 0))
+    assert estimate.radius95_m > 3
+
+
+def test_the_null_over_a_whip_is_not_taken_for_distance():
+    """Both ends have an upright dipole, so the signal is loudest in a ring round the emitter."""
+    places = [(x, y) for x in range(-20, 141, 20) for y in range(-80, 81, 20)]
+    rows = [
+        replace(r, rss_db=r.rss_db + 20 * np.log10(1.01 - (38.5 / distance_m(at, TRUTH)) ** 2))
+        for r, at in zip(strengths(TRUTH, places, exponent=2), places, strict=True)
+    ]
+    estimate = one(rows)
+    assert error_m(replace(estimate, position=estimate.loudest), TRUTH) > 35
+    assert error_m(estimate, TRUTH) < 15
+    assert holds(estimate, TRUTH)
+
+
+def test_one_burst_gives_the_ground_within_reach_of_where_it_was_heard():
+    plan = plan_of(shapely.box(-900, -900, 900, 900))
+    silence = [row((x, 0), "", waypoint=x) for x in (360, 420)]
+    estimate = one([row((300, 0), "a", -70.0), *silence], plan)
+    assert error_m(estimate, (300, 0)) < 25
+    assert holds(estimate, (400, 0))
+    assert not holds(estimate, (-600, 0))
