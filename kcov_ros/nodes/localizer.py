@@ -3,7 +3,9 @@
 import sys
 import threading
 import time
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 from rclpy.clock import Clock, ClockType
@@ -36,8 +38,36 @@ from kcov_ros.settings.localize import LocalizerSettings
 _RESTS, _LONGEST_REST_S = 3, 15.0
 
 
+class _Updater:
+    """Works out one result on a thread of its own, whenever there is news."""
+
+    def __init__(self, rests: float = 0.0) -> None:
+        self.has_news = False
+        self.thread = ThreadPoolExecutor(1)
+        self._rests, self._due_s = rests, 0.0
+        self._update: Future | None = None
+
+    def take_error(self) -> BaseException | None:
+        if not (self._update and self._update.done()):
+            return None
+        error, self._update = self._update.exception(), None
+        return error
+
+    def is_due(self) -> bool:
+        return self.has_news and self._update is None and time.monotonic() >= self._due_s
+
+    def start(self, work: Callable[[], None]) -> None:
+        self.has_news, self._update = False, self.thread.submit(self._timed, work)
+
+    def _timed(self, work: Callable[[], None]) -> None:
+        began_s = time.monotonic()
+        work()
+        now_s = time.monotonic()
+        self._due_s = now_s + min(self._rests * (now_s - began_s), _LONGEST_REST_S)
+
+
 class Localizer(Node):
-    """Estimates on a second thread, so that no measurement waits or is lost meanwhile."""
+    """Neither result waits for the other, and no measurement waits or is lost meanwhile."""
 
     def __init__(self) -> None:
         super().__init__("localizer")
@@ -48,13 +78,13 @@ class Localizer(Node):
         self._evidence = Evidence(settings.max_emitters)
         self._log = SearchLog()
         self._plan: Plan | None = None
-        self._has_news = self._is_unranked = False
-        self._rank_at_s = 0.0
+        self._fleeting: frozenset[str] = frozenset()
         self._ranked: list[LikelyPlace] = []
         self._estimates: list[Estimate] = []
         self._closing = threading.Event()
-        self._thread = ThreadPoolExecutor(1)
-        self._update: Future | None = None
+        self._monitor = Monitor(is_cancelled=self._closing.is_set)
+        self._updaters = self._locating, self._ranking = _Updater(), _Updater(_RESTS)
+        self._showing = threading.Lock()
 
         self._emitters = self.create_publisher(msg.EmitterEstimates, "emitters", LATCHED)
         self._markers = self.create_publisher(MarkerArray, "emitter_markers", LATCHED)
@@ -72,7 +102,8 @@ class Localizer(Node):
 
     def destroy_node(self) -> None:
         self._closing.set()
-        self._thread.shutdown()
+        for updater in self._updaters:
+            updater.thread.shutdown()
         super().destroy_node()
 
     def _adopt(self, message: msg.CoveragePlan) -> None:
@@ -87,58 +118,51 @@ class Localizer(Node):
         # A replan or a closer look of the same site knows less of the ground than the sweep.
         known = self._plan
         if not known or _site_of(known) != _site_of(plan):
-            self._plan, self._has_news = plan, True
+            self._plan = plan
+            self._note_news()
         self._log.add_plan(plan)
 
     def _collect(self, row: Measurement) -> None:
         self._evidence.add(row)
         self._log.add(row)
-        self._has_news = True
+        self._note_news()
 
     def _forget(self) -> None:
-        self._evidence, self._has_news = Evidence(self._settings.max_emitters), True
-        self._log = self._log.without_rows()
+        self._evidence, self._log = Evidence(self._settings.max_emitters), self._log.without_rows()
+        self._note_news()
+
+    def _note_news(self) -> None:
+        self._locating.has_news = self._ranking.has_news = True
 
     def _tick(self) -> None:
-        if self._update and self._update.done():
-            if error := self._update.exception():
-                self.get_logger().error(f"The update failed: {error}")
-            self._update = None
-        if self._update is not None:
-            return
-        evidence = self._evidence.copy() if self._has_news else None
-        self._is_unranked |= self._has_news
-        ranks = self._is_unranked and time.monotonic() >= self._rank_at_s
-        self._has_news, self._is_unranked = False, self._is_unranked and not ranks
-        if evidence or ranks:
-            log = self._log.copy()
-            self._update = self._thread.submit(self._publish, evidence, log, ranks, self._plan)
+        for error in filter(None, map(_Updater.take_error, self._updaters)):
+            self.get_logger().error(f"The update failed: {error}")
+        if self._locating.is_due():
+            self._fleeting = self._log.fleeting()
+            self._locating.start(partial(self._locate, self._evidence.copy(), self._plan))
+        if self._plan and self._ranking.is_due():
+            self._ranking.start(partial(self._rank, self._log.copy(), self._plan))
 
-    def _publish(
-        self, evidence: Evidence | None, log: SearchLog, ranks: bool, plan: Plan | None
-    ) -> None:
-        monitor = Monitor(is_cancelled=self._closing.is_set)
-        try:
-            if plan and ranks:
-                self._rank(log, plan, monitor)
-        finally:  # a fault in one result must not hold back the other
-            if evidence:
-                self._estimates = localize(evidence, self._settings, plan, monitor)
-                self._emitters.publish(estimates_to_msg(self._estimates, self._header()))
-        fleeting = log.fleeting()
-        if plan:  # without one the frame `map` has no place on Earth
-            lasting = [each for each in self._estimates if each.id not in fleeting]
-            frame = LocalFrame(plan.origin)
-            self._markers.publish(emitter_markers(lasting, frame, self._header(), self._ranked))
-        if file := self._settings.emitters_file:
-            write_emitters(self._estimates, Path(file), places=self._ranked, fleeting=fleeting)
+    def _locate(self, evidence: Evidence, plan: Plan | None) -> None:
+        self._estimates = localize(evidence, self._settings, plan, self._monitor)
+        self._emitters.publish(estimates_to_msg(self._estimates, self._header()))
+        self._show(plan)
 
-    def _rank(self, log: SearchLog, plan: Plan, monitor: Monitor) -> None:
-        began_s = time.monotonic()
-        self._ranked = likely_places(log, self._settings, plan, monitor=monitor)
+    def _rank(self, log: SearchLog, plan: Plan) -> None:
+        self._ranked = likely_places(log, self._settings, plan, monitor=self._monitor)
         self._places.publish(places_to_msg(self._ranked, self._header()))
-        now_s = time.monotonic()
-        self._rank_at_s = now_s + min(_RESTS * (now_s - began_s), _LONGEST_REST_S)
+        self._show(plan)
+
+    def _show(self, plan: Plan | None) -> None:
+        """The markers and the file, which hold both results."""
+        with self._showing:
+            estimates, places, fleeting = self._estimates, self._ranked, self._fleeting
+            if plan:  # without one the frame `map` has no place on Earth
+                lasting = [each for each in estimates if each.id not in fleeting]
+                frame = LocalFrame(plan.origin)
+                self._markers.publish(emitter_markers(lasting, frame, self._header(), places))
+            if file := self._settings.emitters_file:
+                write_emitters(estimates, Path(file), places=places, fleeting=fleeting)
 
     def _header(self) -> Header:
         return Header(stamp=self.get_clock().now().to_msg(), frame_id=MAP_FRAME)
@@ -147,7 +171,8 @@ class Localizer(Node):
 def _site_of(plan: Plan) -> tuple[object, ...]:
     """The same whether the plan came in a message or from a file."""
     priorities = {(target.name, target.priority) for target in plan.site.targets}
-    return plan.origin, corners_of(plan.site.targets), priorities
+    radio = plan.settings.get("signal", "beacon"), plan.settings.get("range_m")
+    return plan.origin, corners_of(plan.site.targets), priorities, radio
 
 
 def main() -> int:

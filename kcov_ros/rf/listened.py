@@ -16,7 +16,7 @@ from scipy.spatial import KDTree
 from kcov_ros.geo.frame import Floats, LocalFrame
 from kcov_ros.planning.plan import Plan, Sortie, Stop
 from kcov_ros.rf.place_grid import by_cell
-from kcov_ros.rf.search_log import BURST_S, SAME_HOVER_M, HoverVisit, Position, SearchLog
+from kcov_ros.rf.search_log import BURST_S, SAME_HOVER_M, HoverVisit, ReceiverFix, SearchLog
 from kcov_ros.routing.timing import leg_s
 from kcov_ros.settings.motion import Motion
 
@@ -77,7 +77,7 @@ class Listened:
         return Listened(np.vstack([self.spots_m, added_m]), seconds, is_hover), spot
 
 
-def in_frame(places: Sequence[Position] | Sequence[Stop], frame: LocalFrame) -> Floats:
+def in_frame(places: Sequence[ReceiverFix] | Sequence[Stop], frame: LocalFrame) -> Floats:
     return np.column_stack([frame.points_to_enu(places), [each.alt_m for each in places]])
 
 
@@ -101,6 +101,7 @@ def _matched(
     """Each sortie that was begun, with the visits to its stops in the order of the plan.
 
     Another tool may number its hovers otherwise, so the place decides and the number breaks ties.
+    Of two plans with the same hover, the later one was flown.
     """
     sorties = [(plan, sortie) for plan in plans for sortie in plan.sorties]
     stops = [(n, s) for n, (_, sortie) in enumerate(sorties) for s in sortie.stops if s.is_hover]
@@ -111,12 +112,12 @@ def _matched(
     for index, near in enumerate(KDTree(stops_m).query_ball_point(hovers_m, SAME_HOVER_M)):
         number = visits[index].waypoint
         ranked = [
-            (stops[n][1].waypoint != number, np.linalg.norm(stops_m[n] - hovers_m[index]), n)
+            (stops[n][1].waypoint != number, np.linalg.norm(stops_m[n] - hovers_m[index]), -n)
             for n in near
         ]
         # Rows without numbers may be a log of the whole track, with many near one waypoint.
-        if ranked and (number is not None or min(ranked)[2] not in visits_of):
-            visits_of[min(ranked)[2]].append(index)
+        if ranked and (number is not None or -min(ranked)[2] not in visits_of):
+            visits_of[-min(ranked)[2]].append(index)
     for n, own in itertools.groupby(sorted(visits_of), lambda n: stops[n][0]):
         yield *sorties[n], {stops[each][1]: visits_of[each] for each in own}
 

@@ -9,7 +9,14 @@ from typing import NamedTuple
 
 from kcov_ros.geo.longitude import wrapped
 from kcov_ros.planning.plan import Plan
-from kcov_ros.rf.measurement import MAX_ALT_M, MAX_RANGE_M, MAX_RSS_DB, Measurement, radio_of
+from kcov_ros.rf.measurement import (
+    HASHED_PREFIX,
+    MAX_ALT_M,
+    MAX_RANGE_M,
+    MAX_RSS_DB,
+    Measurement,
+    radio_of,
+)
 
 BURST_S = 3.0  # frames of one address within this time are one burst
 SAME_HOVER_M = 10.0
@@ -20,14 +27,15 @@ _CELL_M, _STEP_DB = 20.0, 3.0
 _DEGREE_M = 111_195.0
 _MAX_HOVERS, _MAX_HEARINGS, _MAX_PLANS = 20_000, 20_000, 64
 _MAX_VALUES, _MAX_NAME = 15, 256
+_MOST_WATCHED = 5
 
 
-class Position(NamedTuple):
+class ReceiverFix(NamedTuple):
     lon: float
     lat: float
     alt_m: float
 
-    def distance_m(self, other: "Position") -> float:
+    def distance_m(self, other: "ReceiverFix") -> float:
         east = wrapped(self.lon - other.lon) * math.cos(math.radians(self.lat))
         return math.hypot(
             east * _DEGREE_M, (self.lat - other.lat) * _DEGREE_M, self.alt_m - other.alt_m
@@ -42,7 +50,7 @@ class Position(NamedTuple):
 class HoverVisit(NamedTuple):
     """One stay at a waypoint, with the times of its first and last rows."""
 
-    position: Position
+    position: ReceiverFix
     waypoint: int | None
     first_s: float
     last_s: float
@@ -56,7 +64,7 @@ class Bursts(NamedTuple):
 
     name: str
     radio: str
-    position: Position
+    position: ReceiverFix
     first_s: float
     last_s: float
     number: int = 1
@@ -73,7 +81,7 @@ class _Latest(NamedTuple):
 
     key: tuple
     began_s: float
-    position: Position
+    position: ReceiverFix
     has_peak: bool = False
     least_gap_s: float = math.inf
 
@@ -113,7 +121,7 @@ class SearchLog:
         if not (on_earth and math.isfinite(row.time_s)) or row.lat == row.lon == 0:
             self.dropped += 1
             return
-        position = Position(row.lon, row.lat, row.alt_m)
+        position = ReceiverFix(row.lon, row.lat, row.alt_m)
         self.latest_s = max(self.latest_s, row.time_s)
         visit = None
         if row.waypoint is not None or not row.emitter:
@@ -129,8 +137,13 @@ class SearchLog:
         return self._latest[name].least_gap_s if name in self._latest else math.inf
 
     def fleeting(self) -> frozenset[str]:
-        """The addresses that were heard in one burst only, and say little one by one."""
-        return frozenset(name for name in self._latest if self.least_gap_s(name) == math.inf)
+        """The addresses that were heard in one burst only, and say little one by one.
+
+        A few in clear are on the watch list, and are left out. Many are from a log with no hashes.
+        """
+        once = {name for name in self._latest if self.least_gap_s(name) == math.inf}
+        in_clear = {name for name in once if not name.startswith(HASHED_PREFIX)}
+        return frozenset(once - in_clear if len(in_clear) <= _MOST_WATCHED else once)
 
     def copy(self) -> "SearchLog":
         """For another thread to read while this one goes on adding."""
@@ -149,7 +162,7 @@ class SearchLog:
         twin._latest = {name: each for name, each in self._latest.items() if name not in names}
         return twin
 
-    def _visit(self, row: Measurement, position: Position) -> int | None:
+    def _visit(self, row: Measurement, position: ReceiverFix) -> int | None:
         index = self._visit_of.get(row.waypoint)
         if index is not None and self._goes_on(visit := self.hovers[index], row.time_s, position):
             self.hovers[index] = visit._replace(
@@ -163,7 +176,7 @@ class SearchLog:
             return None
         return index
 
-    def _goes_on(self, visit: HoverVisit, time_s: float, position: Position) -> bool:
+    def _goes_on(self, visit: HoverVisit, time_s: float, position: ReceiverFix) -> bool:
         """Two flights may use one waypoint number, at two places or at the same one."""
         apart_m = position.distance_m(visit.position)
         if abs(time_s - visit.last_s) > _LONGEST_DWELL_S:
@@ -175,7 +188,7 @@ class SearchLog:
         has_left = any(visit.last_s < each.first_s <= each.last_s < time_s for each in others)
         return apart_m <= SAME_HOVER_M and not has_left
 
-    def _hear(self, row: Measurement, position: Position, place: tuple[int, ...]) -> None:
+    def _hear(self, row: Measurement, position: ReceiverFix, place: tuple[int, ...]) -> None:
         name, time_s = row.emitter[:_MAX_NAME], row.time_s
         latest = self._latest.get(name)
         gap_s = abs(time_s - latest.began_s) if latest else math.inf

@@ -68,7 +68,8 @@ def test_estimates_and_markers_sharpen_as_measurements_come(tmp_path):
         graph.wait_until(leads_with_the_truth, "the right place")
         assert len(ranked[-1].places) == 4
         graph.wait_until(
-            lambda: file.exists() and read_emitters(file)[0].radius95_m < 60, "the file"
+            lambda: file.exists() and any(e.radius95_m < 60 for e in read_emitters(file)),
+            "the file",
         )
 
 

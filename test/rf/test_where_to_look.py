@@ -71,6 +71,17 @@ def test_a_flight_quicker_than_its_plan_earns_less_pod():
     assert ranked(hurried)["c2"].pod < ranked(flown(PLAN))["c2"].pod - 0.1
 
 
+def test_the_dwells_are_those_of_the_latest_plan_with_the_same_hovers():
+    draft = replace(PLAN, settings=PLAN.settings | {"dwell_s": 5.0})
+    places = likely_places(flown(PLAN), LocalizeSettings(), draft, [PLAN])
+    assert min(place.pod for place in places) > 0.85
+
+
+def test_a_watched_address_is_not_folded_away_though_heard_once():
+    rows = [row((0, 0), name, -70.0) for name in ("anon-1", "02:00:5e:10:00:01")]
+    assert SearchLog.of(rows, ()).fleeting() == {"anon-1"}
+
+
 def test_a_large_target_is_cut_into_cells_that_fill_it():
     field = shapely.box(0, 0, 450, 190) - shapely.box(130, 30, 170, 70)
     plan = block_plan(sites.region(field, "field"))
