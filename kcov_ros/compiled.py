@@ -1,4 +1,4 @@
-"""How hot loops are compiled.
+"""The numba options with which hot loops are compiled.
 
 Without reference counts, a call from one loop to another costs next to nothing, and compiling
 takes less time. The price is that they cannot allocate: the caller passes every array in.

@@ -4,7 +4,7 @@ import sys
 
 
 def python_command(code: str, *arguments: str) -> list[str]:
-    """Runs `code`, and imports nothing from the working directory, whatever lies there.
+    """A command line that runs `code`, with no imports from the working directory.
 
     Python 3.10 has no option -P, and -I would also drop the PYTHONPATH that ROS is found by.
     """

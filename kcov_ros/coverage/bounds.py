@@ -16,12 +16,12 @@ _SETTLED = 1e-3
 
 
 def lower_bound(instance: Instance, monitor: Monitor) -> int:
-    """No cover is smaller than this. It is valid whenever it stops, and grows with the time."""
+    """A lower bound on the size of any cover. More time may make it tighter."""
     return int(component_bounds(instance, components(instance), monitor).sum())
 
 
 def components(instance: Instance) -> Indices:
-    """For each candidate, a label from 0 that it shares with all that targets link it to."""
+    """Each candidate's connected component, from 0. Candidates that share a target are linked."""
     roots = np.arange(instance.n_candidates)
     _link(instance.incidence, roots)
     return np.unique(roots, return_inverse=True)[1]
@@ -63,7 +63,7 @@ def component_bounds(
 
 
 def _best_scale(load: Floats, earned: float) -> float:
-    """The factor on all prices that proves most: where overloads start to cost what it earns."""
+    """The factor on all dual prices that gives the highest bound."""
     heaviest = -np.sort(-load[load > 0])
     return 1 / heaviest[np.searchsorted(np.cumsum(heaviest)[:-1], earned)] if len(heaviest) else 1.0
 

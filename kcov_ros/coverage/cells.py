@@ -1,9 +1,9 @@
-"""The few places whose coverage implies that of a whole area.
+"""Reduces covering a whole area to covering a few points of it.
 
 The candidates' circles cut the targets into cells, and all of a cell is heard by the same
-candidates. Stepping out of a disc leads to a cell that fewer hear. So whatever covers the cells
-from which no such step is left covers everything. Each of those lies along a target's outline, or
-is ringed by arcs that all bulge into it.
+candidates. Stepping out of a disc leads to a cell that fewer hear, so it is enough to cover the
+cells from which no such step is left. Each of those lies along a target's outline, or is ringed by
+arcs that all bulge into it.
 """
 
 import numpy as np
@@ -24,7 +24,10 @@ SAFETY_M = 2e-3
 
 
 def least_heard_cells(targets_enu: BaseGeometry, discs: Discs) -> tuple[Floats, sparse.csr_array]:
-    """A point of each such cell, and a row of the discs that hold it. Errs on the safe side."""
+    """A point in each least-heard cell, and a matrix of the discs that hold each point.
+
+    The discs are shrunk by `SAFETY_M` first, so that rounding errs on the safe side.
+    """
     jitter_m = np.random.default_rng(0).uniform(-_JITTER_M, _JITTER_M, discs.centres_m.shape)
     discs = Discs(discs.centres_m + jitter_m, discs.radii_m - SAFETY_M)
     ringed_m = _ringed_cells(discs)

@@ -17,7 +17,7 @@ _PAIRS_PER_BATCH = 500_000  # bounds the memory of a query
 
 @dataclass(frozen=True, eq=False)
 class Discs:
-    """Radii differ only over terrain."""
+    """The circles of ground that hovers hear. Their radii differ only over terrain."""
 
     centres_m: Floats
     radii_m: Floats
@@ -75,7 +75,7 @@ class Discs:
         return depth
 
     def over(self, points_m: Floats, slack_m: float = 0.0) -> sparse.csr_array:
-        """A row for each point, with ones at the discs that hold it."""
+        """A sparse matrix with a row for each point, and ones at the discs that hold it."""
         counts, columns = np.zeros(len(points_m), np.int64), [np.zeros(0, np.int32)]
         for point, disc in self.pairs(points_m, slack_m):
             counts += np.bincount(point, minlength=len(points_m))

@@ -22,15 +22,18 @@ _FINE_ENOUGH_M = 0.5  # once a place is short, smaller boxes would only find its
 
 @dataclass(frozen=True, eq=False)
 class Passes:
-    """Straight pieces of flight. Each disc moves evenly from its centre less `halves_m` to its
-    centre plus `halves_m`, in `seconds`. One that does not move is a hover of an earlier flight."""
+    """Straight pieces of flight, each as a disc that moves along it.
+
+    A disc moves evenly from its centre less `halves_m` to its centre plus `halves_m`, in `seconds`.
+    One that does not move is a hover of an earlier flight.
+    """
 
     discs: Discs
     halves_m: Floats
     seconds: Floats
 
     def seconds_over(self, points_m: Floats, around_m: float) -> Floats:
-        """For how long a disc holds all that lies within `around_m` of each point."""
+        """The seconds for which each point, and all within `around_m` of it, is in a disc."""
         seconds = np.zeros(len(points_m))
         half_m = np.maximum(np.hypot(*self.halves_m.T), 1e-9)
         heading = self.halves_m / half_m[:, None]
@@ -48,7 +51,7 @@ class Passes:
 
 @dataclass(frozen=True, eq=False)
 class Spots:
-    """Places, the hovers that hear each, and by vehicle the seconds that it gets without them."""
+    """Sample points, the hovers that hear each, and each vehicle's seconds in range in transit."""
 
     points_m: Floats
     hovers: sparse.csr_array
@@ -70,7 +73,10 @@ class Spots:
 
 @dataclass(frozen=True, eq=False)
 class Earshot:
-    """`flown_by` has the vehicle of each hover, and `passes` has each vehicle's transit."""
+    """The hovers and transit legs of a plan, for working out each place's time in range.
+
+    `flown_by` has the vehicle of each hover, and `passes` has each vehicle's transit.
+    """
 
     hovers: Discs
     flown_by: Indices
@@ -92,9 +98,9 @@ class Earshot:
         listen_s: float,
         can_grow: np.ndarray | None = None,
     ) -> Spots:
-        """Places that get less than `listen_s`. There are none only if that is proved.
+        """Points that are in range for less than `listen_s`. Empty only if none provably is.
 
-        With `can_grow`, a place is let off if none of those hovers hears it.
+        With `can_grow`, a mask of hovers, points that none of those hears are left out.
         """
         centres_m, half_m = whole_box(targets_enu)
         found = self.spots(centres_m[:0])
@@ -118,7 +124,7 @@ class Earshot:
         listen_s: float,
         can_grow: np.ndarray | None,
     ) -> Spots:
-        """Those of the points within `around_m` of which a place may be short."""
+        """The points that may have a place with too little time within `around_m` of them."""
         spots = self.spots(points_m, around_m)
         seconds = spots.passing_s + self.by_vehicle(spots, dwells_s)
         is_short = seconds.max(axis=1) < listen_s

@@ -30,7 +30,7 @@ def summed_moments(points_m: Floats, waypoints: Discs, height_m: float) -> Float
 
 
 def hdop_of(sums: Floats) -> Floats:
-    """Infinite with fewer than three waypoints, or where their directions line up."""
+    """The HDOP from summed moments; infinite with under three waypoints, or collinear ones."""
     _, _, xx, yy, xy = _scatter(sums)
     determinant = xx * yy - xy**2
     regular = determinant > _SINGULAR

@@ -28,10 +28,11 @@ class Incidence(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Instance:
-    """Pick the fewest candidates (columns) so that each target (row) gets its demand.
+    """A set multicover instance: pick the fewest columns that give each row its demand.
 
-    `covers` holds int32 ones, with sorted indices. Positions are absent for a site's own radio
-    map, so a solver may use them but must not need them.
+    Columns are candidates and rows are targets. `covers` holds int32 ones, with sorted indices.
+    Positions are absent for a site's own radio map, so a solver may use them but must not need
+    them.
     """
 
     covers: sparse.csr_array
@@ -48,7 +49,7 @@ class Instance:
         candidates_m: Floats | None = None,
         targets_m: Floats | None = None,
     ) -> "Instance":
-        """From the candidates that hear each target. One named twice counts once."""
+        """Build from a list, for each target, of the candidates that hear it."""
         starts = np.cumsum([0, *map(len, covers)])
         columns = np.fromiter((i for row in covers for i in row), np.int32, count=starts[-1])
         matrix = sparse.csr_array(

@@ -18,14 +18,17 @@ _LARGE_ENTRIES = 5e6
 
 @dataclass(frozen=True, eq=False)
 class Reduced:
-    """What is left once the `forced` candidates are taken. Its candidate `i` was `columns[i]`."""
+    """A reduced instance, after the `forced` candidates were taken.
+
+    Its candidate `i` is the original's `columns[i]`.
+    """
 
     instance: Instance
     columns: Indices
     forced: Indices
 
     def project(self, selected: Indices) -> Indices:
-        """Those of the original's `selected` that are left, by their new numbers."""
+        """A selection of the original instance, in the reduced instance's numbers."""
         return np.flatnonzero(np.isin(self.columns, selected))
 
     def lift(self, selected: Indices) -> Indices:
@@ -34,13 +37,13 @@ class Reduced:
 
 
 def drop_dominated_targets(instance: Instance, monitor: Monitor | None = None) -> Instance:
-    """Without the targets that are met whenever some other one is. The columns stay."""
+    """The instance without the targets that are covered whenever some other one is."""
     rows = _undominated_rows(instance, monitor or Monitor())
     return restrict(instance, rows, np.arange(instance.n_candidates))
 
 
 def reduce(instance: Instance, monitor: Monitor, keep: ArrayLike = ()) -> Reduced:
-    """Take forced candidates and drop dominated targets and candidates, while that pays.
+    """Take forced candidates and drop dominated rows and columns, while that shrinks it.
 
     None of `keep` is dropped, so a cover given there is still one afterwards.
     """
@@ -69,7 +72,7 @@ def reduce(instance: Instance, monitor: Monitor, keep: ArrayLike = ()) -> Reduce
 def restrict(
     instance: Instance, rows: Indices, columns: Indices, demand: Indices | None = None
 ) -> Instance:
-    """Only these sorted rows and columns. `demand`, if given, replaces that of all rows."""
+    """The sub-instance of these sorted rows and columns. `demand` replaces the original's."""
     all_rows, all_columns = len(rows) == instance.n_targets, len(columns) == instance.n_candidates
     if all_rows and all_columns and (demand is None or np.array_equal(demand, instance.demand)):
         return instance
@@ -88,7 +91,10 @@ def _undominated_rows(instance: Instance, monitor: Monitor) -> Indices:
 
 
 def _undominated_columns(instance: Instance, monitor: Monitor) -> Indices:
-    """A candidate can go if as many others as any target demands each hear all that it hears."""
+    """The candidates worth keeping.
+
+    One can go if enough others, as many as the highest demand, each hear all that it hears.
+    """
     matrix = instance.incidence
     need = np.full(instance.n_candidates, matrix.demand.max(initial=0), np.int32)
     useful = np.diff(matrix.column_start) > 0
@@ -156,7 +162,7 @@ def _drop_nested(
     last: int,
     drop_supersets: bool,
 ) -> None:
-    """Drop the supersets that need no more than a set, or the sets with `need` supersets."""
+    """Drop dominated sets: supersets with no higher need, or sets with `need` supersets."""
     for pivot in range(first, last):
         sharing = sets[item_start[pivot] : item_start[pivot + 1]]
         for i in range(len(sharing)):

@@ -1,4 +1,4 @@
-"""Cover the most likely ground with too few waypoints for all of it. A classical local search."""
+"""Maximum coverage for --max-waypoints: a classical local search, weighted by priority."""
 
 import numpy as np
 import shapely
@@ -20,7 +20,7 @@ _PARTLY_HEARD = 0.01  # a tie-breaker: what is heard at all is better than what 
 def within_budget(
     site: LocalSite, problem: Problem, cover: Indices, settings: PlanSettings, monitor: Monitor
 ) -> Indices:
-    """`max_waypoints` candidates. `cover` is a full cover, which has more."""
+    """The `max_waypoints` candidates that cover the most, found from the full `cover`."""
     count = np.clip(len(cover) * _SAMPLES_PER_WAYPOINT, _FEWEST_SAMPLES, _MOST_SAMPLES)
     samples_m, weights = _weighted_samples(site, int(count))
     search = _Search(problem, samples_m, weights, settings.k)
@@ -52,7 +52,10 @@ def within_budget(
 
 
 def _weighted_samples(site: LocalSite, count: int) -> tuple[Floats, Floats]:
-    """Each level of priority is sampled on its own, so that no small, likely region is missed."""
+    """Sample points of the targets, and their weights.
+
+    Each level of priority is sampled on its own, so that no small, likely region is missed.
+    """
     levels = np.unique(site.priorities)[::-1]
     regions = np.array(site.regions, dtype=object)
     samples, weights, likelier = [], [], shapely.Polygon()
@@ -92,7 +95,7 @@ class _Search:
         return int(chosen[loss.argmin()])
 
     def most_wanted(self, left: int, rng: np.random.Generator) -> int:
-        """With `left` waypoints to place, a place that needs at most those is worth a share."""
+        """The best candidate to add. Places that `left` more can complete count in part."""
         missing = self._k - self._depth
         share = (missing > 0) * ((missing <= left) / np.maximum(missing, 1) + _PARTLY_HEARD)
         gain = self._hears @ (self._weights * share)

@@ -1,4 +1,4 @@
-"""What still holds of a plan whose file was edited."""
+"""Recomputes the coverage, times and POD of a plan whose file was edited."""
 
 from dataclasses import replace
 

@@ -27,7 +27,10 @@ _DETOUR_ROOM_M = 1000.0
 
 @dataclass(frozen=True, eq=False)
 class Fleet:
-    """`heights_m` are above the ground. The last airspace lies within all the others."""
+    """Each vehicle's pad, height above the ground, and airspace.
+
+    The last vehicle's airspace lies within all the others.
+    """
 
     pads_m: Floats
     heights_m: Floats
@@ -42,7 +45,7 @@ class Fleet:
         settings: PlanSettings,
         pads: tuple[GeoPoint, ...] = (),
     ) -> "Fleet":
-        """`pads` are those already in use, if any."""
+        """Lay out the vehicles on a site. `pads` are those already in use, if any."""
         given = list(pads[: settings.vehicles]) or ([start] if start else [])
         pads_m = np.array([site.frame.point_to_enu(pad) for pad in given]).reshape(-1, 2)
         for pad_m in pads_m:
@@ -78,7 +81,7 @@ def site_airspace(site: LocalSite, settings: PlanSettings, pads_m: Floats) -> Ai
 def vehicle_airspace(
     airspace: Airspace, pads_m: Floats, vehicle: int, settings: PlanSettings
 ) -> Airspace:
-    """The part that the vehicle can reach from its pad, without passing over earlier pads."""
+    """The airspace that a vehicle can reach from its pad, without passing over earlier pads."""
     own = airspace.without(pads_m[:vehicle], settings.separation_m + TRACKING_ERROR_M)
     for part in own.parts():
         if part.holds(pads_m[vehicle])[0]:
@@ -106,7 +109,10 @@ def _check_pad(site: LocalSite, pad_m: Floats, clearance_m: float) -> None:
 
 
 def _proposed_start(site: LocalSite, airspace: Airspace, radius_m: float) -> Floats:
-    """Open ground near the middle of the targets, in the part of the airspace that hears most."""
+    """A launch point on open ground near the middle of the targets.
+
+    It is in the part of the airspace from which most of them can be heard.
+    """
     parts = airspace.parts()
     if not parts:
         raise CannotBeMetError(
@@ -131,7 +137,7 @@ def _proposed_start(site: LocalSite, airspace: Airspace, radius_m: float) -> Flo
 def _with_pads_added(
     site: LocalSite, airspace: Airspace, pads_m: Floats, settings: PlanSettings
 ) -> Floats:
-    """The nearest places on a lattice round the start, those off the targets first."""
+    """The pads, with one added for each vehicle that lacks one: near the start, off targets."""
     if len(pads_m) == settings.vehicles:
         return pads_m
     apart_m = 2 * (settings.separation_m + TRACKING_ERROR_M)

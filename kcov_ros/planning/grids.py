@@ -29,7 +29,7 @@ def grid_layout(name: str, targets_enu: BaseGeometry, radius_m: float) -> Floats
 
 
 def _squares(width_m: float, height_m: float, radius_m: float) -> Floats:
-    """Yuan et al.: squares whose diagonal is the radius."""
+    """The tiles of Yuan et al.: squares whose diagonal is the radius."""
     side_m = radius_m / math.sqrt(2)
     column, row = _cells(_steps(width_m, side_m), _steps(height_m, side_m))
     return side_m * np.stack([column + np.array([0, 1, 1, 0]), row + np.array([0, 0, 1, 1])], -1)

@@ -1,4 +1,4 @@
-"""How far along the ground a hover hears."""
+"""The ground footprint of a hover: how far along the ground it hears."""
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -14,7 +14,7 @@ SAME_PLACE_M = 1.0  # two hovers closer than this count as one
 
 
 class Hearing:
-    """Discs that hold whichever vehicle flies the hover.
+    """Works out the disc of ground that a hover hears, whichever vehicle flies it.
 
     Over terrain a disc reaches as far as every target in it is within range in three dimensions.
     """
@@ -38,7 +38,7 @@ class Hearing:
         return discs[(room_m >= self._settings.ground_clearance_m) & (discs.radii_m >= 1)]
 
     def from_measured(self, measured: tuple[Stop, ...]) -> Discs:
-        """Hovers already flown, each place once. They may have been at other heights."""
+        """The discs of hovers already flown, at their own heights, with each place once."""
         discs = self._of_stops(measured)
         wanted = discs.radii_m >= 1
         for _, repeat in KDTree(discs.centres_m).query_pairs(SAME_PLACE_M):
@@ -46,7 +46,7 @@ class Hearing:
         return discs[wanted]
 
     def listened(self, underway: Underway) -> tuple[Discs, Floats]:
-        """Hovers already flown, and the seconds that each counts for.
+        """The discs of hovers already flown, and the seconds that each counts for.
 
         Several vehicles may have listened at the same time, so only one's share counts.
         """
@@ -69,7 +69,7 @@ class Hearing:
         return self._over_terrain(middles_m, lowest_m + pad_m, highest_m + pad_m, half_m)
 
     def _of_stops(self, stops: tuple[Stop, ...]) -> Discs:
-        """Whichever vehicle flew them. One over unknown ground hears nothing."""
+        """The stops' discs, whichever vehicle flew them. Over unknown ground the radius is 0."""
         points_m = self._site.frame.points_to_enu(stops)
         alt_m = np.array([stop.alt_m for stop in stops])
         if (terrain := self._fleet.terrain) is None:
@@ -88,7 +88,7 @@ class Hearing:
     def _over_terrain(
         self, points_m: Floats, lowest_m: Floats, highest_m: Floats, moving_m: float = 0.0
     ) -> Discs:
-        """The radii also hold for discs whose centres are up to `moving_m` away."""
+        """Discs over terrain, whose radii still hold if their centres move by `moving_m`."""
         assert self._fleet.terrain is not None
         cell_reach_m = self._fleet.terrain.cell_m * 0.75  # from its centre past its corners
         cell_reach_m += moving_m

@@ -27,7 +27,10 @@ _SAMPLE_M = 1.5
 
 
 class Homeward:
-    """Over terrain it keeps to the plan's legs, and joins them at heights that clear the ground."""
+    """Finds paths that keep out of the no-fly zones, for one vehicle of a plan.
+
+    Over terrain it keeps to the plan's legs, and joins them at heights that clear the ground.
+    """
 
     def __init__(self, plan: Plan, vehicle: int = 0, ceiling_m: float = math.inf) -> None:
         site, settings = LocalSite.of(plan.site, plan.origin), plan.mission_settings
@@ -47,9 +50,10 @@ class Homeward:
     def path(
         self, here: Stop, to: Stop | None = None, grounds: Sequence[Ground] = ()
     ) -> list[Stop]:
-        """The stops after `here`. The last is `to`, by default the stop above the vehicle's pad.
+        """The stops from `here` to `to`, by default the stop above the vehicle's pad.
 
-        `grounds` are those of earlier plans, over which the vehicle may still be.
+        `here` is not among them. `grounds` are those of earlier plans, over which the vehicle may
+        still be.
         """
         to = to or self._routes[-1][-1]
         here_m, to_m = self._enu_m([here, to])
@@ -75,7 +79,7 @@ class Homeward:
         return np.column_stack([across_m, [stop.alt_m for stop in stops]])
 
     def _flat_path(self, from_m: Floats, to_m: Floats) -> Floats:
-        """From outside the airspace, the way in is the shortest."""
+        """The shortest 2D path in the airspace. An end outside it moves to the nearest edge."""
         ends_m = np.array([self._airspace.nearest(end_m[:2]) for end_m in (from_m, to_m)])
         legs = Legs(self._airspace, ends_m, sources=1)
         if math.isinf(legs.length_m[0, 1]):

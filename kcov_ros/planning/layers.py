@@ -17,7 +17,7 @@ _SPARE_DEPTHS = 2  # past k; deeper ground is drawn as the last of these
 
 
 def depth_layers(plan: Plan) -> list[tuple[int, BaseGeometry]]:
-    """The part of the targets that so many waypoints hear, from 0 to "k + 2 or more"."""
+    """For each depth from 0 to "k + 2 or more", the target ground that so many waypoints hear."""
     site, hovers, settings = heard_by(plan)
     faces, depth = depth_faces(hovers)
     deepest = settings.k + _SPARE_DEPTHS

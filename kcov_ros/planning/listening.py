@@ -37,9 +37,10 @@ _GROWTH = 1.02
 
 
 class Listening:
-    """Counts hovers for their dwells, and legs as if flown at full speed throughout.
+    """Sets the dwells so that every place is in range for `listen_s`, and checks the result.
 
-    The time spent in speeding up, settling, taking off and landing comes on top.
+    Hovers count for their dwells, and legs as if flown at full speed throughout. The time spent in
+    speeding up, settling, taking off and landing comes on top.
     """
 
     def __init__(
@@ -49,7 +50,7 @@ class Listening:
         self._earlier = hearing.listened(underway)
 
     def trips(self, router: Router, order: list[int], monitor: Monitor) -> list[Trip]:
-        """The sorties. Their dwells are left in `router`."""
+        """Split the tour into trips, and set `router.dwells_s` to suit them."""
         settings = self._settings
         if not order:
             return router.trips(order, monitor)
@@ -80,7 +81,7 @@ class Listening:
         return trips
 
     def shortfall(self, sorties: Sequence[Sortie], dwells_s: Mapping[int, float]) -> str:
-        """Where a finished plan listens for less than `listen_s`. Empty only if it is proved."""
+        """A sentence on where a plan listens for less than `listen_s`, or "" if nowhere."""
         settings, earshot = self._settings, self._earshot(sorties)
         stops = [stop for sortie in sorties for stop in sortie.stops if stop.is_hover]
         each_s = np.array([dwells_s.get(stop.waypoint, settings.dwell_s) for stop in stops])
@@ -95,7 +96,7 @@ class Listening:
         )
 
     def _most_dwells_s(self, router: Router, hovers: int) -> Floats:
-        """What is left of a battery on a sortie to each hover alone, whichever vehicle flies it."""
+        """Each hover's longest possible dwell: what a battery leaves on a sortie to it alone."""
         settings = self._settings
         most_s = np.full(hovers, _LONGEST_DWELL_S)
         for vehicle in range(settings.vehicles if settings.endurance_s else 0):
@@ -108,7 +109,7 @@ class Listening:
     def _dwells_s(
         self, router: Router, trips: list[Trip], most_s: Floats, monitor: Monitor
     ) -> Floats:
-        """For these trips, in the router's order of hovers."""
+        """The shortest dwells that suffice for these trips, in the router's order of hovers."""
         settings, targets = self._settings, self._site.targets
         earshot = self._earshot(router.sorties_of(trips))
         flown = np.array([hover - FIRST_HOVER for trip in trips for hover in trip.hovers])
@@ -154,8 +155,11 @@ class Listening:
 
 
 class _Program:
-    """The linear program. Its unknowns are each dwell, each dwell's excess over an even share,
-    each trip's time beyond its battery, and the time of the vehicle that flies longest."""
+    """The linear program for the dwells.
+
+    Its unknowns are each dwell, each dwell's excess over an even share, each trip's time beyond its
+    battery, and the time of the vehicle that flies longest.
+    """
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""What a route passes over, and what PX4's own return from it would."""
+"""Checks a route's height over the ground, and whether PX4's own return from it is safe."""
 
 import math
 from itertools import pairwise
@@ -58,7 +58,10 @@ def of_overflight(
 
 
 def _return_trespasses(site: LocalSite, route_m: Floats) -> bool:
-    """The straight ways home from one leg sweep the triangle between it and the pad."""
+    """Whether a straight return from any point of the route enters a zone or leaves the area.
+
+    The returns from one leg sweep the triangle between it and the pad.
+    """
     corners_m = np.array([[*leg_m, route_m[-1]] for leg_m in pairwise(route_m)])
     swept = shapely.convex_hull(shapely.multipoints(corners_m))
     if site.area is not None and not shapely.covers(site.area.buffer(_ROUNDING_M), swept).all():
@@ -73,7 +76,7 @@ def _highest_m(terrain: Terrain, route_m: Floats) -> float:
 
 
 def _return_alt_m(terrain: Terrain, route_m: Floats, clearance_m: float) -> float:
-    """PX4 returns at its present height or RTL_RETURN_ALT. This is 0 if the first always does."""
+    """The least RTL_RETURN_ALT that clears the terrain, or 0 if the route's own heights do."""
     starts_m, pad_m = sampled(route_m, 4 * terrain.cell_m), route_m[-1, :2]
     needed_m, base_m = 0.0, terrain.ground_at(pad_m)[0]
     for start_m in starts_m[:: math.ceil(len(starts_m) / _MOST_RETURNS)]:

@@ -82,12 +82,13 @@ class Underway:
 
 @dataclass(frozen=True)
 class Plan:
-    """`origin` is that of the frame `map`, and `site.start` is always set.
+    """A site, the sorties that search it, and the settings and figures behind them.
 
-    `settings` and `summary` hold JSON values, under the names in docs/files.md. `measured` are
-    hovers of earlier plans on which this one's coverage relies. `dwells_s` has, by waypoint
-    number, the listening times that are not the setting `dwell_s`. `ground` is there over terrain.
-    A plan of format 1 `keeps_route_id`, by which its journals know it.
+    `origin` is that of the frame `map`, and `site.start` is always set. `settings` and `summary`
+    hold JSON values, under the names in docs/files.md. `measured` are hovers of earlier plans on
+    which this one's coverage relies. `dwells_s` has, by waypoint number, the listening times that
+    are not the setting `dwell_s`. `ground` is there over terrain. A plan of format 1
+    `keeps_route_id`, by which its journals know it.
     """
 
     origin: GeoPoint
@@ -140,7 +141,7 @@ class Plan:
 
     @property
     def mission_settings(self) -> PlanSettings:
-        """Without the solver's, whose choices a plan made by another release need not share."""
+        """The plan's settings without the solver's, which another release may not know."""
         solvers = {spec.name for spec in SolverSettings.specs()}
         return PlanSettings.pick({k: v for k, v in self.settings.items() if k not in solvers})
 
@@ -150,7 +151,7 @@ class Plan:
 
 
 def checked_dwells_s(dwells_s: Mapping[Any, Any], usual_s: float) -> dict[int, float]:
-    """Listening times from a file or a message, less the usual ones. Raises ValueError."""
+    """Validated dwells by waypoint, without those equal to `usual_s`. Raises ValueError."""
     found_s = {int(waypoint): float(dwell_s) for waypoint, dwell_s in dwells_s.items()}
     for waypoint, dwell_s in found_s.items():
         if not _DWELLS_S[0] <= dwell_s <= _DWELLS_S[1]:
@@ -163,7 +164,10 @@ def digest(value: object) -> str:
 
 
 def corners_of(regions: Iterable[Region]) -> list[list[int]]:
-    """In nanodegrees, and the same however a file or a message splits and orders the rings."""
+    """The regions' distinct vertices in nanodegrees, sorted, for comparing and hashing.
+
+    They are the same however a file or a message splits and orders the rings.
+    """
     lonlat = shapely.get_coordinates([region.shape_lonlat for region in regions])
     lonlat[:, 0] = all_wrapped(lonlat[:, 0])
     corners = np.rint(lonlat * 1e9).astype(np.int64)

@@ -67,9 +67,9 @@ def planned_pod(
 
 
 def achieved_pod(plan: Plan, flights: Sequence[Floats]) -> dict[str, Any]:
-    """For flights in the plan's frame: the POD of each target, and those still to search.
+    """The POD of each target after these flights, and the targets still to search.
 
-    Those come in the order of how likely they are to hide a phone that was not heard.
+    The flights are in the plan's frame. The likeliest to hide an unheard phone come first.
     """
     site = LocalSite.of(plan.site, plan.origin)
     inside_m = even_samples(site.targets, 2 * _SAMPLES)
@@ -105,7 +105,7 @@ def achieved_pod(plan: Plan, flights: Sequence[Floats]) -> dict[str, Any]:
 
 
 def percent(chance: float) -> str:
-    """Rounded down, and never a certainty."""
+    """A probability as a percentage, rounded down and never 100 %."""
     return f"{min(int(chance * 100 + 1e-6), 99)} %"
 
 
@@ -118,7 +118,7 @@ def _places_m(frame: LocalFrame, stops: Sequence[Stop]) -> Floats:
 
 
 def _likely_worst_m(plan: Plan, site: LocalSite) -> Floats:
-    """Points that even samples miss: on the outlines, and in each uncovered part."""
+    """Extra points where the POD may be lowest: on the outlines, and in each uncovered part."""
     lines = shapely.segmentize(site.targets, site.targets.length / _OUTLINE_SAMPLES)
     outline_m = shapely.get_coordinates(lines)
     gaps = [p for each in plan.uncovered for p in polygons_of(each.shape_lonlat)]

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class QaoaCircuit:
-    """From |+…+>, each layer applies exp(-i gamma H) and then exp(-i beta ΣX), as in the paper."""
+    """A QAOA circuit: from |+…+>, each layer applies exp(-i gamma H), then exp(-i beta ΣX)."""
 
     ising: Ising
     gammas: Floats

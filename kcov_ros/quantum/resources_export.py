@@ -9,7 +9,7 @@ from kcov_ros.quantum.qubo import Qubo
 
 
 def lp_text(qubo: Qubo, n_candidates: int) -> str:
-    """CPLEX LP. x0, x1, … are the candidates, and c0, c1, … the slack bits."""
+    """The QUBO as CPLEX LP. x0, x1, … are the candidates, and c0, c1, … the slack bits."""
     names = [f"x{i}" for i in range(n_candidates)]
     names += [f"c{i}" for i in range(qubo.n_variables - n_candidates)]
     lines = [f" {weight:+.17g} {name}" for weight, name in zip(qubo.linear, names, strict=True)]
@@ -23,7 +23,7 @@ def lp_text(qubo: Qubo, n_candidates: int) -> str:
 
 
 def qasm_text(qubo: Qubo, layers: int) -> str:
-    """OpenQASM 3, with the angles gamma0, beta0, … as inputs. Qubit i is variable i."""
+    """The circuit as OpenQASM 3, with inputs gamma0, beta0, …. Qubit i is variable i."""
     from qiskit import qasm3
     from qiskit.circuit import Parameter
 

@@ -23,7 +23,7 @@ _CACHE_LINE_BYTES = 64
 
 
 class Simulator:
-    """Holds the state of the last circuit, and reuses its memory. Use it from one thread."""
+    """Runs circuits, and keeps the last one's state for sampling. Use it from one thread."""
 
     def __init__(self) -> None:
         self._n_qubits = 0
@@ -50,7 +50,7 @@ class Simulator:
                 _spread(job, len(state) // LANES >> qubits, n, monitor)
 
     def probabilities(self) -> Floats:
-        """Of each bit string, with qubit 0 as the lowest bit of its index."""
+        """The probability of each bit string, with qubit 0 as the lowest bit of its index."""
         squares = np.square(self._state, dtype=np.float64).reshape(-1, 2, LANES).sum(axis=1)
         return squares.reshape(-1, 1 << self._n_qubits).sum(axis=0)
 

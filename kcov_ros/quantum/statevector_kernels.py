@@ -88,7 +88,7 @@ def _fill_products(scratch: Packets, at: int, first: complex, angles: Floats, qu
 
 @kernel
 def _fill_table(scratch: Packets, angles: Floats, scale: float, qubits: int) -> None:
-    """The phases that a block's own qubits cause. Each qubit doubles the table."""
+    """Tabulate the phases that a block's own qubits cause. Each qubit doubles the table."""
     for lane in range(LANES):
         scratch[_ONES + lane], scratch[_ONES + LANES + lane] = 1, 0
         angle = 0.0
@@ -175,7 +175,7 @@ def apply_to_slabs(
 
 @njit(cache=True, nogil=True, fastmath=True, _nrt=False)
 def weigh(state: Packets, weights: Floats, begin: int, end: int) -> None:
-    """The probability of each of some equal stretches of the state."""
+    """Fill `weights` with the total probability of each equal stretch of the state."""
     size = len(state) // len(weights)
     for stretch in range(begin, end):
         values, total = state[stretch * size : (stretch + 1) * size], np.float32(0)

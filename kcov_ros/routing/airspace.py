@@ -21,7 +21,7 @@ _ROUND_ZONES_M = 1000.0
 
 @dataclass(frozen=True, eq=False)
 class Airspace:
-    """A region of the ENU frame, which holds every leg."""
+    """The part of the ENU frame in which a vehicle may fly."""
 
     free: BaseGeometry
 
@@ -52,7 +52,7 @@ class Airspace:
         return cls(free)
 
     def parts(self) -> list["Airspace"]:
-        """The pieces between which there is no way."""
+        """The airspace's connected parts."""
         return [Airspace(part) for part in polygons_of(self.free)]
 
     def without(self, centres_m: Floats, radius_m: float) -> "Airspace":

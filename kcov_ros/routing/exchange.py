@@ -30,7 +30,7 @@ def shorter_cover(
     monitor: Monitor,
     seed: int,
 ) -> Indices:
-    """`order` is a cover in flying order from `start_m`, and so is the answer."""
+    """A cover of the same size as `order` with a short tour, in flying order from `start_m`."""
     assert instance.candidates_m is not None
     count = min(_NEIGHBOURS + 1, instance.n_candidates)
     near = KDTree(instance.candidates_m).query(instance.candidates_m, range(1, count + 1))[1]

@@ -22,7 +22,7 @@ _CORNER_WORTH_M = 3.0
 
 
 class Legs:
-    """Paths from the first `sources` of the points (default: all) to every point."""
+    """Shortest paths from the first `sources` of the points (default: all) to every point."""
 
     def __init__(self, airspace: Airspace, points_m: Floats, sources: int | None = None) -> None:
         self._airspace = airspace
@@ -60,7 +60,7 @@ class Legs:
         return np.where(np.isfinite(self.length_m), seconds, np.inf)
 
     def path(self, source: int, target: int) -> Floats:
-        """Both ends and the corners between them. There must be a way."""
+        """The corners of the shortest path, with both ends. Raises ValueError if there is none."""
         if self._previous is None:
             return self._nodes_m[[source, target]]
         nodes = [target]

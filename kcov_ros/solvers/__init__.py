@@ -1,1 +1,1 @@
-"""One contract, one file per solver."""
+"""The multicover solvers, one to a file, and the interface that they share."""

@@ -68,7 +68,7 @@ class HighsProcess:
         self._problems.put(problem)
 
     def news(self, wait_s: float = 0.0) -> Iterator[News]:
-        """What has come so far, up to the end of one problem. Waits for the first item only."""
+        """Yield the updates so far, up to the end of one problem. Waits for the first only."""
         with contextlib.suppress(queue.Empty):
             while news := self._news.get(timeout=wait_s):
                 yield news

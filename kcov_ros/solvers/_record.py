@@ -1,4 +1,4 @@
-"""The score that a solver keeps while it runs."""
+"""A solver's best cover and lower bound while it runs."""
 
 import math
 import time
@@ -12,7 +12,7 @@ _REPORT_EVERY_S = 0.1
 
 
 class Record:
-    """The best cover and bound so far. It tells the monitor of them."""
+    """Keeps the best cover and bound so far, and reports them to the monitor."""
 
     def __init__(self, monitor: Monitor) -> None:
         self.lower_bound = 0

@@ -17,7 +17,7 @@ _REDUCE_SHARE = 0.2  # of the time, at most
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """What some candidates must still do, and which of them do it now."""
+    """A subproblem: some candidates, the demand left to them, and their present cover."""
 
     instance: Instance
     columns: Indices  # its candidate `i` is the patchwork's candidate `columns[i]`
@@ -29,9 +29,10 @@ class Region:
 
 
 class Patchwork:
-    """Starts from the greedy cover, on the reduced instance, with a bound for each component.
+    """A cover of the reduced instance, from which regions are cut and pasted back improved.
 
-    Regions grow through shared targets, so they need no positions. `record` follows every change.
+    It starts from the greedy cover, with a bound for each component. Regions grow through shared
+    targets, so they need no positions. `record` follows every change.
     """
 
     def __init__(
@@ -73,7 +74,7 @@ class Patchwork:
 
     @property
     def sweeps(self) -> int:
-        """How often every open waypoint has been in a region."""
+        """The fewest times that any open waypoint has been in a region."""
         return int(self._visits[self.open_waypoints].min())
 
     def cut(self, waypoints: int) -> Region:
@@ -96,9 +97,9 @@ class Patchwork:
         return Region(piece, columns, cover, int(bound), visits, bool(is_component), rest)
 
     def paste(self, region: Region, cover: Indices) -> None:
-        """Take a new cover of a region, unless that would make the whole larger.
+        """Adopt a new cover of a region, unless that would make the whole larger.
 
-        If the surroundings have since moved away, it can only be taken with the old ones.
+        If the cover outside has changed so that the two no longer fit, the old outside is restored.
         """
         chosen = self._chosen.copy()
         chosen[region.columns] = False
@@ -130,7 +131,7 @@ class Patchwork:
         return drop_dominated_targets(Instance(covers[still_open][:, columns], demand[still_open]))
 
     def _grow(self, seed: int, waypoints: int) -> Flags:
-        """Ring by ring. The last ring is filled from the side that shares most targets."""
+        """A mask of the candidates round `seed`, grown ring by ring to hold `waypoints`."""
         free = np.zeros_like(self._chosen)
         reached = np.zeros(self.instance.n_targets, np.bool_)
         ring = np.array([seed])

@@ -29,7 +29,7 @@ class SlackSquares:
         return (self.terms @ bits.T).T - self._instance.demand
 
     def energy(self, bits: np.ndarray) -> Floats:
-        """Of one assignment, or of each row of several."""
+        """The QUBO's value for one assignment, or for each row of several."""
         count = bits[..., : self._instance.n_candidates].sum(axis=-1)
         return count + self.penalty * np.square(self.residuals(bits)).sum(axis=-1)
 

@@ -1,7 +1,7 @@
-"""A choice of candidates that may fall short, with a weight on each target. Compiled.
+"""The compiled state and moves of a row-weighting local search.
 
-Searches that walk through such choices keep one waypoint fewer than their best cover, and raise
-the weight of each target for as long as it is short, until some move serves it.
+A search keeps one waypoint fewer than its best cover, so some targets are short of their demand. It
+raises the weight of each for as long as it is short, until some move covers it.
 """
 
 from typing import NamedTuple
@@ -154,7 +154,7 @@ def end_step(matrix: Incidence, walk: Walk) -> None:
 
 @kernel
 def cheapest(walk: Walk, before_step: int) -> int:
-    """The chosen candidate that is missed least, if possible one that came before that step."""
+    """The chosen candidate whose removal loses least, preferring those added before a step."""
     best, best_key = -1, (True, 0, 0)
     for i in range(walk.counts[N_CHOSEN]):
         column = walk.members[i]
@@ -168,8 +168,10 @@ def cheapest(walk: Walk, before_step: int) -> int:
 
 @kernel
 def richest(matrix: Incidence, walk: Walk, row: int, before_step: int) -> int:
-    """The unchosen candidate of a target that gains most, if possible one that left before that
-    step. The one that has rested longest wins a tie. -1 if all are chosen."""
+    """The target's unchosen candidate that gains most, or -1 if all are chosen.
+
+    Those removed before `before_step` are preferred. The one unchanged for longest wins a tie.
+    """
     best, best_gain, best_at = -1, -2, 0
     for i in range(matrix.row_start[row], matrix.row_start[row + 1]):
         column = matrix.row_columns[i]

@@ -20,7 +20,7 @@ _MOVES_PER_BIT = 3
 def solve(
     instance: Instance, settings: SolverSettings, monitor: Monitor, start: Indices | None
 ) -> Solution:
-    """The lowest of the first state and those that each temperature ended in."""
+    """Anneal, and return the lowest-energy state among the first and each temperature's last."""
     rng = np.random.default_rng(settings.seed)
     qubo = SlackSquares(instance, settings.penalty or 2.0 * instance.n_candidates)
     temperatures = qubo.penalty * _COOLING ** np.arange(_MAX_TEMPERATURES)

@@ -46,7 +46,10 @@ def solve(
 
 
 class _ExactRegions:
-    """Keeps HiGHS busy. It changes the cover only to shrink it, so most runs repeat exactly."""
+    """Feeds regions of the cover to HiGHS, and pastes back only smaller covers.
+
+    Since it changes nothing else, most runs repeat exactly.
+    """
 
     def __init__(self, patchwork: Patchwork, settings: SolverSettings, monitor: Monitor) -> None:
         self.regions = self.saved = 0

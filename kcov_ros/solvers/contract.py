@@ -1,4 +1,4 @@
-"""What a solver is given and what it returns."""
+"""The interface of a solver, and its result."""
 
 from dataclasses import dataclass, field
 from typing import Any, Protocol

@@ -17,7 +17,7 @@ _CROSSOVER_CHANCE = 0.8
 def solve(
     instance: Instance, settings: SolverSettings, monitor: Monitor, start: Indices | None
 ) -> Solution:
-    """The first generation is the greedy cover and random bits, whatever `start` is."""
+    """Evolve a population of the greedy cover and random bits. `start` is ignored."""
     rng = np.random.default_rng(settings.seed)
     qubo = SlackSquares(instance, settings.penalty or 2.0 * instance.n_candidates)
     population = rng.integers(0, 2, (settings.genetic_population, qubo.n_bits), np.uint8)

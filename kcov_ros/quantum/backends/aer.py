@@ -52,7 +52,7 @@ def _wait(job: Any, monitor: Monitor) -> Any:
 
 
 def _bits(counts: Mapping[str, int], rng: np.random.Generator) -> Bits:
-    """Qiskit writes qubit 0 last. Counts have lost the order of the shots, so shuffle them."""
+    """Qiskit's counts as a row of bits for each shot, shuffled, with qubit 0 first."""
     outcomes = sorted(counts)
     digits = np.frombuffer("".join(outcomes).encode(), np.uint8).reshape(len(outcomes), -1)
     shots = np.repeat(digits[:, ::-1] - ord("0"), [counts[key] for key in outcomes], axis=0)

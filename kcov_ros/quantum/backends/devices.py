@@ -41,13 +41,13 @@ def snapshot(name: str) -> BackendV2:
 
 
 def compile_for(device: BackendV2, circuit: QaoaCircuit) -> QuantumCircuit:
-    """In the device's gates and on its couplers. Bit q of `meas` is still logical qubit q."""
+    """The circuit transpiled for a device. Bit q of `meas` is still logical qubit q."""
     passes = generate_preset_pass_manager(2, target=device.target, seed_transpiler=0)
     return passes.run(circuit.to_qiskit())
 
 
 def interruptibly(call: Callable[[], _T], monitor: Monitor) -> _T:
-    """The result of a call that may block. On a cancel or the deadline it is left behind."""
+    """Run a blocking call on a thread, and abandon it on a cancel or at the deadline."""
     future: Future[_T] = Future()
 
     def work() -> None:
