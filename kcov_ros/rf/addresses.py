@@ -1,4 +1,4 @@
-"""What is kept of a Wi-Fi address."""
+"""Parses hardware addresses, and hashes those that are not on the watch list."""
 
 import hashlib
 import re
@@ -11,14 +11,17 @@ SALT_BYTES = 32
 
 
 def parse_address(text: str) -> bytes | None:
-    """From 02:00:5e:10:00:01, 02-00-5E-10-00-01, 0200.5e10.0001 or 02005e100001."""
+    """An address's six bytes, or None. Colons, dashes and dots between digits are ignored."""
     digits = re.sub(r"[:.-]", "", text)
     return bytes.fromhex(digits) if re.fullmatch(r"[0-9a-fA-F]{12}", digits) else None
 
 
 @dataclass(frozen=True)
 class Addresses:
-    """Whoever has the salt can test addresses against the hashes, so it is in no output."""
+    """The watch list, the ignore list, and the salt that hashes all other addresses.
+
+    Whoever has the salt can test addresses against the hashes, so it is in no output.
+    """
 
     watch: frozenset[bytes] = frozenset()
     ignore: frozenset[bytes] = frozenset()

@@ -71,7 +71,7 @@ def _from_nordic(packet: bytes) -> list[Sighting]:
 
 
 def _sent(address: bytes, dbm: int | None) -> Sighting:
-    """Bluetooth sends an address last byte first."""
+    """The sighting of an advertisement. Bluetooth sends an address last byte first."""
     if len(address) < 6:
         return _DAMAGED
     return Sighting(PacketKind.BLUETOOTH, address[::-1], measured_dbm(dbm))

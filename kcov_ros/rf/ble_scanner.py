@@ -101,7 +101,7 @@ class BleScanner:
             raise KcovError("The controller reported a fault")
 
     def _take(self, packet: bytes) -> bool:
-        """Whether the packet was ours to take."""
+        """Consume an advertising report or a hardware error. False for any other packet."""
         if packet.startswith(_HARDWARE_ERROR):
             self._faulty = True
         elif not is_report(packet):
@@ -125,7 +125,7 @@ class _Tap:
 
 
 async def _start_passive_scan(host: Host) -> None:
-    """The reset also ends any advertising that another program left running."""
+    """Reset the controller, which ends any advertising left running, and scan passively."""
     await host.reset()
     commands: list[hci.HCI_SyncCommand]
     if host.supports_le_features(hci.LeFeatureMask.LE_EXTENDED_ADVERTISING):

@@ -1,7 +1,7 @@
-"""How many phones there may be, and which bursts each may have sent: samples of the posterior.
+"""Samples how many phones there are, and which bursts each of them sent.
 
-It is a Gibbs sampler over the ways to share out the sightings, with everything about each phone
-summed out. Its work is bounded by a count, not by a clock, so the same rows give the same answer.
+It is a collapsed Gibbs sampler over the partitions of the sightings. Its work is bounded by a
+count, not by a clock, so the same rows give the same answer.
 """
 
 from dataclasses import dataclass
@@ -28,7 +28,10 @@ _ROUGH_EXPONENT, _ROUGH_ERROR_DB = 3.0, 8.0
 
 @dataclass(frozen=True)
 class Sharing:
-    """One sample. A row of `odds` is what the other phones suggest of one's kind of point."""
+    """One sample: the sightings grouped by phone.
+
+    A row of `odds` is a phone's prior for each kind of point, given the other phones.
+    """
 
     groups: tuple[Group, ...]
     odds: Floats
@@ -36,7 +39,7 @@ class Sharing:
 
 @dataclass(frozen=True)
 class _Phone:
-    """The log evidence of a group by kind of point, and a rough account of its phone."""
+    """A group's log evidence by kind of point, and its phone's rough position and power."""
 
     logs: Floats
     enu_m: Floats
@@ -73,7 +76,7 @@ class _Sampler:
         self.work = 0.0
 
     def begin(self, eagerness: float) -> None:
-        """Start afresh. The loudest go first, since they say most of where their phones are."""
+        """Start a new chain. The loudest sightings go first, since they locate phones best."""
         self._groups = []
         self._log_kinds = np.log(self._known / self._known.sum())
         sightings = self._sightings
@@ -146,7 +149,7 @@ class _Sampler:
                 self._groups += [side, group - side]
 
     def _candidates(self, member: int) -> list[Group]:
-        """The few phones that a rough look, with some luck, finds likeliest to have sent it."""
+        """The few phones likeliest to have sent a sighting, by a rough and randomised score."""
         if len(self._groups) <= _CANDIDATES:
             return list(self._groups)
         sightings, row = self._sightings, self._sightings.loudest[member]

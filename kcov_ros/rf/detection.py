@@ -24,7 +24,7 @@ _POINTS_PER_BATCH = 1000
 
 
 def idle_signal(name: str) -> Signal:
-    """The signal for which a search states its POD. No idle phone is a beacon."""
+    """The signal for which a search states its POD. For a beacon that is idle Wi-Fi."""
     return SIGNALS["wifi" if name == "beacon" else name]
 
 
@@ -35,7 +35,7 @@ def at_quantiles(quantiles: Mapping[float, float], levels: ArrayLike) -> Floats:
 
 
 def typical_gaps_s(signal: Signal) -> Floats:
-    """The mean times between bursts of phones that are each as likely as the others."""
+    """Mean times between bursts, for an equally likely set of typical phones."""
     return at_quantiles(signal.gaps_s, (np.arange(_PHONE_KINDS) + 0.5) / _PHONE_KINDS)
 
 

@@ -9,11 +9,11 @@ from kcov_ros.geo.frame import GeoPoint
 
 @dataclass(frozen=True)
 class Estimate:
-    """`region_lonlat` holds the emitter with 95 % probability, and may have several parts.
+    """An emitter's estimated position, and the region that holds it with 95 % probability.
 
-    The circle of `radius95_m` about `position` holds that region. `reason` says why there is no
-    position, or why the one given is weak. `loudest` is where its strongest packet was heard, if
-    any had a strength.
+    `region_lonlat` may have several parts. The circle of `radius95_m` about `position` holds it.
+    `reason` says why there is no position, or why the one given is weak. `loudest` is where its
+    strongest packet was heard, if any had a strength.
     """
 
     id: str

@@ -39,7 +39,7 @@ class Heard:
     span_s: float = math.inf
 
     def only(self, kept: np.ndarray) -> "Heard":
-        """With only the places that `kept` marks, and all the hovers."""
+        """A copy with only the places that `kept` marks, and all the hovers."""
         columns = "places", "rss_db", "range_m", "packets", "in_transit"
         return replace(self, **{name: getattr(self, name)[kept] for name in columns})
 
@@ -54,7 +54,10 @@ class _Emitter:
 
 
 class Evidence:
-    """Every place counts as a hover while no row has a waypoint, or if `hovers_marked` is false."""
+    """Collects measurements by emitter, for `localize`.
+
+    Every place counts as a hover while no row has a waypoint, or if `hovers_marked` is false.
+    """
 
     def __init__(self, max_emitters: int = 1000, hovers_marked: bool = True) -> None:
         self.forgotten = 0
@@ -72,7 +75,7 @@ class Evidence:
         return evidence
 
     def add(self, row: Measurement) -> None:
-        """A row with no usable position says nothing, and is passed over."""
+        """Add a row, unless it has no usable position."""
         if not (abs(row.lat) <= 90 and abs(row.lon) <= 360 and abs(row.alt_m) <= MAX_ALT_M):
             return
         if row.lat == row.lon == 0:  # what a GNSS receiver reports before its first fix
@@ -94,7 +97,7 @@ class Evidence:
             emitter.loudest = max(emitter.loudest, packet)
 
     def names(self) -> list[str]:
-        """The best attested first."""
+        """The emitters' names: watched ones first, then those heard at the most places."""
         return sorted(sorted(self._emitters), key=self._standing, reverse=True)
 
     def heard(self, name: str) -> Heard:
@@ -127,7 +130,7 @@ class Evidence:
         return GeoPoint(*packet[-2:]) if packet else None
 
     def copy(self) -> "Evidence":
-        """For another thread to read while this one goes on adding."""
+        """A snapshot that another thread can read while this one goes on adding."""
         twin = Evidence(self._max_emitters)
         twin.forgotten, twin._hovers = self.forgotten, self._hovers.copy()
         twin._emitters = {
@@ -146,7 +149,7 @@ class Evidence:
         return self._emitters[name]
 
     def _standing(self, name: str) -> tuple[bool, int, int]:
-        """An address in clear is on the watch list, and outranks any number of strangers."""
+        """An emitter's rank for keeping. One on the watch list outranks all hashed ones."""
         return not name.startswith(HASHED_PREFIX), *self._emitters[name].sample.counts()
 
 

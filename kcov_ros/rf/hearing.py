@@ -43,7 +43,10 @@ def log_in_reach(distance_m: Floats, reach_m: float) -> Floats:
 
 
 class Hearing:
-    """`passing_m` are places in transit that heard it, for which no silence is on record."""
+    """The likelihood of an emitter's position, given which hovers heard it and which not.
+
+    `passing_m` are places in transit that heard it, for which no silence is on record.
+    """
 
     def __init__(
         self,

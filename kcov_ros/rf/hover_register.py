@@ -42,7 +42,7 @@ class HoverTable:
 
 
 class HoverRegister:
-    """A spot is a cell that has a row. Spots close together are one hover.
+    """Groups rows into hovers. A spot is a grid cell with a row; nearby spots are one hover.
 
     Until a row has a waypoint, transit cannot be told from hovering, and every place counts.
     """
@@ -54,7 +54,7 @@ class HoverRegister:
         self._table: HoverTable | None = None
 
     def add(self, row: Measurement, cell: Cell) -> int:
-        """The row's spot, or `NO_HOVER`."""
+        """Register a row, and return its spot's index or `NO_HOVER`."""
         if row.waypoint is not None and self._may_be_marked and not self._marked:
             self._marked, self._table = True, None
         if self._marked and cell[0] == _PASSING:
@@ -82,7 +82,7 @@ class HoverRegister:
         return twin
 
     def _merged(self) -> HoverTable:
-        """Two flights may use one waypoint number, so the place must match as well."""
+        """Merge the spots into hovers, by number and place: two flights may share a number."""
         firsts = np.array(self._firsts, float).reshape(-1, 5)
         order = np.lexsort(firsts.T[::-1])
         if self._marked:

@@ -18,10 +18,11 @@ def join(
     listened_s: tuple[float, float],
     lossy_s: Sequence[tuple[float, float]] = (),
 ) -> list[Measurement]:
-    """`track` has rows of (time, latitude, longitude, height), in order of time.
+    """The samples as measurements, with positions interpolated on `track`.
 
-    Samples off the track are left out. A hover within `listened_s` that heard nothing gets a row,
-    unless it touches one of the spans `lossy_s`, in which a phone may have been missed.
+    `track` has rows of (time, latitude, longitude, height), in order of time. Samples off it are
+    left out. A hover within `listened_s` that heard nothing gets a row, unless it touches one of
+    the spans `lossy_s`, in which a phone may have been missed.
     """
     times_s = track[:, 0]
     frame = LocalFrame(GeoPoint(*track[0, 1:3]))

@@ -27,5 +27,5 @@ class LikelyPlace:
 
 
 def leading(places: Sequence[LikelyPlace]) -> Sequence[LikelyPlace]:
-    """The head of a list that is likeliest first: those worth a look, and never under three."""
+    """The places worth a look, and at least three, from a list that is likeliest first."""
     return places[: max(sum(each.probability >= _WORTH_A_LOOK for each in places), _LEAST_LISTED)]

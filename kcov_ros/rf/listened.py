@@ -34,7 +34,7 @@ _Leg = tuple[Floats, Floats, float]
 
 @dataclass(frozen=True)
 class Listened:
-    """Spots as rows of (east, north, up), each with the seconds for which it was listened from."""
+    """Where the receiver listened, as rows of (east, north, up), and for how long at each."""
 
     spots_m: Floats
     seconds: Floats
@@ -61,7 +61,7 @@ class Listened:
         return _gathered(hovers_m, dwells_s, legs)
 
     def holding(self, heard_m: Floats, least_s: Floats) -> tuple["Listened", np.ndarray]:
-        """With a spot for each place at which something was heard, and the index of that spot.
+        """A copy with a spot for each place in `heard_m`, and the index of each one's spot.
 
         A vehicle also hears off its route, as on the way home from a flight cut short.
         """
@@ -84,7 +84,7 @@ def in_frame(places: Sequence[ReceiverFix] | Sequence[Stop], frame: LocalFrame) 
 def _with_waypoints_heard_at(
     visits: list[HoverVisit], log: SearchLog, frame: LocalFrame
 ) -> list[HoverVisit]:
-    """In a log that numbers no hovers, a packet heard at a waypoint shows that it was flown."""
+    """The visits, plus each waypoint near which a packet was heard: for unnumbered logs."""
     heard, stops = log.bursts(), [stop for plan in log.plans for stop in plan.waypoints]
     if not heard or not stops:
         return visits
@@ -125,7 +125,7 @@ def _matched(
 def _share_of_dwells(
     plan: Plan, by_stop: dict[Stop, list[int]], visits: Sequence[HoverVisit]
 ) -> float:
-    """Under 1 if the rows' times leave no room for the plan's dwells: it was flown faster."""
+    """The share of the planned dwells that the rows' times leave room for, at most 1."""
     flown = sorted(by_stop, key=lambda stop: visits[by_stop[stop][0]].first_s)
     if len(flown) < 3:
         return 1.0

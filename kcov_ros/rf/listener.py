@@ -15,16 +15,17 @@ _REMEMBERED = 10_000
 
 
 class PacketListener:
-    """Each radio may give `max_samples_hz` samples a second, besides the watch list's.
+    """Parses packets, filters and names their senders, and limits the rate of samples.
 
-    With None there is no limit. `addresses` may be replaced at any time.
+    Each radio may give `max_samples_hz` samples a second, besides the watch list's. With None there
+    is no limit. `addresses` may be replaced at any time.
     """
 
     def __init__(self, addresses: Addresses, max_samples_hz: int | None) -> None:
         self.addresses = addresses
         self.counts: Counter[PacketKind] = Counter()
         self.dropped = 0  # by the rate limits
-        self.crowded_out = 0  # those of them that were no mere repeats, and may hide a phone
+        self.crowded_out = 0  # those dropped that were not repeats, and so may hide a phone
         self._stations = Stations()
         self._limits = {
             suffix: _RateLimit(max_samples_hz) for suffix in ("", BLE_SUFFIX) if max_samples_hz
@@ -67,7 +68,7 @@ class PacketListener:
 
 
 class _RateLimit:
-    """Half is kept for addresses heard before, so that a flood of new ones cannot drown them."""
+    """Limits samples per second. Half are for known addresses, so new ones cannot drown them."""
 
     def __init__(self, max_samples_hz: int) -> None:
         self._max_samples_hz = max_samples_hz
@@ -95,11 +96,11 @@ class _RateLimit:
         return True
 
     def has_plenty_of(self, address: bytes) -> bool:
-        """Whether it has had its share of this second."""
+        """Whether an address has used up its samples for this second."""
         return self._by_address[address] >= _SAMPLES_HZ_EACH
 
     def _remember(self, address: bytes) -> bool:
-        """Whether it was heard before."""
+        """Remember an address, and return whether it was heard before."""
         known = address in self._heard_again or address in self._heard_once
         recent = self._heard_again if known else self._heard_once
         recent[address] = None

@@ -63,7 +63,7 @@ def _locate(name: str, heard: Heard, settings: LocalizeSettings, prior: Prior | 
 
 @functools.lru_cache(maxsize=2000)
 def _locate_burst(place: tuple[float, float, float], prior: Prior | None) -> Estimate:
-    """Kept, since phones give hundreds of these, and later measurements change none of them."""
+    """The estimate for one burst. Cached: phones give hundreds, and later rows change none."""
     return _estimate("", _believe_burst(place, prior), prior)
 
 
@@ -114,7 +114,7 @@ class Belief:
 
 
 def believe(heard: Heard, settings: LocalizeSettings, prior: Prior | None) -> Belief | None:
-    """None if the places that heard it are scattered beyond any reach."""
+    """An emitter's posterior, or None if the places that heard it are impossibly far apart."""
     if burst := _burst_place(heard):
         return _believe_burst(burst, prior)
     ground = SearchGround.about(heard.places, prior)
@@ -195,7 +195,7 @@ def _burst_place(heard: Heard) -> tuple[float, float, float] | None:
 
 
 def _believe_burst(place: tuple[float, float, float], prior: Prior | None) -> Belief:
-    """It was within reach, and no more is known: the address was gone before any other hover."""
+    """The posterior for one burst: it says only that the emitter was within reach."""
     ground = SearchGround.about(np.array([place]), prior)
     place_m = ground.in_frame(np.array([place]))
 
@@ -210,7 +210,7 @@ def _believe_burst(place: tuple[float, float, float], prior: Prior | None) -> Be
 
 
 def _hearing(heard: Heard, places_m: Floats, hovers_m: Floats, reach_m: float) -> Hearing:
-    """Silence far from every place that heard it is no news, and is left out."""
+    """The likelihood of hearing and silence, from the hovers near the places that heard it."""
     near = np.flatnonzero(cdist(hovers_m, places_m).min(axis=1) < 2 * reach_m)
     near = near[:: 1 + len(near) // _MAX_HOVERS]
     return Hearing(

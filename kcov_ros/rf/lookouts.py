@@ -30,7 +30,7 @@ class _Forecast:
 
     @classmethod
     def of(cls, signal: Floats, places_m: Floats, known: int, length_m: float) -> "_Forecast":
-        """The first `known` places have been measured, and the rest are the candidates."""
+        """Condition on the first `known` places, already measured. The rest are candidates."""
         covariance = correlation(places_m, length_m) + _UNKNOWN + 0.1 * np.eye(len(places_m))
         gain = np.linalg.solve(covariance[:known, :known], covariance[:known, known:]).T
         return cls(
@@ -95,9 +95,9 @@ def _candidates(
     reach_m: float,
     rng: np.random.Generator,
 ) -> Floats:
-    """Strength changes fastest one height to the side of an emitter, so look about that far.
+    """Random hovers near the guesses, about one flying height to the side.
 
-    Look farther only where the zones leave too few places.
+    Strength changes fastest there. It looks farther only where the zones leave too few places.
     """
     found_m = np.empty((0, 3))
     for radius_m in (min(2 * height_m, reach_m), reach_m):

@@ -19,7 +19,7 @@ def radio_of(emitter: str) -> str:
 
 @dataclass(frozen=True)
 class Sample:
-    """One packet. `time_s` is Unix time, or simulated time in a simulation."""
+    """One packet heard, with no position yet. `time_s` is Unix or simulated time."""
 
     time_s: float
     emitter: str
@@ -28,7 +28,7 @@ class Sample:
 
     @property
     def is_loss(self) -> bool:
-        """Whether it is no packet, but the receiver's word that it lost some about then."""
+        """Whether this is the receiver's marker for lost packets, and not a packet."""
         return not self.emitter and self.rss_db == LOST
 
 

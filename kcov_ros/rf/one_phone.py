@@ -69,7 +69,7 @@ MANY_CHANNELS = Channels(
 
 @dataclass(frozen=True)
 class Hearings:
-    """A row for each record of bursts: where, at which spot, how many, how strong or NaN."""
+    """Bursts heard, as columns: position, listening spot, count, and strength or NaN."""
 
     enu_m: Floats
     spots: np.ndarray
@@ -78,7 +78,7 @@ class Hearings:
 
 
 class OnePhone:
-    """For one kind of radio. `own` are the rows of `heard` that it received."""
+    """The likelihood of one phone's bursts on one radio, whose rows of `heard` are `own`."""
 
     def __init__(
         self,
@@ -109,7 +109,7 @@ class OnePhone:
         self._is_counted = np.zeros(len(points.shares), bool)
 
     def log_likelihood(self, rows: np.ndarray, near: np.ndarray) -> Floats:
-        """At each of the points `near`, that of having sent just these rows, which may be none."""
+        """At each point in `near`, the log likelihood that a phone sent just these rows."""
         heard, points_m = self._heard, self._points.enu_m[near]
         spots, spot = np.unique(heard.spots[rows], return_inverse=True)
         has_strength = np.isfinite(self._margins_db[rows])
@@ -133,7 +133,7 @@ class OnePhone:
         return (self._log_gap_chance + logs.sum(axis=1)).astype(np.float32)
 
     def _of_strengths(self, rows: np.ndarray, points_m: Floats) -> np.ndarray:
-        """With the prior; indexed by channel, reach, and antenna and point."""
+        """The strengths' log likelihood plus the prior, by channel, reach, antenna and point."""
         if not len(rows):
             return self._log_prior[:, :, None].astype(np.float32)
         places_m = self._heard.enu_m[rows]
@@ -153,7 +153,7 @@ class OnePhone:
         return logs + (self._log_prior - constant / 2)[:, :, None].astype(np.float32)
 
     def _distances_db(self, places_m: Floats, points_m: Floats) -> np.ndarray:
-        """To each point, and then to each again as a whip makes it seem: far, if it is below."""
+        """Distances in dB to each point; then again with a whip antenna's null below it added."""
         across = cdist(places_m[:, :2], points_m[:, :2], "sqeuclidean").astype(np.float32)
         across += self._points.spacing_m**2 / 6  # a point stands for its whole cell
         squared = across + np.square(places_m[:, 2:] - points_m[:, 2], dtype=np.float32)
@@ -176,7 +176,7 @@ class OnePhone:
         return counts.reshape(-1, len(points_m), width)
 
     def _counted(self, near: np.ndarray) -> np.ndarray:
-        """All spots by distance from these points. Most points of a town are never asked for."""
+        """`_by_distance` of all spots for these points, computed on first use."""
         if len(new := near[~self._is_counted[near]]):
             points_m = self._points.enu_m[new]
             farthest_m = self.reach_m * 10 ** (_DISTANCES_DB[-1] / 10)
@@ -198,7 +198,7 @@ def _floor_db(strengths_db: Floats, spots: np.ndarray) -> tuple[float, float]:
 
 
 def _spell_shares(seconds: Floats) -> Floats:
-    """Each listening time as a blend of the two tabulated ones about it."""
+    """Each listening time's interpolation weights over the tabulated times."""
     shares = np.column_stack([np.interp(seconds, _SPELLS_S, one) for one in np.eye(len(_SPELLS_S))])
     shares[:, 0] = 0
     return shares

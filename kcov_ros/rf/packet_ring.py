@@ -25,7 +25,7 @@ _A_TO_X, _X_TO_A, _IF_EQUAL, _IF_ANY_BIT, _RETURN, _RETURN_A = 0x07, 0x87, 0x15,
 
 
 class PacketRing:
-    """The headers of the frames that stations may have sent. It raises OSError."""
+    """Receives the headers of frames that stations may have sent. It raises OSError."""
 
     def __init__(self, interface: str) -> None:
         self._next = 0

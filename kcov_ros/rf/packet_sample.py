@@ -29,9 +29,10 @@ _PACKET = np.dtype(
 
 @dataclass(slots=True)
 class PacketSample:
-    """When full it keeps a packet of every cell, then a second of every cell, and so on.
+    """A bounded sample of packets, spread evenly over the cells in which they were heard.
 
-    Packets draw lots by a hash of their content. So no signal is favoured, their order does not
+    When full it keeps one packet of every cell, then a second of every cell, and so on. Packets are
+    ranked by a hash of their content, their lot. So no signal is favoured, their order does not
     matter, and one that arrives twice counts once.
     """
 
@@ -39,7 +40,7 @@ class PacketSample:
     _counts: tuple[int, int] | None = None
 
     def add(self, row: Measurement, cell: int, spot: int) -> None:
-        """`cell` names the small box that the row is in. `spot` is only stored."""
+        """Add a packet. `cell` names the small box that it is in; `spot` is only stored."""
         rss_db, range_m = (math.nan if each is None else each for each in (row.rss_db, row.range_m))
         values = _VALUES.pack(row.lon, row.lat, row.alt_m, rss_db, range_m)
         lot = blake2b(values + struct.pack("<dq", row.time_s, cell), digest_size=8).digest()

@@ -26,7 +26,7 @@ class LinkType(IntEnum):
 
 
 class PacketKind(Enum):
-    """Each value completes a count in a message, as in "3 damaged"."""
+    """What a packet is. Each value completes a count in a message, as in "3 damaged"."""
 
     PROBE = "probe requests"
     WIFI = "other Wi-Fi frames"

@@ -1,4 +1,4 @@
-"""The places of a search, and the points at which a phone is supposed to be."""
+"""Divides a search's targets into places, with sample points where a phone may be."""
 
 import math
 from collections.abc import Iterator
@@ -31,7 +31,10 @@ _HEIGHT_SHARE = 0.25  # of the greatest height: most people are near the ground
 
 @dataclass(frozen=True)
 class Points:
-    """Rows of (east, north, up). `shares` add up to 1 over the points of each of the `kinds`."""
+    """Possible phone positions, as rows of (east, north, up), with their prior `shares`.
+
+    The shares add up to 1 within each of the `kinds`: in a target, outside, or at the pad.
+    """
 
     enu_m: Floats
     shares: Floats
@@ -40,13 +43,16 @@ class Points:
 
 
 class PlaceGrid:
-    """`inside` has a row for each place and a column for each of the `fine` points."""
+    """A plan's places, and coarse and fine points at which a phone may be.
+
+    `inside` has a row for each place and a column for each of the `fine` points.
+    """
 
     _latest: "tuple[Plan, LocalizeSettings, PlaceGrid] | None" = None
 
     @classmethod
     def of(cls, plan: Plan, settings: LocalizeSettings) -> "PlaceGrid":
-        """Keeps the latest, since one plan serves every update of a flight."""
+        """The grid of a plan. The latest is cached, since every update needs it."""
         latest = cls._latest
         if not latest or latest[0] is not plan or latest[1] != settings:
             latest = cls._latest = plan, settings, cls(plan, settings)
@@ -114,12 +120,12 @@ def _letters(column: int) -> str:
 
 
 def _parts(length_m: float, most_m: float) -> int:
-    """A side that is a hair too long, as from a projection, gets no further part."""
+    """How many parts of at most `most_m` a length needs, forgiving a rounding error."""
     return math.ceil(0.999 * length_m / most_m)
 
 
 def _cut(shape: BaseGeometry, most_m: float) -> tuple[list[BaseGeometry], list[int], list[int]]:
-    """Its pieces in an even grid over its bounds, with the column and the row of each."""
+    """A shape cut by an even grid over its bounds: the pieces, their columns and rows."""
     west, south, east, north = shape.bounds
     if max(east - west, north - south) <= most_m:
         return [shape], [0], [0]

@@ -9,12 +9,12 @@ SAME_M = 3.0
 
 
 def squared_distances(places_m: Floats, cells_m: Floats) -> Floats:
-    """A row for each place and a column for each cell, and never under 1 m²."""
+    """Squared distances plus 1 m², with a row for each place and a column for each cell."""
     return cdist(places_m, cells_m, "sqeuclidean") + 1.0
 
 
 def correlation(places_m: Floats, length_m: float) -> Floats:
-    """Gudmundson's model of shadowing."""
+    """The correlation of shadowing between places, by Gudmundson's model."""
     return np.exp(-cdist(places_m, places_m) / length_m)
 
 
@@ -26,7 +26,7 @@ def independence(places_m: Floats, length_m: float) -> Floats:
 def telling(
     places_m: Floats, values: Floats, packets: Floats, count: int, same_m: float = SAME_M
 ) -> tuple[Floats, Floats, Floats]:
-    """Up to `count` well-spread places, their values and packets. Visits to one place are one."""
+    """Up to `count` well-spread places, with their values and packets. Repeats are merged."""
     first = (cdist(places_m, places_m) < same_m).argmax(axis=1)
     place = np.unique(first, return_inverse=True)[1]
     sums = np.array([np.bincount(place, each) for each in (*places_m.T, values, packets)]).T

@@ -28,7 +28,7 @@ LogOfSquares = Callable[[Floats, Floats], Floats]
 
 
 class Term(NamedTuple):
-    """A part of the log mass of squares.
+    """One term of the log posterior, as a function of squares.
 
     It hardly changes within `smooth_m`, so smaller quarters take their square's value. It judges
     squares over `generous_m` by their best point, so that no narrow peak is lost; those that are
@@ -43,7 +43,7 @@ class Term(NamedTuple):
 
 
 def first_squares(places_m: Floats, reach_m: float) -> Squares:
-    """Eight reaches each way from the places: fine among them, and coarser with distance."""
+    """The starting grid: eight reaches each way, fine near the places and coarser beyond."""
     half_m = 8 * reach_m
     steps_m = ((np.arange(_FIRST_SQUARES) + 0.5) / _FIRST_SQUARES * 2 - 1) * half_m
     centres_m = np.median(places_m, axis=0) + np.dstack(np.meshgrid(steps_m, steps_m)).reshape(
@@ -62,7 +62,10 @@ def first_squares(places_m: Floats, reach_m: float) -> Squares:
 
 @dataclass(frozen=True)
 class Posterior:
-    """`hunch` weights the squares for the best position, and never for the region."""
+    """The probability `mass` of each square of an adaptive grid.
+
+    `hunch` weights the squares for the best position, and never for the region.
+    """
 
     centres_m: Floats
     sides_m: Floats

@@ -16,10 +16,10 @@ _BEARINGS = np.array([f(np.linspace(0, 2 * np.pi, 24, endpoint=False)) for f in 
 
 
 def near_flight(places_m: Floats, centres_m: Floats) -> Floats:
-    """With no plan, the flight itself shows where the team expected to find someone.
+    """Each centre's prior weight when there is no plan: highest over the area flown.
 
-    The weight of each centre is 1 within the hull of the places flown, and a half one flying
-    height outside it. Farther out, each doubling of the distance is as likely as the last.
+    It is 1 within the hull of the places flown, and a half one flying height outside it. Farther
+    out, each doubling of the distance is as likely as the last.
     """
     extents_m = (places_m[:, :2] @ _BEARINGS).max(axis=0)
     beyond_m = (centres_m @ _BEARINGS - extents_m).max(axis=1, initial=0)
@@ -27,13 +27,13 @@ def near_flight(places_m: Floats, centres_m: Floats) -> Floats:
 
 
 class Prior:
-    """A plan's targets. Positions are in `frame`, that of the plan."""
+    """The prior over an emitter's position, from a plan's targets, in the plan's `frame`."""
 
     _latest: "tuple[Plan, float, Prior] | None" = None
 
     @classmethod
     def of(cls, plan: Plan, outside_fraction: float) -> "Prior":
-        """Keeps the latest, since one plan serves every update of a flight."""
+        """The prior of a plan. The latest is cached, since every update needs it."""
         latest = cls._latest
         if not latest or latest[0] is not plan or latest[1] != outside_fraction:
             latest = cls._latest = plan, outside_fraction, cls(plan, outside_fraction)
@@ -94,7 +94,10 @@ class Prior:
 
 
 def _ground_samples(plan: Plan, frame: LocalFrame) -> tuple[KDTree, Floats] | None:
-    """Over terrain the hovers follow the ground, so they map it without the terrain's file."""
+    """The ground's height under each hover, with a tree of their positions. None if flat.
+
+    The hovers follow the ground, so they map it without the terrain's file.
+    """
     hovers = plan.waypoints
     if plan.summary.get("ground") != "terrain" or not hovers:
         return None

@@ -31,7 +31,10 @@ class Reception(NamedTuple):
 
 
 def read_radiotap(packet: bytes) -> Reception | None:
-    """None if it is damaged. The strength is that of all antennas together, or else the best."""
+    """Parse a radiotap header, or return None if it is damaged.
+
+    The strength is that of all antennas together, or else the best one's.
+    """
     length = int.from_bytes(packet[2:4], "little")
     if not 8 <= length <= len(packet) or packet[0]:
         return None
@@ -82,7 +85,7 @@ def _radiotap_fields(header: bytes) -> Iterator[tuple[int, int, int]]:
 
 
 def read_ppi(packet: bytes) -> Reception | None:
-    """None if it is damaged. The strength is chosen as for radiotap."""
+    """Parse a PPI header, or return None if it is damaged. Strength is as for radiotap."""
     combined, antennas, at = None, list[float](), 8
     try:
         version, aligned, length, link = struct.unpack_from("<BBHI", packet)

@@ -12,14 +12,14 @@ from kcov_ros.rf.sources import Source
 
 @dataclass(frozen=True)
 class Polled:
-    """`samples` is None when no source is listening, and then no heartbeat may be sent."""
+    """The result of one poll. With no source listening, `samples` is None: send no heartbeat."""
 
     samples: list[Sample] | None
     problems: list[str]
 
 
 class Radios:
-    """While one source is deaf the others are still heard, but every batch is marked as lossy."""
+    """Polls several sources as one. While any is not listening, batches are marked as lossy."""
 
     def __init__(self, sources: Sequence[Source], listener: PacketListener) -> None:
         self._sources, self._listener = sources, listener

@@ -26,7 +26,10 @@ _GOOD_SCALE, _POOR_SCALE = 0.01, 0.05  # deviations of the scale, at first and i
 
 
 class Ranging:
-    """`error_m` is as stated. With many places it is learnt, from a fit at the height `up_m`."""
+    """The likelihood of a position, given ranges.
+
+    `error_m` is the stated error. With many places it is learnt, from a fit at the height `up_m`.
+    """
 
     def __init__(
         self, places_m: Floats, range_m: Floats, packets: Floats, error_m: float, up_m: float = 0.0
@@ -53,10 +56,11 @@ class Ranging:
         self._scale_deviations = np.maximum(deviations, abs(fit.scale)).astype(np.float32)
 
     def log_likelihood(self, cells_m: Floats, blur_m: Floats, height_m: float = 0.0) -> Floats:
-        """`blur_m` widens the error, so that a large cell is not judged by its centre alone.
+        """The log likelihood of each cell.
 
-        `height_m` is the deviation of the emitter's height about that of the cells. Arrays here
-        are indexed by place, kind of receiver and cell.
+        `blur_m` widens the error, so that a large cell is not judged by its centre alone.
+        `height_m` is the deviation of the emitter's height about that of the cells. Arrays here are
+        indexed by place, kind of receiver and cell.
         """
         distance_m = np.sqrt(cdist(self.places_m, cells_m, "sqeuclidean") + 1e-2)
         offsets_m = self._range_m[:, None] - distance_m
@@ -117,7 +121,7 @@ def _regressed(
 
 
 def _densities(residual_m: np.ndarray, error_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Of a clear path, and of a blocked or wild one."""
+    """The residuals' probability densities for a clear path, and for a blocked or wild one."""
     scaled = np.clip(residual_m / error_m, -9, 9)
     clear = np.exp(-0.5 * scaled * scaled) * ((1 - _BLOCKED_CHANCE) / 2.5066 / error_m)
     detour_m = np.maximum(error_m * 2, _DETOUR_M)

@@ -41,7 +41,7 @@ def closer_look(
     *,
     log: SearchLog | None = None,
 ) -> Plan:
-    """One sortie for the first vehicle, within the zones and its battery.
+    """Plan a closer look: one sortie for the first vehicle, within the zones and its battery.
 
     `settings` go over those of `plan`. Raises CannotBeMetError if nothing is worth the flight.
     `log` has the same rows and the plans flown so far. Evidence without it keeps no times, so every
@@ -121,7 +121,7 @@ class _Search:
     def over_places(
         self, log: SearchLog, beacons: set[str], monitor: Monitor
     ) -> list[list[Revisit]]:
-        """For the phones on the watch list, and for the others that are no beacons."""
+        """Hovers for idle phones: one list for those on the watch list, one for the rest."""
         log = log.without(beacons)
         if not log.bursts():
             return []
@@ -162,19 +162,19 @@ class _Search:
         return wishes
 
     def _ground_m(self, points_m: Floats) -> Floats:
-        """A stray signal must not lead the vehicle far from the site."""
+        """The ground's height, or NaN where hovering is barred or is far from the targets."""
         allowed = shapely.dwithin(self._site.targets, shapely.points(points_m), self._range_m)
         allowed &= self._fleet.can_hover_at(points_m)
         return np.where(allowed, self._prior.ground_m(points_m), np.nan)
 
 
 def _may_be_beacon(name: str, log: SearchLog) -> bool:
-    """A stranger that was not soon heard again is an idle phone, whatever the plan expected."""
+    """Whether an emitter is watched, or was heard again soon enough to be a beacon."""
     return not name.startswith(HASHED_PREFIX) or log.least_gap_s(name) <= _BEACON_GAP_S
 
 
 def _is_watched(lead: Lead) -> bool:
-    """Only an address on the watch list is stored in clear."""
+    """Whether a lead has an address on the watch list. Only those are stored unhashed."""
     return any(not name.startswith(HASHED_PREFIX) for name in lead.names)
 
 
@@ -185,7 +185,7 @@ def _within_battery(
     underway: Underway,
     monitor: Monitor,
 ) -> Plan:
-    """All of the hovers if they fit one sortie; else each in turn that still does."""
+    """A one-sortie plan through all the hovers, or else through each in turn that still fits."""
     refusals = []
 
     def attempt(chosen: list[tuple[Stop, float]]) -> Plan | None:

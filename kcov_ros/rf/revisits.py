@@ -33,7 +33,7 @@ def revisits(
     ground_m: Callable[[Floats], Floats],
     settings: RefineSettings,
 ) -> list[Revisit]:
-    """The most useful first. `ground_m` gives NaN where the vehicle may not hover."""
+    """Hovers over the likeliest places, best first. `ground_m` is NaN where none is allowed."""
     points = outlook.grid.fine
     phones, gaps_s = np.zeros((2, len(points.shares)))
     for leads in outlook.samples:

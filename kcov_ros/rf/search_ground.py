@@ -1,4 +1,4 @@
-"""Where an emitter may be: in a plan's targets, or with no plan anywhere on a level plain."""
+"""The frame, prior and heights over which an emitter is sought, with or without a plan."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -20,7 +20,7 @@ _REGION_HEED = 0.4  # the power to which the region takes the weight of the area
 
 
 class HeightLayer(NamedTuple):
-    """Emitters about one height above the ground."""
+    """One hypothesis for an emitter's height above the ground."""
 
     height_m: float
     deviation_m: float
@@ -29,7 +29,10 @@ class HeightLayer(NamedTuple):
 
 @dataclass(frozen=True)
 class SearchGround:
-    """Places are rows of (longitude, latitude, height). Positions in metres are in `frame`."""
+    """The frame and prior in which one emitter is located.
+
+    Places are rows of (longitude, latitude, height). Positions in metres are in `frame`.
+    """
 
     frame: LocalFrame
     prior: Prior | None
@@ -37,7 +40,7 @@ class SearchGround:
 
     @classmethod
     def about(cls, places: Floats, prior: Prior | None) -> "SearchGround":
-        """A plan that is far from these places is set aside."""
+        """The ground round these places. The prior of a plan far from them is not used."""
         lon, lat, _ = places[np.argsort(places[:, 1])[len(places) // 2]]
         middle = GeoPoint(lat, wrapped(lon))
         if prior and np.linalg.norm(prior.frame.point_to_enu(middle)) <= _PLAN_WITHIN_M:
@@ -64,9 +67,9 @@ class SearchGround:
         return np.log(self.prior.mass(centres_m, sides_m) if self.prior else sides_m**2)
 
     def terms(self, flown_m: Floats) -> list[Term]:
-        """With no plan, the area flown is the likeliest.
+        """Extra terms of the posterior: with no plan, one that favours the area flown.
 
-        The region heeds that less than the position does, as the team may have looked elsewhere.
+        The region heeds it less than the position does, as the team may have looked elsewhere.
         """
         if self.prior:
             return []

@@ -87,7 +87,10 @@ class _Latest(NamedTuple):
 
 
 class SearchLog:
-    """Takes rows one by one, and the plans that were flown. `dropped` counts unusable rows."""
+    """The bursts heard, hovers flown and plans of a search, from which places are ranked.
+
+    It takes rows one by one. `dropped` counts the unusable ones.
+    """
 
     def __init__(self) -> None:
         self.plans: list[Plan] = []
@@ -110,7 +113,7 @@ class SearchLog:
         return log
 
     def add_plan(self, plan: Plan) -> None:
-        """A plan gives the dwells and the routes. Only the parts that rows bear out are counted."""
+        """Add a plan, for its dwells and routes. Only the parts that rows confirm count."""
         if all(plan.id != known.id for known in self.plans):
             self.plans.append(plan)
             del self.plans[1 : 1 - _MAX_PLANS]
@@ -133,7 +136,7 @@ class SearchLog:
         return [*self._pooled, *self._bursts.values()]
 
     def least_gap_s(self, name: str) -> float:
-        """Between two bursts of one address. Infinite if it was heard in one burst only."""
+        """The shortest gap between two bursts of an address; infinite with only one."""
         return self._latest[name].least_gap_s if name in self._latest else math.inf
 
     def fleeting(self) -> frozenset[str]:
@@ -146,17 +149,17 @@ class SearchLog:
         return frozenset(once - in_clear if len(in_clear) <= _MOST_WATCHED else once)
 
     def copy(self) -> "SearchLog":
-        """For another thread to read while this one goes on adding."""
+        """A snapshot that another thread can read while this one goes on adding."""
         twin = SearchLog()
         vars(twin).update({name: copy.copy(value) for name, value in vars(self).items()})
         return twin
 
     def without_rows(self) -> "SearchLog":
-        """For a new search, whose plan may have come before the word that it is new."""
+        """An empty log with the same plans, since a new search's plan may come first."""
         return SearchLog.of((), self.plans)
 
     def without(self, names: Collection[str]) -> "SearchLog":
-        """The same flight, had these addresses been off the air."""
+        """A copy without the bursts of these addresses."""
         twin = self.copy()
         twin._bursts = {key: each for key, each in self._bursts.items() if each.name not in names}
         twin._latest = {name: each for name, each in self._latest.items() if name not in names}
@@ -177,7 +180,7 @@ class SearchLog:
         return index
 
     def _goes_on(self, visit: HoverVisit, time_s: float, position: ReceiverFix) -> bool:
-        """Two flights may use one waypoint number, at two places or at the same one."""
+        """Whether a row continues this visit, and is not of another flight to that number."""
         apart_m = position.distance_m(visit.position)
         if abs(time_s - visit.last_s) > _LONGEST_DWELL_S:
             return False
@@ -220,7 +223,7 @@ class SearchLog:
             self._forget_names()
 
     def _forget_names(self) -> None:
-        """The least heard addresses lose their names. Their bursts still count, by place."""
+        """Free memory: pool the bursts of the least heard addresses by place, without names."""
         places = Counter(each.name for each in self._bursts.values())
         room, kept = _MAX_HEARINGS // 2, set()
         for name in sorted(places, key=lambda name: (-places[name], -self._latest[name].began_s)):
@@ -234,7 +237,7 @@ class SearchLog:
 
 
 def pooled(heard: Sequence[Bursts], most: int) -> list[Bursts]:
-    """Bursts of like place and strength made one, as coarsely as it takes to leave `most`."""
+    """At most `most` records, made by merging bursts of similar place and strength."""
     strengths_db = [each.strength_db for each in heard]
     groups: dict[tuple, list[Bursts]] = {}
     for level in range(100):

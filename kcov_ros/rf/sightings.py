@@ -1,4 +1,4 @@
-"""Bursts in the smallest sets that must come from one phone, and where any union of them points."""
+"""Groups bursts into sightings, each from one phone, and fits a phone to any set of them."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -45,8 +45,9 @@ class _Names(NamedTuple):
 
 
 class Sightings:
-    """A sighting is the bursts of one address, or a pool of bursts alike in place and strength.
+    """The bursts of a search, grouped into sightings.
 
+    A sighting is the bursts of one address, or a pool of bursts alike in place and strength.
     Nothing else ties bursts together: not their timing, and nothing that the frames hold.
     """
 
@@ -71,7 +72,7 @@ class Sightings:
         return len(self.rows)
 
     def loudest_of(self, rows: np.ndarray) -> int:
-        """Of the rows of the radio with the shorter reach, since two radios share no scale."""
+        """The loudest of these rows. Bluetooth's win, as it has the shorter reach."""
         rows = rows[is_ble] if (is_ble := self._is_ble[rows]).any() else rows
         return int(rows[self._loudness_db[rows].argmax()])
 
@@ -156,7 +157,7 @@ class Fitter:
         return self._near[row]
 
     def _ranging(self, rows: np.ndarray, error_m: float) -> Ranging | None:
-        """Each address has a clock offset of its own, so its ranges are weighed apart."""
+        """The range likelihood of one sighting, since each address has its own clock offset."""
         records = self.sightings.records
         ranged = [row for row in rows if records[row].ranges_m]
         if len(ranged) < 2:
@@ -183,7 +184,7 @@ def _sets(heard: Sequence[Bursts]) -> list[list[Bursts]]:
 
 
 def _without_repeats(heard: Sequence[Bursts]) -> list[Bursts]:
-    """Some phones change their address within a burst, which is then still one burst."""
+    """The bursts without names, merging those split by a change of address within a burst."""
     kept: list[Bursts] = []
     for each in sorted(heard, key=lambda each: (each.radio, each.first_s)):
         last = kept[-1] if kept else None
@@ -202,6 +203,6 @@ def _without_repeats(heard: Sequence[Bursts]) -> list[Bursts]:
 
 
 def _with_few_strengths(own: list[Bursts]) -> list[Bursts]:
-    """Places that heard the most keep their strengths. The rest count only as having heard."""
+    """The records, with strengths kept only at the places that heard the most."""
     own = sorted(own, key=lambda each: (-min(len(each.peaks_db), 3), hash(each.position)))
     return own[:_MOST_STRENGTHS] + [each._replace(peaks_db=()) for each in own[_MOST_STRENGTHS:]]

@@ -1,4 +1,4 @@
-"""Where packets come from: what each source promises, a replay, and a Wi-Fi interface."""
+"""Sources of packets: their interface, a replay, and a Wi-Fi interface in monitor mode."""
 
 import socket
 import struct
@@ -29,7 +29,7 @@ class Source(Protocol):
 
 
 class Replay:
-    """Frames or packets at their recorded pace, from the first poll on."""
+    """A source that replays frames or packets at their recorded pace, from the first poll."""
 
     def __init__(self, frames: Iterator[Frame | Packet], speed: float = 1.0) -> None:
         self.lost = 0
@@ -57,7 +57,7 @@ class Replay:
 
 
 class MonitorInterface:
-    """Only ever receives. It leaves the interface's mode and channel as they are."""
+    """A Wi-Fi interface in monitor mode. It only receives, and changes no mode or channel."""
 
     def __init__(self, name: str) -> None:
         self.lost = 0
@@ -109,7 +109,7 @@ class MonitorInterface:
 
 
 def _ask_about(interface: str, request: int) -> int:
-    """Unlike /sys, the answer is always about this process's network namespace."""
+    """Query an interface by ioctl, which unlike /sys is true of this network namespace."""
     import fcntl  # Windows has none, and can still replay
 
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as handle:

@@ -16,7 +16,10 @@ _REMEMBERED = 10_000
 
 
 class Stations:
-    """It remembers access points, because a control frame does not say which end sent it."""
+    """Classifies 802.11 frames by their sender.
+
+    It remembers access points, because a control frame does not say which end sent it.
+    """
 
     def __init__(self) -> None:
         self._access_points: set[bytes] = set()

@@ -20,7 +20,7 @@ from kcov_ros.settings.localize import LocalizeSettings
 
 
 def _by_deviation(*values: float) -> np.ndarray:
-    """The likelihood's arrays are indexed by exponent, deviation, model and cell."""
+    """Values as an array along the deviation axis of (exponent, deviation, model, cell)."""
     return np.array(values, np.float32)[:, None, None]
 
 
@@ -72,9 +72,10 @@ def _terms_db(places_m: Floats, cells_m: Floats) -> np.ndarray:
 
 
 class Strength:
-    """`trial_cells_m` are where to look for a fit that shows the outliers and the shadowing.
+    """The likelihood of a position, given signal strengths.
 
-    The log likelihood is divided by `caution`, for what no model here gets right.
+    `trial_cells_m` are where to look for a fit that shows the outliers and the shadowing. The log
+    likelihood is divided by `caution`, for what no model here gets right.
     """
 
     def __init__(
@@ -112,7 +113,7 @@ class Strength:
         return log_sum(self._by_model(cells_m).reshape(-1, len(cells_m))) / self.caution
 
     def _keep_likeliest(self, cells_m: Floats) -> None:
-        """The other shadowings would take time, and add next to nothing."""
+        """Keep only the likeliest models of shadowing. The rest cost time and add little."""
         near = np.argsort(cdist(cells_m, self.places_m).min(axis=1), kind="stable")[:40]
         logs = self._by_model(cells_m[near]).reshape(-1, len(self._whiteners), len(near))
         kept = np.argsort(-log_sum(log_sum(logs).T))[:_KEPT_SHADOWINGS]
@@ -162,7 +163,7 @@ class Strength:
         return np.concatenate([even, uneven], axis=1)
 
     def _suspects(self, rss_db: Floats, cells_m: Floats) -> np.ndarray:
-        """Places far from the fit of least absolute error, which no outlier can drag."""
+        """A mask of outliers: places far from a fit of least absolute error."""
         if len(rss_db) < 6:
             return np.zeros(len(rss_db), bool)
         exponents = np.geomspace(*self._exponents, 4, dtype=np.float32)[:, None, None]
@@ -174,7 +175,7 @@ class Strength:
 
 
 def _pooled(places_m: Floats, rss_db: Floats, packets: Floats) -> tuple[Floats, Floats, Floats]:
-    """All the places in a few pools, with the mean amplitude of each, which a deep fade spares."""
+    """The places merged into a few pools, averaged in amplitude so that deep fades matter less."""
     loudest = rss_db.argmax()
     merit = 1 / (_FOCUS_M + np.linalg.norm(places_m - places_m[loudest], axis=1))
     pool = nearest_of_few(places_m, merit, _MAX_PLACES)

@@ -30,7 +30,7 @@ _MOST_SURE = 0.99
 
 @dataclass(frozen=True)
 class Lead:
-    """One phone of one sample: its chance at each of the grid's fine points `near`."""
+    """One phone of one sample, with its `chances` of being at the fine points `near`."""
 
     near: np.ndarray
     chances: Floats
@@ -39,7 +39,7 @@ class Lead:
 
 
 class Outlook:
-    """What the log says of the phones that were heard. `samples` are equally likely."""
+    """The posterior over the phones that were heard, as equally likely `samples` of leads."""
 
     def __init__(
         self, log: SearchLog, plan: Plan, settings: LocalizeSettings, monitor: Monitor
@@ -101,7 +101,7 @@ class Outlook:
         return empty.mean(axis=0)
 
     def _pods(self) -> Floats:
-        """At the fine points in the targets, which come first."""
+        """The POD at each fine point in the targets. Those points come first in the grid."""
         spots_m, ends_s = self.listened.spots_m, np.append(0, self.listened.seconds.cumsum())
         stays = [
             np.column_stack([ends_s[index : index + 2], [spot_m, spot_m]])
@@ -124,7 +124,7 @@ def likely_places(
 
 
 def _leads(sharings: Sequence[Sharing], fitter: Fitter, monitor: Monitor) -> list[list[Lead]]:
-    """For as many of the samples, taken evenly, as the work allows."""
+    """Each sample's phones, fitted on the fine grid, for as many samples as the work allows."""
     stride = 1
     while len({g for each in sharings[::-stride] for g in each.groups}) > _FINE_FITS:
         if (stride := stride + 1) >= len(sharings):

@@ -31,7 +31,7 @@ class _BudgetSpentError(Exception):
 
 
 class _Search:
-    """Runs the circuit at given angles (the gammas, then the betas), and keeps the score."""
+    """Runs the circuit at given angles (the gammas, then the betas), and keeps the best."""
 
     def __init__(
         self, instance: Instance, backend: Backend, settings: SolverSettings, monitor: Monitor
@@ -70,7 +70,7 @@ class _Search:
 def solve(
     instance: Instance, settings: SolverSettings, monitor: Monitor, start: Indices | None
 ) -> Solution:
-    """The final circuit's shot of lowest energy, whether or not it covers."""
+    """Tune the angles, and return the final circuit's lowest-energy shot, even if no cover."""
     backend = open_backend(settings, monitor)
     qubits = instance.n_candidates + int(slack_bits(instance).sum())
     backend.check_width(qubits)
@@ -123,7 +123,7 @@ def _cobyla(search: _Search, settings: SolverSettings) -> tuple[Floats, str]:
 
 
 def _spsa(search: _Search, _: SolverSettings) -> tuple[Floats, str]:
-    """With fixed gains, as in the paper. A step takes two evaluations, which share a job."""
+    """Tune by SPSA with fixed gains, as in the paper. A step's two evaluations share a job."""
     angles, deviation = search.angles, search.ising.deviation or 1.0
     # The energy turns faster with gamma than with beta, by about its own deviation.
     units = np.repeat([1 / deviation, 1.0], len(angles) // 2)

@@ -35,7 +35,7 @@ def search_file(run: Run, name: str) -> bytes:
 
 
 def place_file(run: Run, name: str, place_name: str, near: GeoPoint) -> bytes:
-    """One place, found by its name and position, since its rank may have changed meanwhile."""
+    """One place as KML or GPX, found by name and position, since its rank may have changed."""
     writers = {"place.kml": places_kml, "place.gpx": places_gpx}
     if name not in writers:
         raise BadInputError(f"There is no file {name!r} of one place.")
@@ -51,7 +51,7 @@ def place_file(run: Run, name: str, place_name: str, near: GeoPoint) -> bytes:
 
 
 def with_caveats(run: Run, *, is_rehearsal: bool, is_flying: bool, has_gaps: bool) -> Run:
-    """What the reader of a report that was saved in the field has to know."""
+    """The run, with the warnings that a report saved in the field needs."""
     caveats = {
         "This is a rehearsal, not a real search.": is_rehearsal,
         "This report was saved during a flight.": is_flying,

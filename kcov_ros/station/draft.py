@@ -30,7 +30,7 @@ _MOST_NOTES = 50
 
 
 class Draft:
-    """Any thread may call it. `notes` are the warnings of the edits that are not yet planned."""
+    """The site being edited, with its undo history. Any thread may call it."""
 
     def __init__(self, site: Site | None) -> None:
         self._planned: Site | None = None
@@ -45,7 +45,7 @@ class Draft:
 
     @property
     def changes(self) -> int:
-        """A count that grows whenever `site` is another."""
+        """A counter that grows whenever `site` changes."""
         with self._lock:
             self._changes += self.site is not self._counted
             self._counted = self.site
@@ -67,7 +67,7 @@ class Draft:
         }
 
     def follow(self, planned: Site, made_from: Site | None = None) -> None:
-        """Take up a new plan's site. Edits that it does not hold stay."""
+        """Adopt a new plan's site, and keep the edits that it does not include."""
         with self._lock:
             self._planned = planned
             made = [i for i, (site, _) in enumerate(self._edits) if site is made_from]
@@ -108,7 +108,7 @@ class Draft:
         return f"Removed the {roles[role]} {gone.name}".strip() + "."
 
     def draw(self, role: str, name: str, corners: Sequence[Any]) -> None:
-        """`corners` are pairs of latitude and longitude. They are checked as a file's are."""
+        """Add a drawn shape, checked as a file's is. `corners` are (latitude, longitude)."""
         if role not in (TARGET, NO_FLY, AREA):
             raise BadInputError(f"Unknown role {role!r}. Draw a target, a no_fly or an area.")
         try:
@@ -128,7 +128,7 @@ class Draft:
             self.read_files([path], "add" if role == TARGET else role, ReadSettings())
 
     def read_files(self, paths: Sequence[Path], use: str, settings: ReadSettings) -> None:
-        """All of the files, which lie in one folder, or none if one cannot be read."""
+        """Add the files, which lie in one folder, to the site: all, or none if one fails."""
         if use not in _USES:
             raise BadInputError(f"Unknown use {use!r}. Choose one of: {', '.join(_USES)}.")
         folder, notes = f"{paths[0].parent}/", list[str]()
@@ -176,7 +176,7 @@ def _read(path: Path, use: str, settings: ReadSettings, needs_targets: bool, war
 
 
 def _joined(site: Site, part: Site, path: Path, warn: Warn) -> Site:
-    """Targets and zones add up. A flight area or a launch point replaces the one before."""
+    """Two sites merged. Targets and zones add up; a flight area or a start replaces the old."""
     known, new = ([*each.targets, *each.no_fly, *each.area] for each in (site, part))
     if known and new:
         check_same_place(tuple(known), new, path, warn)
@@ -206,7 +206,7 @@ def _holds(region: Region, point: GeoPoint) -> bool:
 
 
 def _is_same(site: Site, planned: Site) -> bool:
-    """A plan proposes a launch point where the site has none."""
+    """Whether `planned` is this site, allowing for a launch point that the planner proposed."""
     return site.start in (None, planned.start) and all(
         corners_of(getattr(site, role)) == corners_of(getattr(planned, role))
         for role in ("no_fly", "area", "targets")

@@ -19,7 +19,7 @@ _FEEDBACK_KEEPS_S = 1.5
 
 
 class PlanningGoals:
-    """A goal runs on a thread of its own, so a page that closes does not end it."""
+    """Runs planning goals on a thread of their own, so that closing a page ends none."""
 
     def __init__(self, station: SharedStation) -> None:
         self._station = station
@@ -46,7 +46,7 @@ class PlanningGoals:
         kind: str,
         on_plan: Callable[[Plan], None],
     ) -> None:
-        """`kind` is plan, replan or refine. `on_plan` is called in the station's turn."""
+        """Send a plan, replan or refine goal. `on_plan` is called holding `station.turn`."""
         if not self._station.has_planner():
             raise CannotBeMetError("No planner is running. Start one, or check ROS_DOMAIN_ID.")
         if not self._sending.acquire(blocking=False):
@@ -84,7 +84,7 @@ class PlanningGoals:
             self._sending.release()
 
     def _insist_on_cancel(self, _: Progress) -> None:
-        """A cancel may have reached the planner before the goal did."""
+        """Repeat a cancel, which may have reached the planner before the goal did."""
         if self._is_cancelled:
             self._is_cancelled = False
             threading.Thread(target=self.cancel, daemon=True).start()

@@ -16,7 +16,7 @@ _CHUNK_BYTES = 2**16
 
 
 async def receive_files(request: web.Request, folder: Path) -> list[Path]:
-    """Each file of a multipart form. It keeps its name, by which a Shapefile's parts are found."""
+    """Save the files of a multipart form, under their own names, as a Shapefile needs."""
     limits.refuse_past(
         request.content_length or 0, limits.MAX_UNZIPPED_BYTES, "bytes", "The upload"
     )
@@ -47,7 +47,7 @@ async def _save(part: BodyPartReader, path: Path, request: web.Request) -> None:
 
 
 def _safe_name(given: str) -> str:
-    """The end of the last part of a path, so that no name decides where a file lands."""
+    """A short, plain file name from the given one, which cannot lead out of the folder."""
     name = "".join(c if c.isprintable() else "_" for c in re.split(r"[/\\]", given)[-1])
     stem, dot, suffixes = name.lstrip(". ").partition(".")
     half = _LONGEST_NAME // 2

@@ -18,7 +18,7 @@ _USE_THE_REMOTE = "Use the remote control."
 
 
 class FieldVehicle:
-    """One executor. Every order but `return_home` blocks until it is answered."""
+    """The station's handle on one executor. Every order but `return_home` blocks."""
 
     def __init__(self, station: SharedStation, namespace: str) -> None:
         self.namespace = namespace
@@ -33,7 +33,7 @@ class FieldVehicle:
         self._homing = threading.Lock()
 
     def state(self) -> dict[str, Any] | None:
-        """JSON values, or None until it is heard. The position is the last one known."""
+        """The vehicle's state as JSON values, or None until it is heard."""
         if (status := self._vehicle.latest) is None:
             return None
         now_s = time.monotonic()
@@ -53,7 +53,7 @@ class FieldVehicle:
         }
 
     def return_home(self) -> None:
-        """Returns at once. The order is repeated until the executor answers."""
+        """Order the vehicle home without blocking, and repeat until the executor answers."""
         with self._homing:
             self._home_pressed_s = time.monotonic()
             if not self._is_homing:
@@ -66,7 +66,7 @@ class FieldVehicle:
             return self._vehicle.check()
 
     def start(self, seen_s: float, plan_id: str, hold_s: float, restart: bool) -> str:
-        """`seen_s` is the station's clock in the last state that the operator saw."""
+        """Start a flight. `seen_s` is the station's clock in the state the operator saw."""
 
         def withdraw_if_unwanted(_: object) -> None:
             if self._home_pressed_s > seen_s or time.monotonic() - self._started_s > ANSWER_S:
@@ -116,7 +116,7 @@ class FieldVehicle:
         return self._vehicle.latest
 
     def _may_order(self, seen_s: float) -> msg.MissionStatus:
-        """An order can be held up on the way here, and must never undo a later Return home."""
+        """The latest status. Refuses an order that is stale, or older than a Return home."""
         if self._is_homing or self._home_pressed_s > seen_s:
             raise CannotBeMetError("Return home was pressed meanwhile, so nothing was sent.")
         if not 0 <= time.monotonic() - seen_s <= _ORDER_KEEPS_S:
@@ -134,7 +134,7 @@ class FieldVehicle:
                     return
 
     def _ask_home(self) -> str:
-        """What to tell the operator, or an empty string if it has to be asked again."""
+        """Send Return home once. Returns what to tell the operator, or "" to try again."""
         with self._station.turn:
             try:
                 self._vehicle.abort()
@@ -176,7 +176,7 @@ class FieldVehicles:
         return sorted(states, key=lambda state: (state["vehicle"], state["namespace"]))
 
     def return_home(self, namespace: str | None) -> None:
-        """One vehicle, or with None all of them."""
+        """Order one vehicle home, or with None all of them."""
         for vehicle in self._found.values() if namespace is None else [self[namespace]]:
             vehicle.return_home()
 
