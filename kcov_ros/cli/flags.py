@@ -1,4 +1,4 @@
-"""Flags from settings, and settings from flags."""
+"""Makes command-line flags from settings, and reads the settings that the user gave."""
 
 import argparse
 import functools
@@ -71,7 +71,7 @@ def add_flags(parser: argparse.ArgumentParser, *groups: type[Settings]) -> None:
 
 
 def given_settings(args: argparse.Namespace) -> dict[str, Any]:
-    """Only what the user set: flags over --set over --config. `Group.pick` builds a group."""
+    """The settings that the user gave. Flags win over --set, and that over --config."""
     specs = {spec.name: spec for group in args.settings_groups for spec in group.specs()}
     values: dict[str, Any] = {}
     if args.config:

@@ -105,7 +105,7 @@ def run(args: argparse.Namespace) -> Output:
 
 
 def _check_outputs(args: argparse.Namespace) -> None:
-    """Before the work, so that none is lost."""
+    """Refuse a bad output path before planning, so that no work is lost."""
     inputs = list(filter(None, [args.targets, args.area, args.no_fly, *(args.measured or ())]))
     if args.plot and args.plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise BadInputError(f"Cannot draw {args.plot}. End its name in .png, .svg or .pdf.")

@@ -169,7 +169,7 @@ class Localizer(Node):
 
 
 def _site_of(plan: Plan) -> tuple[object, ...]:
-    """The same whether the plan came in a message or from a file."""
+    """A key for the plan's site that is equal whether it came in a message or from a file."""
     priorities = {(target.name, target.priority) for target in plan.site.targets}
     radio = plan.settings.get("signal", "beacon"), plan.settings.get("range_m")
     return plan.origin, corners_of(plan.site.targets), priorities, radio
