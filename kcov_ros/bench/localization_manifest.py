@@ -46,7 +46,7 @@ def _log(entry: Any, folder: Path, where: str, warn: Warn) -> SurveyedLog:
         raise BadInputError(f"{where} names no file. Give it file, truth_lat and truth_lon.")
     for key, limit in (("truth_lat", 90), ("truth_lon", 180)):
         value = entry.get(key)
-        if type(value) not in (int, float) or not abs(value) <= limit:
+        if not isinstance(value, int | float) or not abs(value) <= limit:
             raise BadInputError(f"{where} has {key} {value!r}. Give a number within ±{limit}.")
     path = folder / entry["file"]
     rows = read_measurements(path, warn=warn)

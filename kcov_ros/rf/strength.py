@@ -183,7 +183,8 @@ def _pooled(places_m: Floats, rss_db: Floats, packets: Floats) -> tuple[Floats, 
     amplitudes = np.exp((rss_db - rss_db[loudest]) / _AMPLITUDE_DB)
     sums = np.array([np.bincount(pool, weights * each) for each in (*places_m.T, amplitudes)]).T
     means = sums / np.bincount(pool, weights)[:, None]
-    return means[:, :3], _AMPLITUDE_DB * np.log(means[:, 3]), np.bincount(pool, packets)
+    counts = np.bincount(pool, packets).astype(float)
+    return means[:, :3], _AMPLITUDE_DB * np.log(means[:, 3]), counts
 
 
 def _whitened(covariances: Floats) -> tuple[np.ndarray, Floats]:
