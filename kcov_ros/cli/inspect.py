@@ -9,7 +9,7 @@ from kcov_ros.cli.output import Output, warn
 from kcov_ros.settings.reading import ReadSettings
 
 if TYPE_CHECKING:
-    from kcov_ros.formats.site import Contents
+    from kcov_ros.formats.site import AreaContents
 
 EXAMPLES = """
 kcov inspect search.kmz
@@ -46,7 +46,7 @@ def run(args: argparse.Namespace) -> Output:
     return Output(facts, _describe(args.file, facts))
 
 
-def _facts(contents: "Contents") -> dict[str, Any]:
+def _facts(contents: "AreaContents") -> dict[str, Any]:
     import pyproj
     import shapely
 

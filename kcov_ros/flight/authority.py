@@ -23,7 +23,7 @@ class Loss:
     to_pilot: bool = False
 
 
-class Request:
+class CommandRequest:
     """A command that is repeated until PX4 reports its effect, a bounded number of times.
 
     It goes out only as a status arrives that still calls for it, so that it cannot undo a mode
@@ -76,18 +76,21 @@ class Request:
         return answered or self._withdrawn or self.attempts >= ATTEMPTS
 
 
+Request = CommandRequest  # its name in release 0.1
+
+
 class Authority:
     """Tracks the mode that we asked for, and takes any other as a pilot's or a failsafe's."""
 
     def __init__(self, status: Status, link_timeout_s: float) -> None:
         self.mode = status.mode
-        self.request: Request | None = None
+        self.request: CommandRequest | None = None
         self._status = status
         self._link_timeout_s = link_timeout_s
         self._status_is_new = False
 
     def ask(self, command: Command) -> None:
-        self.request = Request(command)
+        self.request = CommandRequest(command)
 
     def observe(self, now_s: float, step_s: float, telemetry: Telemetry) -> Loss | None:
         status, request = telemetry.status or self._status, self.request

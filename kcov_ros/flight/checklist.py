@@ -8,7 +8,7 @@ from kcov_ros.flight import preflight, px4_parameters
 from kcov_ros.flight.course import Course
 from kcov_ros.flight.link import Link
 from kcov_ros.flight.logbook import Logbook
-from kcov_ros.flight.situation import Progress, Situation
+from kcov_ros.flight.situation import MissionProgress, Situation
 from kcov_ros.settings.executor import ExecutorSettings
 
 PASSED, WARNING, FAILED, SKIPPED = "ok", "warning", "failed", "skipped"
@@ -51,20 +51,20 @@ class Checklist:
 
     def _plan_and_search(
         self, offered: Callable[[], Course]
-    ) -> tuple[Course | None, Progress, list[Finding]]:
+    ) -> tuple[Course | None, MissionProgress, list[Finding]]:
         try:
             course = offered()
         except KcovError as error:
             return (
                 None,
-                Progress(),
+                MissionProgress(),
                 [Finding("plan", FAILED, str(error)), Finding("search", SKIPPED)],
             )
         found = [Finding("plan", PASSED, f"{course.plan_id}, {len(course.hovers)} waypoints.")]
         try:
             course, progress = self.logbook.examine(course, self.rehearsal)
         except KcovError as error:
-            return course, Progress(), [*found, Finding("search", FAILED, str(error))]
+            return course, MissionProgress(), [*found, Finding("search", FAILED, str(error))]
         done = course.counted(progress.measured, progress.listened_s).intersection(course.hovers)
         kind = "A rehearsal" if self.rehearsal else "A real search"
         found.append(Finding("search", PASSED, f"{kind}, with {len(done)} of them measured."))

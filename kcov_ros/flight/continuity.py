@@ -6,7 +6,7 @@ from pathlib import Path
 
 from kcov_ros.errors import BadInputError
 from kcov_ros.flight.course import Course
-from kcov_ros.flight.journal import Contents
+from kcov_ros.flight.journal import JournalContents
 from kcov_ros.flight.search import STALE_S
 from kcov_ros.settings.motion import Motion
 
@@ -14,7 +14,7 @@ _RESTART = "set `restart` in the goal (kcov send start --restart) to measure eve
 _CARRY_ON = "call change_plan (kcov send change-plan) to count what it holds"
 
 
-def age_s(path: Path, contents: Contents, stamp_s: float | None) -> float:
+def age_s(path: Path, contents: JournalContents, stamp_s: float | None) -> float:
     """Time since a journal's last flight, by its file and by the clock of its stamps."""
     if contents.is_empty:
         return 0.0
@@ -22,13 +22,13 @@ def age_s(path: Path, contents: Contents, stamp_s: float | None) -> float:
     return max(by_stamps_s, time.time() - path.stat().st_mtime if path.exists() else 0.0)
 
 
-def bears_on(contents: Contents, course: Course) -> bool:
+def bears_on(contents: JournalContents, course: Course) -> bool:
     """Whether the journal is of this plan, or has hovers that the plan flies or relies on."""
     known = course.plan_id in contents.plans or course.plan.route_id in contents.plans
     return known or not course.inherited.union(course.hovers).isdisjoint(contents.measured)
 
 
-def refuse_other_kind(path: Path, contents: Contents, rehearsal: bool) -> None:
+def refuse_other_kind(path: Path, contents: JournalContents, rehearsal: bool) -> None:
     """Refuse to mix a rehearsal and a real search in one journal. Nothing overrides this."""
     if not contents.is_empty and contents.rehearsal not in (None, rehearsal):
         was, now = ("a real search", "a rehearsal")[:: 1 if rehearsal else -1]
@@ -38,7 +38,7 @@ def refuse_other_kind(path: Path, contents: Contents, rehearsal: bool) -> None:
         )
 
 
-def refuse_doubt(path: Path, contents: Contents, course: Course, idle_s: float) -> None:
+def refuse_doubt(path: Path, contents: JournalContents, course: Course, idle_s: float) -> None:
     if contents.is_empty:
         return
     if contents.vehicle != course.vehicle:
@@ -59,7 +59,7 @@ def refuse_doubt(path: Path, contents: Contents, course: Course, idle_s: float) 
         raise BadInputError(f"The journal {path} {doubt}. Either {_CARRY_ON}, or {_RESTART}.")
 
 
-def _unrecorded(contents: Contents, course: Course) -> str:
+def _unrecorded(contents: JournalContents, course: Course) -> str:
     """Why a journal from release 0.1 cannot be trusted for this plan, or "".
 
     That release recorded neither dwells nor whether a flight was a rehearsal.

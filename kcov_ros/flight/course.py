@@ -24,7 +24,8 @@ from kcov_ros.planning.homeward import Homeward
 from kcov_ros.planning.plan import Plan, Stop, corners_of, digest
 from kcov_ros.routing import timing
 
-SAME_PLACE_M = 0.3
+OVERHEAD_M = 0.3  # a stop this near another over the ground is straight above it
+SAME_PLACE_M = OVERHEAD_M  # its name in release 0.1
 _ROUNDING_M = 0.25
 _GNSS_ERROR_M = 3.0
 _DWELL_ROUNDING_S = 0.01
@@ -139,11 +140,11 @@ class Course:
         sortie = next(stops for stops in self._sorties if hovers[0] in stops)
         stops, last = [here], None
         if from_ground:
-            at_pad = across_m(sortie[0], self.pad) < SAME_PLACE_M
+            at_pad = across_m(sortie[0], self.pad) < OVERHEAD_M
             first = sortie[0] if at_pad else self.pad
             self._check_take_off(here, first)
             stops.append(above(here, first.alt_m))
-            stops += [first] if across_m(here, first) > SAME_PLACE_M else []
+            stops += [first] if across_m(here, first) > OVERHEAD_M else []
             last = 0 if at_pad else None
         for index in [*map(sortie.index, hovers), len(sortie) - 1]:
             if last is None or any(stop.is_hover for stop in sortie[last + 1 : index]):
@@ -185,7 +186,7 @@ class Course:
                 f"The plan flies at up to {height_m:g} m, over the ceiling of {ceiling_m:g} m. "
                 "Plan lower or with that ceiling_m, or raise the executor's where the law allows."
             )
-        if across_m(stops[0], stops[-1]) > SAME_PLACE_M:
+        if across_m(stops[0], stops[-1]) > OVERHEAD_M:
             # A plan made in flight starts where the vehicle was, perhaps inside a new zone.
             first = (n for n, stop in enumerate(stops) if stop.is_hover or self.allows(stop))
             stops = stops[next(first, 0) :]

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
 
-from kcov_ros.flight.course import SAME_PLACE_M, Course, Defer, Route
+from kcov_ros.flight.course import OVERHEAD_M, Course, Defer, Route
 from kcov_ros.flight.guidance import Guidance
 from kcov_ros.flight.hover import Dwell, Hover, Miss
 from kcov_ros.flight.link import Fix, Setpoint
@@ -60,7 +60,7 @@ class Itinerary:
             return "settling" if self.listening_from_s is None else "measuring"
         if not self._hovers:
             return "landing" if self._descending else "returning"
-        climbing = not self._leg.arrived and across_m(self._leg.end, self._landing) <= SAME_PLACE_M
+        climbing = not self._leg.arrived and across_m(self._leg.end, self._landing) <= OVERHEAD_M
         return "takeoff" if climbing or self._leg.end.alt_m == 0 else "transit"
 
     @property
@@ -79,7 +79,7 @@ class Itinerary:
         self._hovers = deque(stop for stop in route.stops if stop.is_hover)
         top = route.stops[-1] if route.stops else self._leg.point
         descent = [above(self._landing, min(_HANDOVER_M, top.alt_m))]
-        if across_m(top, self._landing) > SAME_PLACE_M:
+        if across_m(top, self._landing) > OVERHEAD_M:
             descent.insert(0, above(self._landing, top.alt_m))
         self._ahead = deque(zip(route.stops, route.home_s, strict=True))
         for stop in descent:
@@ -164,7 +164,7 @@ class Itinerary:
         self._wanted, self._routing, self._hover = wanted, None, None
 
     def _way_home(self, here: Stop) -> Route:
-        over_landing = across_m(here, self._landing) <= SAME_PLACE_M
+        over_landing = across_m(here, self._landing) <= OVERHEAD_M
         return Route((), (), 0.0) if over_landing else self.course.home(here)
 
     def _find_route(self) -> None:

@@ -27,7 +27,7 @@ _LONGEST_LINE_BYTES = 256 * 2**20
 
 
 @dataclass
-class Contents:
+class JournalContents:
     """The state that a journal's records add up to.
 
     `measured` is in the order flown, and `missed` gives the cause for each waypoint. `search` names
@@ -88,15 +88,18 @@ class Contents:
                 self.rows[number] = dataclasses.replace(self.rows[number], waypoint=stop.waypoint)
 
 
-def read_journal(path: Path, *, keep_rows: bool = True) -> Contents:
+Contents = JournalContents  # its name in release 0.1
+
+
+def read_journal(path: Path, *, keep_rows: bool = True) -> JournalContents:
     """Read a journal. The rows of an unfinished hover count as rows from transit."""
-    contents = Contents()
+    contents = JournalContents()
     for line, where in _lines(path, contents):
         _apply(line, contents, lambda record: contents.apply(record, keep_rows=keep_rows), where)
     return contents
 
 
-def _lines(path: Path, contents: Contents) -> Iterator[tuple[bytes, str]]:
+def _lines(path: Path, contents: JournalContents) -> Iterator[tuple[bytes, str]]:
     """Yield each whole line that `contents` lacks, with its location for error messages."""
     try:
         with path.open("rb") as file:
@@ -128,7 +131,7 @@ def _check_header(line: bytes, path: Path) -> None:
 
 
 def _apply(
-    line: bytes, contents: Contents, take: Callable[[dict[str, Any]], _T], where: str
+    line: bytes, contents: JournalContents, take: Callable[[dict[str, Any]], _T], where: str
 ) -> _T | None:
     try:
         result = take(json.loads(line)) if line.strip() else None
@@ -145,7 +148,7 @@ class JournalTail:
     """Reads a growing journal, and yields each row once it is known which hover it is of."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.contents = path, Contents()
+        self.path, self.contents = path, JournalContents()
         self._waiting: dict[int, Measurement] = {}
 
     def read(self) -> Iterator[Measurement]:

@@ -93,12 +93,15 @@ class Charge:
 
 
 @dataclass(frozen=True)
-class Answer:
+class CommandAck:
     """PX4's acknowledgement of a command. `result` is a MAV_RESULT."""
 
     time_s: float
     number: int
     result: int
+
+
+Answer = CommandAck  # its name in release 0.1
 
 
 @dataclass(frozen=True)
@@ -116,7 +119,7 @@ class Telemetry:
     sent_s: float = -math.inf
     charge: Charge | None = None
     landed: bool | None = None
-    answer: Answer | None = None
+    answer: CommandAck | None = None
     remark: str = ""
     simulated: bool = False
 

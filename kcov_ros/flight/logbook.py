@@ -11,11 +11,11 @@ from pathlib import Path
 from kcov_ros.errors import CannotBeMetError, KcovError
 from kcov_ros.flight import continuity
 from kcov_ros.flight.course import Course
-from kcov_ros.flight.journal import Contents, Journal, read_journal
+from kcov_ros.flight.journal import Journal, JournalContents, read_journal
 from kcov_ros.flight.recorder import Recorder
 from kcov_ros.flight.search import STALE_S, Search, SiteBox
 from kcov_ros.flight.search_store import SearchStore, grounds_of
-from kcov_ros.flight.situation import Progress
+from kcov_ros.flight.situation import MissionProgress
 from kcov_ros.formats.plan_file import read_plan
 from kcov_ros.formats.salt import read_secret
 from kcov_ros.geo.site import not_covered
@@ -30,7 +30,7 @@ class _Choice:
 
     search: Search
     path: Path
-    contents: Contents = field(default_factory=Contents)
+    contents: JournalContents = field(default_factory=JournalContents)
     set_aside: bool = False
 
 
@@ -98,11 +98,11 @@ class Logbook:
             self.is_switching = False
         return course
 
-    def examine(self, course: Course, rehearsal: bool) -> tuple[Course, Progress]:
+    def examine(self, course: Course, rehearsal: bool) -> tuple[Course, MissionProgress]:
         """A dry run of `open`: the course and the progress so far, or the same refusal."""
         with self._lock:
             choice = self._choose(course, False, False, rehearsal)
-            return _bound(course, choice.search, False), Progress.of(choice.contents)
+            return _bound(course, choice.search, False), MissionProgress.of(choice.contents)
 
     def reload(self, vehicle: int, rehearsal: bool) -> Plan | None:
         """Open the search that was under way when the executor stopped, and return its plan."""
@@ -168,7 +168,7 @@ class Logbook:
             search = replace(self.store.new(course.plan, rehearsal), zones=zones)
             path = path if self._fixed or not contents.search else None
         path = path or (search.folder / f"journal-{course.vehicle}.jsonl").resolve()
-        return _Choice(search, path, Contents() if restart else contents, restart)
+        return _Choice(search, path, JournalContents() if restart else contents, restart)
 
     def _at_site(self, searches: list[Search], box: SiteBox, carry_on: bool) -> Search | None:
         """The latest search at this site. With `carry_on`, the open one, even at another site."""
@@ -179,7 +179,9 @@ class Logbook:
                     return search
         return next(iter(near), None)
 
-    def _journal_of(self, course: Course, search: Search | None) -> tuple[Path | None, Contents]:
+    def _journal_of(
+        self, course: Course, search: Search | None
+    ) -> tuple[Path | None, JournalContents]:
         if self._fixed:
             return self._fixed, self._contents(self._fixed)
         if search and (path := search.journal_path(course.vehicle)):
@@ -190,14 +192,16 @@ class Logbook:
         # Release 0.1 kept a journal for each route, outside any search.
         path = (self.store.folder / f"{course.plan.route_id}-{course.vehicle}.jsonl").resolve()
         contents = self._contents(path)
-        return (None, Contents()) if contents.is_empty or contents.search else (path, contents)
+        return (
+            (None, JournalContents()) if contents.is_empty or contents.search else (path, contents)
+        )
 
-    def _contents(self, path: Path) -> Contents:
+    def _contents(self, path: Path) -> JournalContents:
         if (journal := self.recorder.journal) and journal.path == path:
             return journal.contents
-        return read_journal(path, keep_rows=False) if path.is_file() else Contents()
+        return read_journal(path, keep_rows=False) if path.is_file() else JournalContents()
 
-    def _age_s(self, path: Path, contents: Contents) -> float:
+    def _age_s(self, path: Path, contents: JournalContents) -> float:
         return continuity.age_s(path, contents, self._stamp_s())
 
     def _switch_to(self, path: Path, set_aside: bool) -> Journal:
@@ -231,7 +235,7 @@ class Logbook:
 
 
 def _is_over(
-    search: Search, course: Course, contents: Contents, restart: bool, carry_on: bool
+    search: Search, course: Course, contents: JournalContents, restart: bool, carry_on: bool
 ) -> bool:
     """Whether this plan must begin a new search.
 

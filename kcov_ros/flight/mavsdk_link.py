@@ -21,9 +21,9 @@ from kcov_ros.errors import BadInputError
 from kcov_ros.flight.link import (
     MODES,
     SITL_UID,
-    Answer,
     Charge,
     Command,
+    CommandAck,
     Fix,
     Origin,
     Setpoint,
@@ -238,7 +238,7 @@ class MavsdkLink:
     def _on_answer(self, now_s: float, fields: _Fields) -> None:
         ours = fields.get("target_component", 0) in (0, self._component_id)
         if ours and fields["command"] not in (_SET_INTERVAL, _REQUEST_MESSAGE):
-            self._update(answer=Answer(now_s, fields["command"], fields["result"]))
+            self._update(answer=CommandAck(now_s, fields["command"], fields["result"]))
 
     def _on_text(self, now_s: float, fields: _Fields) -> None:
         if fields["severity"] <= _SEVERITY_WARNING:

@@ -15,7 +15,7 @@ from kcov_ros.flight.hover import Dwell, Miss
 from kcov_ros.flight.intake import Batch, Intake, Ration
 from kcov_ros.flight.journal import Journal
 from kcov_ros.flight.projection import moved, offset_m, scaled
-from kcov_ros.flight.situation import Progress
+from kcov_ros.flight.situation import MissionProgress
 from kcov_ros.planning.plan import Stop
 from kcov_ros.rf.measurement import Measurement, Sample
 from kcov_ros.settings.executor import ExecutorSettings
@@ -57,7 +57,7 @@ class Recorder:
     ) -> None:
         self.intake, self.ration = Intake(), Ration(settings.max_rows_per_s)
         self.journal: Journal | None = None
-        self.progress = Progress()
+        self.progress = MissionProgress()
         self.restamped = 0
         self._timeout_s, self._decode, self._publish = settings.receiver_timeout_s, decode, publish
         self._notes: deque[Note] = deque(maxlen=100_000)
@@ -75,7 +75,7 @@ class Recorder:
         self._notes.append(note)
 
     def use(self, journal: Journal | None) -> None:
-        self.journal, self._ground_amsl_m, self.progress = journal, None, Progress()
+        self.journal, self._ground_amsl_m, self.progress = journal, None, MissionProgress()
         self._news = ()
         self._dwells.clear()
         self._release(math.inf)
@@ -209,4 +209,4 @@ class Recorder:
             problem = str(error)
         news = len(contents.measured), len(contents.missed), contents.pad, self._decided_s, problem
         if news != self._news:
-            self._news, self.progress = news, Progress.of(contents, self._decided_s, problem)
+            self._news, self.progress = news, MissionProgress.of(contents, self._decided_s, problem)

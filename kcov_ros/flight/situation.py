@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from kcov_ros.flight.hover import Dwell, Miss
-from kcov_ros.flight.journal import Contents
+from kcov_ros.flight.journal import JournalContents
 from kcov_ros.flight.link import Command, Fix, Setpoint, Telemetry
 from kcov_ros.flight.projection import Vector
 from kcov_ros.planning.plan import Stop
@@ -14,7 +14,7 @@ REFUSED, FAILED = "refused", "failed"
 
 
 @dataclass(frozen=True)
-class Progress:
+class MissionProgress:
     """The hovers that are safely on disk. `problem` says why nothing more can be written.
 
     `decided_s` is the end of the last dwell that was either recorded or found unusable. `pad` is
@@ -30,10 +30,13 @@ class Progress:
 
     @classmethod
     def of(
-        cls, contents: Contents, decided_s: float = float("-inf"), problem: str = ""
-    ) -> "Progress":
+        cls, contents: JournalContents, decided_s: float = float("-inf"), problem: str = ""
+    ) -> "MissionProgress":
         measured, missed = frozenset(contents.measured), frozenset(contents.missed)
         return cls(measured, missed, decided_s, problem, dict(contents.listened_s), contents.pad)
+
+
+Progress = MissionProgress  # its name in release 0.1
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,7 @@ class Situation:
     ground_amsl_m: float | None
     jump_m: Vector | None
     receiver_alive: bool
-    progress: Progress
+    progress: MissionProgress
     ground_at: Stop | None = None
     battery_used_s: float | None = None
 

@@ -9,7 +9,7 @@ from kcov_ros.errors import BadInputError
 from kcov_ros.formats.clocks import read_times_s
 from kcov_ros.formats.flight_heights import GivenHeights, HeightsFrom, above_launch, height_column
 from kcov_ros.formats.measurements import measurements_in, read_measurement_table
-from kcov_ros.formats.table import Row, Table
+from kcov_ros.formats.table import CsvTable, Row
 from kcov_ros.formats.text import Warn
 from kcov_ros.formats.track import has_fix
 from kcov_ros.rf.measurement import Measurement
@@ -42,7 +42,7 @@ def read_measurement_log(
         _with(row, alt_m=row.text(height) if np.isfinite(alt_m) else "0", blank=is_blank)
         for row, alt_m, is_blank in zip(fixed, heights_m, blank, strict=True)
     ]
-    rows = measurements_in(Table(table.columns, readable), path, warn)
+    rows = measurements_in(CsvTable(table.columns, readable), path, warn)
     if any(row.rss_db is not None for row in rows) and not any(row.emitter for row in rows):
         raise BadInputError(f"{path} has strengths, but names no emitter. Fill in that column.")
     times_s, unit = read_times_s(fixed)

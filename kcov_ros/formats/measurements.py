@@ -8,7 +8,14 @@ from pathlib import Path
 
 from kcov_ros.formats.atomic import write_atomically
 from kcov_ros.formats.flight_heights import HEIGHT_COLUMNS
-from kcov_ros.formats.table import LAT_HEADINGS, LON_HEADINGS, Row, Table, as_text_cell, read_table
+from kcov_ros.formats.table import (
+    LAT_HEADINGS,
+    LON_HEADINGS,
+    CsvTable,
+    Row,
+    as_text_cell,
+    read_table,
+)
 from kcov_ros.formats.text import Warn, ignore
 from kcov_ros.geo.longitude import wrapped
 from kcov_ros.rf.measurement import MAX_ALT_M, MAX_RANGE_M, MAX_RSS_DB, Measurement
@@ -53,13 +60,13 @@ def read_measurements(path: Path, encoding: str = "", warn: Warn = ignore) -> li
     return measurements_in(read_table(path, _COLUMNS, _REQUIRED, encoding, warn), path, warn)
 
 
-def read_measurement_table(path: Path, encoding: str = "", warn: Warn = ignore) -> Table:
+def read_measurement_table(path: Path, encoding: str = "", warn: Warn = ignore) -> CsvTable:
     """A measurements file as a raw table, in which the height column is optional."""
     required = [name for name in _REQUIRED if name != "alt_m"]
     return read_table(path, _COLUMNS | HEIGHT_COLUMNS, required, encoding, warn)
 
 
-def measurements_in(table: Table, path: Path, warn: Warn = ignore) -> list[Measurement]:
+def measurements_in(table: CsvTable, path: Path, warn: Warn = ignore) -> list[Measurement]:
     rows = [_measurement(row) for row in table.rows]
     if unnamed := sum(not row.emitter and row.rss_db is not None for row in rows):
         warn(

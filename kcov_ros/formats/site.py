@@ -13,7 +13,7 @@ from kcov_ros.errors import BadInputError
 from kcov_ros.formats import antimeridian
 from kcov_ros.formats.areas import selection
 from kcov_ros.formats.areas.coordinates import place_name, to_wgs84
-from kcov_ros.formats.areas.feature import Axes, Feature, Layer
+from kcov_ros.formats.areas.feature import Axes, Feature, FeatureLayer
 from kcov_ros.formats.areas.files import read_layers
 from kcov_ros.formats.areas.osm import OSM_KIND
 from kcov_ros.formats.areas.roles import AREA, NO_FLY, START, TARGET, TITLES, some, sort_by_role
@@ -30,13 +30,16 @@ _WGS84 = pyproj.Geod(ellps="WGS84")
 
 
 @dataclass(frozen=True)
-class Contents:
+class AreaContents:
     """The regions and start in one area file. `regions` has the keys target, area, no_fly."""
 
     kind: str
     regions: dict[str, tuple[Region, ...]]
     start: GeoPoint | None
     ignored: Counter[str]
+
+
+Contents = AreaContents  # its name in release 0.1
 
 
 def read_site(
@@ -74,7 +77,9 @@ def read_zones(
     return _zones(_read_files(paths, settings, warn), paths, area, no_fly, start, warn)
 
 
-def read_contents(path: Path, settings: ReadSettings = _DEFAULTS, warn: Warn = ignore) -> Contents:
+def read_contents(
+    path: Path, settings: ReadSettings = _DEFAULTS, warn: Warn = ignore
+) -> AreaContents:
     """Read one file as if it were the targets file, but accept it without targets."""
     contents = _read_files({TARGET: Path(path)}, settings, warn)[TARGET]
     if not _all(contents):
@@ -110,14 +115,14 @@ def _distinct(given: dict[str, Path | None]) -> dict[str, Path]:
 
 
 def _zones(
-    files: dict[str, Contents],
+    files: dict[str, AreaContents],
     paths: dict[str, Path],
     area: Path | None,
     no_fly: Path | None,
     start: GeoPoint | None,
     warn: Warn,
 ) -> Site:
-    def contents(path: Path) -> Contents:
+    def contents(path: Path) -> AreaContents:
         return next(files[role] for role in paths if paths[role].resolve() == Path(path).resolve())
 
     allowed = next((file.regions[AREA] for file in files.values() if file.regions[AREA]), ())
@@ -134,7 +139,9 @@ def _zones(
     return Site((), allowed, tuple(dict.fromkeys(barred)), start)
 
 
-def _read_files(paths: dict[str, Path], settings: ReadSettings, warn: Warn) -> dict[str, Contents]:
+def _read_files(
+    paths: dict[str, Path], settings: ReadSettings, warn: Warn
+) -> dict[str, AreaContents]:
     named = (
         selection.names_in_where(settings.where),
         selection.name_in_priority(settings.priority_from),
@@ -160,13 +167,13 @@ def _read_files(paths: dict[str, Path], settings: ReadSettings, warn: Warn) -> d
 
 
 def _contents(
-    layers: list[Layer],
+    layers: list[FeatureLayer],
     default: str,
     picks: dict[str, str],
     source: str,
     settings: ReadSettings,
     warn: Warn,
-) -> Contents:
+) -> AreaContents:
     ignored = sum((layer.ignored for layer in layers), Counter[str]())
     features = [feature for layer in layers for feature in layer.features]
     if default == NO_FLY and any(layer.kind == OSM_KIND for layer in layers):
@@ -186,7 +193,7 @@ def _contents(
         linked = " Links are never followed." if "network link" in ignored else ""
         warn(f"{source}: ignored {describe_counts(ignored)}.{linked}")
     kind = ", ".join(dict.fromkeys(layer.kind for layer in layers))
-    return Contents(kind, regions, _start(by_role[START], source, warn), ignored)
+    return AreaContents(kind, regions, _start(by_role[START], source, warn), ignored)
 
 
 def _targets(
@@ -220,11 +227,11 @@ def _start(features: list[Feature], source: str, warn: Warn) -> GeoPoint | None:
     return GeoPoint(lat, wrapped(lon))
 
 
-def _all(contents: Contents) -> list[Region]:
+def _all(contents: AreaContents) -> list[Region]:
     return [region for regions in contents.regions.values() for region in regions]
 
 
-def _stand_in(contents: Contents, role: str, path: Path, warn: Warn) -> tuple[Region, ...]:
+def _stand_in(contents: AreaContents, role: str, path: Path, warn: Warn) -> tuple[Region, ...]:
     """The regions to use when a file marks none for `role`: its flight area, or its targets."""
     other = AREA if role == TARGET else TARGET
     if not contents.regions[other]:
@@ -233,7 +240,7 @@ def _stand_in(contents: Contents, role: str, path: Path, warn: Warn) -> tuple[Re
     return contents.regions[other]
 
 
-def _nothing_in(contents: Contents, role: str, path: Path) -> BadInputError:
+def _nothing_in(contents: AreaContents, role: str, path: Path) -> BadInputError:
     held = Counter(
         {f"{r.replace('_', '-')} polygon": len(own) for r, own in contents.regions.items()}
     )

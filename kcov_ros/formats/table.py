@@ -106,11 +106,14 @@ def _any_angle(text: str) -> tuple[float, str]:
 
 
 @dataclass(frozen=True)
-class Table:
+class CsvTable:
     """The rows of a CSV file. `columns` names the wanted columns that the file has."""
 
     columns: tuple[str, ...]
     rows: list[Row]
+
+
+Table = CsvTable  # its name in release 0.1
 
 
 def read_table(
@@ -119,7 +122,7 @@ def read_table(
     required: Collection[str],
     encoding: str = "",
     warn: Warn = ignore,
-) -> Table:
+) -> CsvTable:
     """Read the rows below the first line that names all `required` columns.
 
     Other columns, empty rows, lines that begin with # and repeats of the header are passed over.
@@ -137,7 +140,7 @@ def read_table(
 
 def find_table(
     text: str, source: str, columns: Columns, required: Collection[str], keep_all: bool = False
-) -> Table | None:
+) -> CsvTable | None:
     """As `read_table`, for text; None if no line is such a header. `keep_all` fills `written`."""
     limits.refuse_past(text.count("\n"), limits.MAX_ELEMENTS, "lines", source)
     headers = [header for header in _headers(text, columns) if set(required) <= set(header[2])]
@@ -155,7 +158,7 @@ def find_table(
     }
     mark = marks.pop() if len(marks) == 1 else ""
     rows = [Row(source, line, cells, mark, written) for line, cells, written in records]
-    return Table(tuple(filter(None, names)), rows)
+    return CsvTable(tuple(filter(None, names)), rows)
 
 
 def as_text_cell(text: str) -> str:

@@ -22,7 +22,7 @@ from kcov_ros.formats.flight_heights import (
     height_column,
 )
 from kcov_ros.formats.flight_logs import ULOG_MAGIC, Fixes, px4_fixes, read_tlog, read_ulog
-from kcov_ros.formats.table import LAT_HEADINGS, LON_HEADINGS, Row, Table, read_table
+from kcov_ros.formats.table import LAT_HEADINGS, LON_HEADINGS, CsvTable, Row, read_table
 from kcov_ros.formats.text import Warn, ignore, read_text
 
 _PX4_COLUMNS = ("time_utc_usec", "timestamp_sample")
@@ -126,7 +126,7 @@ def has_fix(row: Row) -> bool:
         return True
 
 
-def _from_px4_table(table: Table, height: str) -> Fixes:
+def _from_px4_table(table: CsvTable, height: str) -> Fixes:
     names = {"time": "timestamp", height: "alt"}
     topic = {
         names.get(column, column): np.array([_number(row, column) for row in table.rows])

@@ -14,9 +14,9 @@ from kcov_ros.flight.link import (
     MODES,
     OFFBOARD,
     SIMULATED_BUS,
-    Answer,
     Charge,
     Command,
+    CommandAck,
     Fix,
     Origin,
     Setpoint,
@@ -179,4 +179,4 @@ class DdsLink:
 
     def _on_answer(self, message: Any) -> None:
         if message.target_component == _COMPANION:
-            self._update(answer=Answer(self._now_s(), message.command, message.result))
+            self._update(answer=CommandAck(self._now_s(), message.command, message.result))

@@ -28,7 +28,7 @@ from kcov_ros.settings.sim import SimSettings
 from kcov_ros.sim.face import Rates
 from kcov_ros.sim.mavlink_face import MavlinkFace
 from kcov_ros.sim.radio import RadioScene
-from kcov_ros.sim.vehicle import SimulatedVehicle, Vehicle
+from kcov_ros.sim.vehicle import ModelVehicle, SimulatedVehicle
 
 _FINE_STEP_S, _COARSE_STEP_S = 0.05, 0.1
 _COARSE_FROM = 2.0  # the speedup from which the coarse step is used
@@ -100,8 +100,12 @@ class SimVehicleNode(Node):
         if settings.px4_build:
             return SitlVehicle(index, settings, self, address, boot_s)
         if settings.link == "dds":
-            return Vehicle(index, settings, functools.partial(DdsFace, self, namespace), boot_s)
-        return Vehicle(index, settings, lambda px4, passes: MavlinkFace(px4, port, passes), boot_s)
+            return ModelVehicle(
+                index, settings, functools.partial(DdsFace, self, namespace), boot_s
+            )
+        return ModelVehicle(
+            index, settings, lambda px4, passes: MavlinkFace(px4, port, passes), boot_s
+        )
 
     def _raise_failure(self) -> None:
         """Re-raise a failure of the simulation's thread, so that it ends the node."""

@@ -42,7 +42,7 @@ def log_in_reach(distance_m: Floats, reach_m: float) -> Floats:
     return np.interp(np.log(distance_m / reach_m), _DISTANCES, log_sum(_LOG_PRIOR + _LOG_IN_REACH))
 
 
-class Hearing:
+class HearingLikelihood:
     """The likelihood of an emitter's position, given which hovers heard it and which not.
 
     `passing_m` are places in transit that heard it, for which no silence is on record.
@@ -92,6 +92,9 @@ class Hearing:
         counts = np.bincount(index, (self._weights[:, None] - upper).ravel(), 4 * bins * count)
         counts += np.bincount(index + count, upper.ravel(), 4 * bins * count)
         return counts.reshape(4, bins, count).astype(np.float32)
+
+
+Hearing = HearingLikelihood  # its name in release 0.1
 
 
 def _few(places_m: Floats, weights: Floats, count: int) -> tuple[Floats, Floats]:

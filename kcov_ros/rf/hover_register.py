@@ -7,13 +7,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from kcov_ros.geo.frame import Floats
-from kcov_ros.rf.measurement import Measurement
+from kcov_ros.rf.measurement import SAME_HOVER_M, SAME_UNNUMBERED_HOVER_M, Measurement
 
 NO_HOVER = -1
 _EARTH_M = 6_371_000.0
 _CELL_M = 4.0
-_SAME_HOVER_M = 10.0
-_SAME_PLACE_M = 3.0  # where no waypoint number says that two rows are of one hover
 _MAX_SPOTS = 50_000
 _SILENT, _PASSING = -2, -3  # in place of the waypoint number of a row that has none
 
@@ -94,7 +92,7 @@ class HoverRegister:
         leaders: list[int] = []
         for index, waypoint in enumerate(waypoints):
             if hover[index] == NO_HOVER:
-                within_m = _SAME_PLACE_M if waypoint < 0 else _SAME_HOVER_M
+                within_m = SAME_UNNUMBERED_HOVER_M if waypoint < 0 else SAME_HOVER_M
                 near = np.array(tree.query_ball_point(points_m[index], within_m))
                 hover[near[(hover[near] == NO_HOVER) & (waypoints[near] == waypoint)]] = len(
                     leaders

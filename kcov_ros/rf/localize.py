@@ -14,7 +14,7 @@ from kcov_ros.planning.plan import Plan
 from kcov_ros.progress import Monitor
 from kcov_ros.rf.estimate import Estimate
 from kcov_ros.rf.evidence import Evidence, Heard
-from kcov_ros.rf.hearing import Hearing, log_in_reach
+from kcov_ros.rf.hearing import HearingLikelihood, log_in_reach
 from kcov_ros.rf.measurement import Measurement
 from kcov_ros.rf.places import squared_distances
 from kcov_ros.rf.posterior import LARGEST_SHARE, Posterior, Term, first_squares
@@ -209,11 +209,11 @@ def _believe_burst(place: tuple[float, float, float], prior: Prior | None) -> Be
     return Belief(ground.frame, posterior, place_m, None, None)
 
 
-def _hearing(heard: Heard, places_m: Floats, hovers_m: Floats, reach_m: float) -> Hearing:
+def _hearing(heard: Heard, places_m: Floats, hovers_m: Floats, reach_m: float) -> HearingLikelihood:
     """The likelihood of hearing and silence, from the hovers near the places that heard it."""
     near = np.flatnonzero(cdist(hovers_m, places_m).min(axis=1) < 2 * reach_m)
     near = near[:: 1 + len(near) // _MAX_HOVERS]
-    return Hearing(
+    return HearingLikelihood(
         hovers_m[near],
         heard.hover_times_s[near],
         heard.hover_heard[near],

@@ -7,6 +7,9 @@ MAX_ALT_M = 20_000.0
 MAX_RSS_DB = 1000.0
 MAX_RANGE_M = 1e9  # an unknown clock offset can be far longer than any path
 
+SAME_HOVER_M = 10.0  # rows with one waypoint number are of one hover if they are this close
+SAME_UNNUMBERED_HOVER_M = 3.0  # and rows with no number, if they are this close
+
 HASHED_PREFIX = "anon-"  # of an emitter whose address is stored as a salted hash
 BLE_SUFFIX = "-ble"  # of an emitter heard over Bluetooth LE
 LOST = float("-inf")  # the strength of a sample with no emitter that says frames were lost

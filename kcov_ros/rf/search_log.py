@@ -14,13 +14,13 @@ from kcov_ros.rf.measurement import (
     MAX_ALT_M,
     MAX_RANGE_M,
     MAX_RSS_DB,
+    SAME_HOVER_M,
+    SAME_UNNUMBERED_HOVER_M,
     Measurement,
     radio_of,
 )
 
 BURST_S = 3.0  # frames of one address within this time are one burst
-SAME_HOVER_M = 10.0
-_SAME_UNNUMBERED_M = 3.0
 _LONGEST_DWELL_S = 3600.0
 _BURST_TRAVEL_M = 60.0
 _CELL_M, _STEP_DB = 20.0, 3.0
@@ -185,7 +185,7 @@ class SearchLog:
         if abs(time_s - visit.last_s) > _LONGEST_DWELL_S:
             return False
         if visit.waypoint is None:
-            return apart_m <= _SAME_UNNUMBERED_M
+            return apart_m <= SAME_UNNUMBERED_HOVER_M
         beside = (self._visit_of.get(visit.waypoint + step) for step in (-1, 1))
         others = (self.hovers[index] for index in beside if index is not None)
         has_left = any(visit.last_s < each.first_s <= each.last_s < time_s for each in others)
@@ -215,7 +215,7 @@ class SearchLog:
             row.range_m is not None
             and abs(row.range_m) <= MAX_RANGE_M
             and len(heard.ranges_m) < _MAX_VALUES
-            and position.distance_m(heard.position) < _SAME_UNNUMBERED_M
+            and position.distance_m(heard.position) < SAME_UNNUMBERED_HOVER_M
         ):
             heard = heard._replace(ranges_m=(*heard.ranges_m, row.range_m))
         self._bursts[latest.key], self._latest[name] = heard, latest

@@ -143,7 +143,7 @@ class SimulatedVehicle(ABC, Generic[_Px4]):
         return file
 
 
-class Vehicle(SimulatedVehicle[Px4]):
+class ModelVehicle(SimulatedVehicle[Px4]):
     """Our model of PX4, behind either link."""
 
     def __init__(
@@ -174,3 +174,6 @@ class Vehicle(SimulatedVehicle[Px4]):
     def close(self) -> None:
         self._face.close()
         super().close()
+
+
+Vehicle = ModelVehicle  # its name in release 0.1

@@ -13,7 +13,7 @@ from kcov_ros.nodes.simulation.isolation import Domain
 from kcov_ros.settings.sim import SimSettings
 from kcov_ros.sim.mavlink_face import MavlinkFace
 from kcov_ros.sim.px4 import PARAMETERS
-from kcov_ros.sim.vehicle import Vehicle
+from kcov_ros.sim.vehicle import ModelVehicle
 
 ADVISED = PARAMETERS | {"COM_OBL_RC_ACT": 3, "COM_RC_OVERRIDE": 3, "COM_LOW_BAT_ACT": 3}
 
@@ -76,7 +76,9 @@ def test_the_simulated_vehicle_is_read_and_says_that_it_is_simulated():
         port = domain.port(0)
         link = MavsdkLink(f"udpin://127.0.0.1:{port}", 0, time.monotonic)
         assert link.parameters(NAMES) == {}, "nothing is connected yet"
-        vehicle = Vehicle(0, SimSettings(), lambda px4, passes: MavlinkFace(px4, port, passes), 0)
+        vehicle = ModelVehicle(
+            0, SimSettings(), lambda px4, passes: MavlinkFace(px4, port, passes), 0
+        )
 
         def run_until(condition):
             deadline_s = time.monotonic() + 60

@@ -8,7 +8,7 @@ from helpers.flights import Truth
 from kcov_ros.flight.course import Course
 from kcov_ros.flight.intake import Batch
 from kcov_ros.flight.journal import read_journal
-from kcov_ros.flight.link import Answer, Charge, Fix, Status, Telemetry
+from kcov_ros.flight.link import Charge, CommandAck, Fix, Status, Telemetry
 from kcov_ros.flight.logbook import Logbook
 from kcov_ros.flight.loop import Loop
 from kcov_ros.flight.mission import Mission
@@ -18,7 +18,7 @@ from kcov_ros.settings.executor import ExecutorSettings
 from kcov_ros.settings.sim import SimSettings
 from kcov_ros.sim.face import Rates
 from kcov_ros.sim.px4 import Demand, Order
-from kcov_ros.sim.vehicle import Vehicle
+from kcov_ros.sim.vehicle import ModelVehicle
 
 _COURSES = {}
 
@@ -62,7 +62,7 @@ class Wire:
         return incoming
 
     def answer(self, order, result):
-        self._tell(answer=Answer(self._px4.now_s, order.number, result))
+        self._tell(answer=CommandAck(self._px4.now_s, order.number, result))
 
     def report(self):
         px4, now_s = self._px4, self._px4.now_s
@@ -102,7 +102,7 @@ class Rig:
         self.published, self.states = [], []
         self._rates = Rates()
         settings = SimSettings(**{"truth_folder": str(folder)} | (sim or {}))
-        self.vehicle = Vehicle(0, settings, self._open_wire, 0.0)
+        self.vehicle = ModelVehicle(0, settings, self._open_wire, 0.0)
         self.vehicle.prepare(plan)
         self.px4 = self.vehicle.px4
         self.start_executor()

@@ -10,7 +10,7 @@ from kcov_ros.flight.link import Command
 from kcov_ros.settings.sim import SimSettings
 from kcov_ros.sim.mavlink_face import MavlinkFace
 from kcov_ros.sim.px4 import ACCEPTED, DENIED, REJECTED
-from kcov_ros.sim.vehicle import Vehicle
+from kcov_ros.sim.vehicle import ModelVehicle
 
 POSITION_ONLY = 3576
 
@@ -21,7 +21,9 @@ class Companion:
         self.socket.bind(("127.0.0.1", 0))
         port = self.socket.getsockname()[1]
         settings = SimSettings(truth_folder=str(folder), fault=fault)
-        self.vehicle = Vehicle(0, settings, lambda px4, passes: MavlinkFace(px4, port, passes), 0.0)
+        self.vehicle = ModelVehicle(
+            0, settings, lambda px4, passes: MavlinkFace(px4, port, passes), 0.0
+        )
         self.vehicle.prepare(small_plan())
         self.px4, self.mav, self.heard = self.vehicle.px4, mavlink.MAVLink(self, 245, 191), []
         self.socket.setblocking(False)

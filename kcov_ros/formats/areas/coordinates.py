@@ -7,7 +7,7 @@ import pyproj
 from numpy.typing import NDArray
 
 from kcov_ros.errors import BadInputError
-from kcov_ros.formats.areas.feature import Axes, Layer
+from kcov_ros.formats.areas.feature import Axes, FeatureLayer
 from kcov_ros.formats.text import Warn
 from kcov_ros.geo.frame import Floats
 from kcov_ros.geo.longitude import all_wrapped
@@ -19,7 +19,7 @@ _BEYOND_AREA_OF_USE_DEG = 12.0
 _GIVE_CRS = "Give --crs with their coordinate system, such as --crs EPSG:32652."
 
 
-def to_wgs84(layer: Layer, given_crs: str, axis_order: str, warn: Warn) -> None:
+def to_wgs84(layer: FeatureLayer, given_crs: str, axis_order: str, warn: Warn) -> None:
     """Convert the layer's coordinates to WGS84, in place.
 
     `given_crs` and `axis_order` are the user's flags, and may be empty.
@@ -40,7 +40,7 @@ def to_wgs84(layer: Layer, given_crs: str, axis_order: str, warn: Warn) -> None:
         _transform(layer, xy, crs, warn)
 
 
-def _back_to_grid(layer: Layer, given_crs: str) -> None:
+def _back_to_grid(layer: FeatureLayer, given_crs: str) -> None:
     """Undo the conversion of grid references to degrees, so that --crs can set their datum.
 
     A reference names no datum, and one from an old map is 200 m off if read on WGS84.
@@ -53,7 +53,7 @@ def _back_to_grid(layer: Layer, given_crs: str) -> None:
         layer.crs = given_crs
 
 
-def _all_positions(layer: Layer) -> Floats:
+def _all_positions(layer: FeatureLayer) -> Floats:
     arrays = [array for feature in layer.features for array in feature.arrays()]
     xy = np.concatenate([np.empty((0, 2)), *arrays])
     if not np.isfinite(xy).all():
@@ -64,7 +64,7 @@ def _all_positions(layer: Layer) -> Floats:
     return xy
 
 
-def _holder(layer: Layer, test: Callable[[Floats], NDArray[np.bool_]]) -> str:
+def _holder(layer: FeatureLayer, test: Callable[[Floats], NDArray[np.bool_]]) -> str:
     """The label of the first feature that has a coordinate for which `test` is true."""
     return next(f.label for f in layer.features if any(test(a).any() for a in f.arrays()))
 
@@ -89,7 +89,7 @@ def _parse_crs(text: str, owner: str, remedy: str) -> pyproj.CRS:
     return crs
 
 
-def _choose_crs(layer: Layer, xy: Floats, given: str, warn: Warn) -> pyproj.CRS | None:
+def _choose_crs(layer: FeatureLayer, xy: Floats, given: str, warn: Warn) -> pyproj.CRS | None:
     """The file's coordinate system if the numbers fit it, else the user's. None is WGS84."""
     may_be_degrees = _fits_degrees(xy) or _fits_degrees(xy[:, ::-1])
     like_degrees = may_be_degrees and _span_deg(xy) < _SUSPECT_SPAN_DEG
@@ -126,7 +126,7 @@ def _choose_crs(layer: Layer, xy: Floats, given: str, warn: Warn) -> pyproj.CRS 
     return None
 
 
-def _is_swapped(layer: Layer, xy: Floats, crs: pyproj.CRS | None, axis_order: str) -> bool:
+def _is_swapped(layer: FeatureLayer, xy: Floats, crs: pyproj.CRS | None, axis_order: str) -> bool:
     if layer.axes is Axes.NAMED:
         return False
     if axis_order or layer.axes is Axes.BY_FORMAT or (crs is not None and crs.is_projected):
@@ -145,7 +145,7 @@ def place_name(lat: float, lon: float) -> str:
     return f"{abs(lat):.5f}°{'NS'[int(lat < 0)]} {abs(lon):.5f}°{'EW'[int(lon < 0)]}"
 
 
-def _check_degrees(layer: Layer, lonlat: Floats, warn: Warn) -> None:
+def _check_degrees(layer: FeatureLayer, lonlat: Floats, warn: Warn) -> None:
     if not _fits_degrees(lonlat):
         flag = "" if layer.axes is Axes.NAMED else ", or give --axis-order (latlon or lonlat)"
         raise BadInputError(
@@ -164,7 +164,7 @@ def _check_degrees(layer: Layer, lonlat: Floats, warn: Warn) -> None:
             return
 
 
-def _transform(layer: Layer, xy: Floats, crs: pyproj.CRS, warn: Warn) -> None:
+def _transform(layer: FeatureLayer, xy: Floats, crs: pyproj.CRS, warn: Warn) -> None:
     pyproj.network.set_network_enabled(False)  # PROJ can be set up to download datum grids
     try:
         transformer = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)

@@ -3,15 +3,15 @@
 from xml.etree.ElementTree import Element
 
 from kcov_ros.errors import BadInputError
-from kcov_ros.formats.areas.feature import Axes, Feature, Layer, positions
+from kcov_ros.formats.areas.feature import Axes, Feature, FeatureLayer, positions
 from kcov_ros.formats.xml_tree import parse_xml
 from kcov_ros.geo.frame import Floats
 
 _RECTANGLE, _DRAWN = "u-d-r", "u-"  # prefixes of CoT event types
 
 
-def read_cot(root: Element, source: str) -> Layer:
-    layer = Layer(source, "CoT", "EPSG:4326", Axes.NAMED)
+def read_cot(root: Element, source: str) -> FeatureLayer:
+    layer = FeatureLayer(source, "CoT", "EPSG:4326", Axes.NAMED)
     for number, event in enumerate(root.iter("event"), 1):
         contact = event.find("detail/contact")
         name = contact.get("callsign") if contact is not None else None

@@ -121,7 +121,7 @@ def _as_text(
 
 
 @dataclass
-class Layer:
+class FeatureLayer:
     """Features that share a coordinate system. `crs` is empty where the file states none."""
 
     source: str
@@ -138,6 +138,9 @@ class Layer:
         self.vertices += sum(len(array) for array in feature.arrays())
         limits.refuse_past(len(self.features), limits.MAX_FEATURES, "features", self.source)
         limits.refuse_past(self.vertices, limits.MAX_VERTICES, "vertices", self.source)
+
+
+Layer = FeatureLayer  # its name in release 0.1
 
 
 def positions(rows: Any) -> Floats:

@@ -8,7 +8,7 @@ from pathlib import Path
 from kcov_ros.errors import BadInputError
 from kcov_ros.formats import limits
 from kcov_ros.formats.areas import archives, gis, osm
-from kcov_ros.formats.areas.feature import Layer
+from kcov_ros.formats.areas.feature import FeatureLayer
 from kcov_ros.formats.areas.geojson import read_geojson, read_geojson_lines
 from kcov_ros.formats.areas.markup import read_markup
 from kcov_ros.formats.areas.qgc import is_qgc_plan, read_qgc_plan
@@ -21,7 +21,7 @@ _JSON_SUFFIXES = (".geojson", ".json", ".plan")
 
 def read_layers(
     path: Path, encoding: str, warn: Warn, picked_by: Collection[str] = (), weighed_by: str = ""
-) -> list[Layer]:
+) -> list[FeatureLayer]:
     """The layers of an area file in any supported format.
 
     `picked_by` and `weighed_by` are the attributes that --where and --priority-from name.
@@ -42,7 +42,7 @@ class _Opener:
         self._unpacker = archives.Unpacker(warn)
         self._features = self._vertices = 0
 
-    def layers(self, path: Path, source: str, zip_depth: int = 0) -> list[Layer]:
+    def layers(self, path: Path, source: str, zip_depth: int = 0) -> list[FeatureLayer]:
         data = read_bytes(path)
         while data.startswith(STREAM_MAGIC):
             zip_depth = _deeper(zip_depth, source)
@@ -77,7 +77,7 @@ class _Opener:
                     continue
         return decode(data, source, self._encoding, self._warn)
 
-    def _zip(self, data: bytes, source: str, depth: int) -> list[Layer]:
+    def _zip(self, data: bytes, source: str, depth: int) -> list[FeatureLayer]:
         layers = []
         with tempfile.TemporaryDirectory(prefix="kcov-") as folder:
             maps = self._unpacker.zip(data, Path(folder), source)
@@ -92,7 +92,7 @@ class _Opener:
                     layers.append(layer)
         return layers
 
-    def _read_text(self, text: str, source: str, suffix: str) -> list[Layer]:
+    def _read_text(self, text: str, source: str, suffix: str) -> list[FeatureLayer]:
         first = re.search(r"\S", text)
         if not first:
             raise BadInputError(f"{source} is empty. Export it again.")
@@ -114,7 +114,7 @@ def _deeper(zip_depth: int, source: str) -> int:
     return zip_depth + 1
 
 
-def _read_json(text: str, source: str) -> list[Layer]:
+def _read_json(text: str, source: str) -> list[FeatureLayer]:
     limits.refuse_matches_past(r"\[\s*[-\d]", text, limits.MAX_VERTICES, "vertices", source)
     limits.refuse_past(text.count('"Feature"'), limits.MAX_FEATURES, "features", source)
     document, *more = documents = parse_json_values(text, source)

@@ -6,14 +6,14 @@ from typing import Any
 
 from kcov_ros.errors import BadInputError
 from kcov_ros.formats.areas import geozones
-from kcov_ros.formats.areas.feature import Feature, Layer, positions
+from kcov_ros.formats.areas.feature import Feature, FeatureLayer, positions
 from kcov_ros.formats.areas.radius import is_about_size
 from kcov_ros.formats.plan_file import refuse_newer_format
 
 _GEOMETRIES = {"point", "linestring", "polygon", "geometrycollection", "circle"}
 
 
-def read_geojson_lines(documents: list[Any], source: str) -> list[Layer]:
+def read_geojson_lines(documents: list[Any], source: str) -> list[FeatureLayer]:
     """The layers of a file of several JSON values: one per collection, one for loose features."""
 
     def is_collection(document: Any) -> bool:
@@ -24,7 +24,7 @@ def read_geojson_lines(documents: list[Any], source: str) -> list[Layer]:
     return [read_geojson(collection, source) for collection in collections]
 
 
-def read_geojson(document: Any, source: str) -> Layer:
+def read_geojson(document: Any, source: str) -> FeatureLayer:
     document = geozones.as_geojson(document, source)
     if isinstance(document, list):
         document = {"features": document}
@@ -32,7 +32,7 @@ def read_geojson(document: Any, source: str) -> Layer:
         raise BadInputError(
             f"{source} is JSON, but not GeoJSON or a QGroundControl plan. Export it as GeoJSON."
         )
-    layer = Layer(source, "GeoJSON", _crs(document, source))
+    layer = FeatureLayer(source, "GeoJSON", _crs(document, source))
     entries = document.get("features", [document])
     if not isinstance(entries, list) or not all(_is_feature(entry) for entry in entries):
         raise BadInputError(f"{source} holds features that are not GeoJSON. Export it as GeoJSON.")
@@ -123,7 +123,7 @@ def _crs(member: dict[str, Any], source: str) -> str:
     )
 
 
-def _fill(feature: Feature, geometry: Any, layer: Layer) -> None:
+def _fill(feature: Feature, geometry: Any, layer: FeatureLayer) -> None:
     if geometry is None:
         return
     try:
@@ -164,7 +164,7 @@ def _note_sizeless_circle(feature: Feature, geometry: dict[str, Any]) -> None:
         feature.doubt = "is a circle with no radius. Give it one."
 
 
-def _add_plan_start(member: dict[str, Any], layer: Layer) -> None:
+def _add_plan_start(member: dict[str, Any], layer: FeatureLayer) -> None:
     refuse_newer_format(member, layer.source)
     layer.kind, layer.crs = "kcov plan", "EPSG:4326"
     match member:

@@ -16,7 +16,7 @@ import shapely
 
 from kcov_ros.errors import BadInputError
 from kcov_ros.formats import limits
-from kcov_ros.formats.areas.feature import Feature, Layer
+from kcov_ros.formats.areas.feature import Feature, FeatureLayer
 from kcov_ros.formats.areas.selection import is_needed
 from kcov_ros.formats.text import Warn, beside, decode
 
@@ -30,7 +30,7 @@ _Recode = Callable[[bytes], str] | None  # for a table that states no code page
 
 def read_shapefile(
     path: Path, data: bytes, source: str, encoding: str, warn: Warn, wanted: Collection[str] = ()
-) -> list[Layer]:
+) -> list[FeatureLayer]:
     """The one layer of a Shapefile. `wanted` are attributes to read besides the usual ones."""
     if 2 * int.from_bytes(data[24:28], "big") > len(data):
         raise BadInputError(f"{source} is cut short. Copy or export it again.")
@@ -63,7 +63,7 @@ def _refuse_short_table(path: Path, source: str) -> None:
             )
 
 
-def read_geopackage(data: bytes, source: str, wanted: Collection[str] = ()) -> list[Layer]:
+def read_geopackage(data: bytes, source: str, wanted: Collection[str] = ()) -> list[FeatureLayer]:
     with tempfile.TemporaryDirectory(prefix="kcov-") as folder:
         copy = Path(folder, "layers.gpkg")
         copy.write_bytes(data)
@@ -72,7 +72,7 @@ def read_geopackage(data: bytes, source: str, wanted: Collection[str] = ()) -> l
 
 def _read(
     path: Path, source: str, kind: str, wanted: Collection[str], recode: _Recode
-) -> list[Layer]:
+) -> list[FeatureLayer]:
     import pyogrio
     from pyogrio.errors import DataLayerError, DataSourceError
 
@@ -90,7 +90,7 @@ def _read(
 
 def _layers(
     path: Path, source: str, kind: str, wanted: Collection[str], recode: _Recode
-) -> Iterator[Layer]:
+) -> Iterator[FeatureLayer]:
     import pyogrio
 
     encoding = "ISO-8859-1" if recode else None  # this one keeps every byte as it is
@@ -108,7 +108,7 @@ def _layers(
             max_features=limits.MAX_FEATURES + 1,
         )
         crs = meta["crs"] or ""
-        layer = Layer(source, kind, "" if "undefined" in crs[:50].lower() else crs)
+        layer = FeatureLayer(source, kind, "" if "undefined" in crs[:50].lower() else crs)
         folders, prefix = ((name,), f"{name}, ") if kind == "GeoPackage" else ((), "")
         cells = [column.tolist() for column in columns]
         if recode:

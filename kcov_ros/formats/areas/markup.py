@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 from kcov_ros.errors import BadInputError
 from kcov_ros.formats import limits
 from kcov_ros.formats.areas.cot import read_cot
-from kcov_ros.formats.areas.feature import Axes, Feature, Layer, positions
+from kcov_ros.formats.areas.feature import Axes, Feature, FeatureLayer, positions
 from kcov_ros.formats.xml_tree import parse_xml
 from kcov_ros.geo.frame import Floats
 
@@ -22,7 +22,7 @@ _NOT_FEATURES = {
 }
 
 
-def read_markup(text: str, source: str) -> Layer:
+def read_markup(text: str, source: str) -> FeatureLayer:
     limits.refuse_past(text.count("<Placemark"), limits.MAX_FEATURES, "features", source)
     vertex = r"<(?:trkpt|rtept|gx:coord)\b|,[-\d.]+(?:,[-\d.]+)?[\s<]"
     limits.refuse_matches_past(vertex, text, limits.MAX_VERTICES, "vertices", source)
@@ -36,7 +36,7 @@ def read_markup(text: str, source: str) -> Layer:
             f"{source} is XML (<{root.tag[:30]}>), but neither KML nor GPX. "
             "Export it as KML, GPX, OSM or GeoJSON."
         )
-    layer = Layer(source, "KML", "EPSG:4326")
+    layer = FeatureLayer(source, "KML", "EPSG:4326")
     _walk_kml(root, (), layer)
     return layer
 
@@ -45,7 +45,9 @@ def _name(element: Element) -> str:
     return " ".join(element.findtext("name", "").split())
 
 
-def _walk_kml(element: Element, folders: tuple[str, ...], layer: Layer, depth: int = 0) -> None:
+def _walk_kml(
+    element: Element, folders: tuple[str, ...], layer: FeatureLayer, depth: int = 0
+) -> None:
     if element.tag == "placemark":
         layer.add(_placemark(element, folders, layer))
     elif element.tag in _NOT_FEATURES:
@@ -58,7 +60,7 @@ def _walk_kml(element: Element, folders: tuple[str, ...], layer: Layer, depth: i
             _walk_kml(child, folders, layer, depth + 1)
 
 
-def _placemark(element: Element, folders: tuple[str, ...], layer: Layer) -> Feature:
+def _placemark(element: Element, folders: tuple[str, ...], layer: FeatureLayer) -> Feature:
     properties = {data.get("name", ""): data.findtext("value") for data in element.iter("data")}
     properties |= {data.get("name", ""): data.text for data in element.iter("simpledata")}
     if description := element.findtext("description"):
@@ -103,8 +105,8 @@ def _tuples(coordinates: Element) -> Floats:
     return positions(rows)
 
 
-def _read_gpx(root: Element, source: str) -> Layer:
-    layer = Layer(source, "GPX", "EPSG:4326", Axes.NAMED)
+def _read_gpx(root: Element, source: str) -> FeatureLayer:
+    layer = FeatureLayer(source, "GPX", "EPSG:4326", Axes.NAMED)
     kinds = {"wpt": "waypoint", "rte": "route", "trk": "track"}
     for element in (child for child in root if child.tag in kinds):
         properties = {tag: element.findtext(tag) for tag in ("name", "type", "desc", "cmt")}

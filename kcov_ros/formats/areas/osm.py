@@ -13,7 +13,7 @@ import shapely
 
 from kcov_ros.errors import BadInputError
 from kcov_ros.formats import limits
-from kcov_ros.formats.areas.feature import Axes, Feature, Layer, positions
+from kcov_ros.formats.areas.feature import Axes, Feature, FeatureLayer, positions
 from kcov_ros.formats.text import Warn
 from kcov_ros.formats.xml_tree import check_xml
 from kcov_ros.geo.frame import Floats
@@ -35,13 +35,13 @@ class _Picked(NamedTuple):
     ways: list[int]
 
 
-def read_osm_xml(text: str, source: str, keys: Collection[str], warn: Warn) -> Layer:
+def read_osm_xml(text: str, source: str, keys: Collection[str], warn: Warn) -> FeatureLayer:
     check_xml(text, source)
     # The text is decoded already, so the encoding that it declares no longer holds.
     return _read(text[text.index("<osm") :].encode(), "osm", source, keys, warn)
 
 
-def read_osm_pbf(data: bytes, source: str, keys: Collection[str], warn: Warn) -> Layer:
+def read_osm_pbf(data: bytes, source: str, keys: Collection[str], warn: Warn) -> FeatureLayer:
     try:
         unpacked_bytes = sum(_block_sizes(data))
     except (IndexError, KeyError, ValueError):
@@ -52,7 +52,7 @@ def read_osm_pbf(data: bytes, source: str, keys: Collection[str], warn: Warn) ->
     return _read(data, "pbf", source, keys, warn)
 
 
-def _read(data: bytes, form: str, source: str, keys: Collection[str], warn: Warn) -> Layer:
+def _read(data: bytes, form: str, source: str, keys: Collection[str], warn: Warn) -> FeatureLayer:
     """A layer of the OSM objects that have one of `keys` as a tag, or of the buildings."""
     import osmium
 
@@ -69,7 +69,7 @@ def _read(data: bytes, form: str, source: str, keys: Collection[str], warn: Warn
         nodes = _inline_nodes(buffer, ways.keys()) | nodes if wanted - nodes.keys() else nodes
     except (RuntimeError, ValueError, IndexError, osmium.InvalidLocationError) as error:
         raise BadInputError(f"{source} is damaged OSM data ({error}). Export it again.") from None
-    layer, cut = Layer(source, OSM_KIND, "EPSG:4326", Axes.NAMED), 0
+    layer, cut = FeatureLayer(source, OSM_KIND, "EPSG:4326", Axes.NAMED), 0
     for item in picked:
         feature = _feature(item, ways, nodes)
         cut += bool(feature.doubt)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from kcov_ros.errors import BadInputError
-from kcov_ros.formats.areas.feature import Axes, Feature, Layer, positions
+from kcov_ros.formats.areas.feature import Axes, Feature, FeatureLayer, positions
 from kcov_ros.geo.frame import Floats
 
 
@@ -14,8 +14,8 @@ def is_qgc_plan(document: Any) -> bool:
     )
 
 
-def read_qgc_plan(document: dict[str, Any], source: str) -> Layer:
-    layer = Layer(source, "QGroundControl plan", "EPSG:4326", Axes.NAMED)
+def read_qgc_plan(document: dict[str, Any], source: str) -> FeatureLayer:
+    layer = FeatureLayer(source, "QGroundControl plan", "EPSG:4326", Axes.NAMED)
     try:
         mission = document.get("mission", {})
         for feature in (*_patterns(mission, layer), *_fence(document.get("geoFence", {}))):
@@ -35,7 +35,7 @@ def _lonlat(latlon: Any) -> Floats:
     return positions(latlon)[:, ::-1]
 
 
-def _patterns(mission: dict[str, Any], layer: Layer) -> Iterator[Feature]:
+def _patterns(mission: dict[str, Any], layer: FeatureLayer) -> Iterator[Feature]:
     for number, item in enumerate(mission.get("items", []), 1):
         feature = Feature(
             f"{item.get('complexItemType')} {number}", f"item {number}", role="target"

@@ -17,7 +17,7 @@ from kcov_ros.formats.areas.feature import (
     NOTE_KEYS,
     Axes,
     Feature,
-    Layer,
+    FeatureLayer,
     positions,
 )
 from kcov_ros.formats.areas.lines import vertex_lines
@@ -30,7 +30,7 @@ from kcov_ros.formats.areas.radius import (
 )
 from kcov_ros.formats.numbers import plain_text
 from kcov_ros.formats.position import Position, is_grid_reference, parse_position
-from kcov_ros.formats.table import LAT_HEADINGS, LON_HEADINGS, Row, Table, find_table
+from kcov_ros.formats.table import LAT_HEADINGS, LON_HEADINGS, CsvTable, Row, find_table
 
 _GROUPS = ("polygon", "polygon_id", "shape", "shape_id", "zone", "area", "segment", "sector")
 _GROUPS_AND_IDS = (*_GROUPS, "name", "title", "label", "part", "id", "fid")
@@ -84,9 +84,9 @@ class _Vertex:
             return str(error)
 
 
-def read_vertices(text: str, source: str) -> Layer:
+def read_vertices(text: str, source: str) -> FeatureLayer:
     limits.refuse_past(text.count("\n"), limits.MAX_VERTICES, "lines", source)
-    layer = Layer(source, "vertex list")
+    layer = FeatureLayer(source, "vertex list")
     if table := find_table(text, source, _COLUMNS, ["wkt"], keep_all=True):
         features = [_wkt_feature(row) for row in table.rows]
     elif table := (
@@ -106,7 +106,7 @@ def read_vertices(text: str, source: str) -> Layer:
     return layer
 
 
-def _table_of_positions(text: str, source: str) -> Table | None:
+def _table_of_positions(text: str, source: str) -> CsvTable | None:
     """The table, if it has each position in one cell; otherwise None.
 
     The first row must parse, because a list's title may look like such a header.
@@ -139,7 +139,7 @@ def _wkt_feature(row: Row) -> Feature:
     return feature
 
 
-def _table_vertices(table: Table, layer: Layer) -> Iterator[_Vertex]:
+def _table_vertices(table: CsvTable, layer: FeatureLayer) -> Iterator[_Vertex]:
     places = _places(table, layer)
     filled = {
         column: _filled_down([row.text(column) for row in table.rows])
@@ -162,7 +162,7 @@ def _table_vertices(table: Table, layer: Layer) -> Iterator[_Vertex]:
         yield _Vertex(row.line, places[index], group, properties, row.decimal_mark, doubt)
 
 
-def _places(table: Table, layer: Layer) -> list[tuple[float, float]]:
+def _places(table: CsvTable, layer: FeatureLayer) -> list[tuple[float, float]]:
     """Each row's (x, y). Also sets the layer's CRS and axis order where the table shows them."""
     if {"lat", "lon"} <= set(table.columns):
         layer.crs, layer.axes = "EPSG:4326", Axes.NAMED
@@ -308,7 +308,7 @@ def _outline(run: list[_Vertex]) -> Feature:
     return replace(feature, lines=[xy]) if len(run) == 2 else replace(feature, polygons=[[xy]])
 
 
-def _bare_vertices(text: str, layer: Layer, doubts: list[str]) -> Iterator[_Vertex]:
+def _bare_vertices(text: str, layer: FeatureLayer, doubts: list[str]) -> Iterator[_Vertex]:
     rows = list(vertex_lines(text, layer.source, doubts))
     if not rows:
         raise BadInputError(

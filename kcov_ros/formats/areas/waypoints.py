@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from kcov_ros.errors import BadInputError
 from kcov_ros.formats import limits
-from kcov_ros.formats.areas.feature import Axes, Feature, Layer, positions
+from kcov_ros.formats.areas.feature import Axes, Feature, FeatureLayer, positions
 from kcov_ros.formats.areas.roles import AREA, NO_FLY, START
 
 WPL_HEADER = re.compile(r"\s*QGC WPL 1[12]0")
@@ -23,9 +23,9 @@ class _Row(NamedTuple):
     lonlat: tuple[float, float]
 
 
-def read_waypoints(text: str, source: str) -> Layer:
+def read_waypoints(text: str, source: str) -> FeatureLayer:
     limits.refuse_past(text.count("\n"), limits.MAX_VERTICES, "lines", source)
-    layer = Layer(source, "Mission Planner fence", "EPSG:4326", Axes.NAMED)
+    layer = FeatureLayer(source, "Mission Planner fence", "EPSG:4326", Axes.NAMED)
     rows, home = _rows(text, source), None
     for index, row in enumerate(rows):
         role = _POLYGONS.get(row.command) or _CIRCLES.get(row.command, "")

@@ -22,9 +22,12 @@ _NextLook = Callable[[], Plan | None]
 
 
 @dataclass(frozen=True)
-class Ending:
+class RunEnding:
     outcome: str
     message: str = ""
+
+
+Ending = RunEnding  # its name in release 0.1
 
 
 class Aircraft:
@@ -35,7 +38,7 @@ class Aircraft:
 
     def __init__(self, station: GroundStation, namespace: str, executor: Process) -> None:
         self.vehicle = station.vehicle(namespace)
-        self.ending: Ending | None = None
+        self.ending: RunEnding | None = None
         self.has_flown = False
         self.power_cycle: Callable[[], Process] | None = None
         self.truth: msg.MissionStatus | None = None
@@ -105,7 +108,7 @@ class Aircraft:
                 self.vehicle.abort()
         elif result is None:
             self._executor.kill()  # if it is only silent, so that PX4's failsafe is sure to act
-            self.ending = Ending("failed", self._executor.why_it_ended())
+            self.ending = RunEnding("failed", self._executor.why_it_ended())
         elif self.power_cycle and result.error_code in (0, CancelledError.code):
             self._executor, self.power_cycle = self.power_cycle(), None
             self.swap_battery()
@@ -114,7 +117,9 @@ class Aircraft:
             self.swap_battery()
             self.vehicle.start(self._plan_id, hold_s=self._hold_s)
         else:
-            self.ending = Ending(result.outcome, result.error_message if result.error_code else "")
+            self.ending = RunEnding(
+                result.outcome, result.error_message if result.error_code else ""
+            )
 
     def _see(self, truth: msg.MissionStatus) -> None:
         self.truth = truth

@@ -10,7 +10,7 @@ from kcov_ros import msg
 from kcov_ros.errors import KcovError
 from kcov_ros.nodes.convert import plan_from_msg
 from kcov_ros.nodes.runtime import LATCHED
-from kcov_ros.nodes.simulation.crew import Aircraft, Ending
+from kcov_ros.nodes.simulation.crew import Aircraft, RunEnding
 from kcov_ros.nodes.simulation.folder import RunFolder
 from kcov_ros.nodes.simulation.isolation import Domain
 from kcov_ros.nodes.simulation.processes import stop
@@ -37,7 +37,7 @@ def practise(
         except KcovError as error:
             if not run.has_flown:
                 raise
-            return run.write(Ending("failed", str(error)))
+            return run.write(RunEnding("failed", str(error)))
         return run.write(run.ending()) if run.has_flown else None
 
 
@@ -68,13 +68,13 @@ class _Practice(SimulatedRun):
                     with contextlib.suppress(KcovError):  # it was started again at once
                         craft.swap_battery()
 
-    def ending(self) -> Ending:
+    def ending(self) -> RunEnding:
         for craft in self._fleet:
             status = craft.vehicle.latest
             if craft.has_flown:
-                craft.ending = Ending(status.outcome, status.message)
+                craft.ending = RunEnding(status.outcome, status.message)
                 if not status.outcome:
-                    craft.ending = Ending("failed", "Interrupted.")
+                    craft.ending = RunEnding("failed", "Interrupted.")
         return super().ending()
 
     def _take(self, plan: Plan) -> None:

@@ -13,7 +13,7 @@ from kcov_ros.geo.site import Site
 from kcov_ros.nodes.client import GroundStation
 from kcov_ros.nodes.dds_topics import Px4Topics
 from kcov_ros.nodes.simulation import layout, results
-from kcov_ros.nodes.simulation.crew import Aircraft, Crew, Ending
+from kcov_ros.nodes.simulation.crew import Aircraft, Crew, RunEnding
 from kcov_ros.nodes.simulation.folder import RunFolder
 from kcov_ros.nodes.simulation.isolation import Domain
 from kcov_ros.nodes.simulation.processes import NodeSpec, Process, start_node, stop
@@ -69,11 +69,11 @@ def simulate(request: Request, observer: Observer) -> dict[str, Any]:
         except KcovError as error:
             if not run.has_plan:
                 raise
-            return run.write(Ending("failed", str(error)))
+            return run.write(RunEnding("failed", str(error)))
         except KeyboardInterrupt:
             if run.has_plan:
                 observer.say(f"saving what was measured in {folder.path}; --resume carries on")
-                run.write(Ending("failed", "Interrupted."))
+                run.write(RunEnding("failed", "Interrupted."))
             raise
         return run.write(run.ending())
 
@@ -143,14 +143,14 @@ class SimulatedRun:
         else:
             crew.fly(plans[0], closer_look)
 
-    def ending(self) -> Ending:
+    def ending(self) -> RunEnding:
         endings = [craft.ending for craft in self._fleet if craft.ending]
         worst = min(endings, key=lambda ending: _WORST_FIRST.index(ending.outcome))
         if worst.outcome == "refused" and any(craft.has_flown for craft in self._fleet):
-            return Ending("returned", worst.message)
+            return RunEnding("returned", worst.message)
         return worst
 
-    def write(self, ending: Ending) -> dict[str, Any]:
+    def write(self, ending: RunEnding) -> dict[str, Any]:
         facts = {
             "outcome": ending.outcome,
             "message": ending.message,
