@@ -26,12 +26,25 @@ install(DIRECTORY kcov_ros/ DESTINATION "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}"
   PATTERN "msg" EXCLUDE
   PATTERN "srv" EXCLUDE
   PATTERN "action" EXCLUDE)
-install(DIRECTORY config examples launch
- DESTINATION share/${PROJECT_NAME} PATTERN "__pycache__" EXCLUDE)
+install(DIRECTORY config examples launch systemd
+  DESTINATION share/${PROJECT_NAME} PATTERN "__pycache__" EXCLUDE)
 
 file(GLOB executables CONFIGURE_DEPENDS scripts/*)
 install(PROGRAMS ${executables} DESTINATION lib/${PROJECT_NAME})
 install(PROGRAMS scripts/kcov DESTINATION bin)
+
+if(BUILD_TESTING)
+  find_package(ament_cmake_pytest REQUIRED)
+  file(GLOB tests CONFIGURE_DEPENDS RELATIVE "${PROJECT_SOURCE_DIR}/test" test/*/test_*.py)
+  list(TRANSFORM tests REPLACE "/.*" "")
+  list(REMOVE_DUPLICATES tests)
+  foreach(folder IN LISTS tests)
+    # Run here, they import the installed package. The sources alone have no interfaces.
+    ament_add_pytest_test(${folder} test/${folder} TIMEOUT 3600
+      WORKING_DIRECTORY "${PROJECT_BINARY_DIR}"
+      APPEND_ENV "PYTHONPATH=${PROJECT_SOURCE_DIR}/test")
+  endforeach()
+endif()
 
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()

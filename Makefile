@@ -1,7 +1,10 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
-BUILD_INPUTS := pyproject.toml setup.py requirements.txt constraints.txt CMakeLists.txt package.xml \
+# With TOOLS_PYTHON, the linters and the tests that need torch get an environment of their own.
+TOOLS := $(if $(TOOLS_PYTHON)$(wildcard .venv-tools),.venv-tools,$(VENV))
+REQUIREMENTS := pyproject.toml requirements.txt requirements-vehicle.txt constraints.txt
+BUILD_INPUTS := $(REQUIREMENTS) setup.py CMakeLists.txt package.xml \
 	$(wildcard msg/* srv/* action/* scripts/* launch/*.py config/* examples/*.*)
 
 # DDS multicasts to the local network unless it is told not to.
@@ -9,7 +12,7 @@ export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 # Inherited from another environment, this would keep the ROS wheels from finding their libraries.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: setup demo test test-sitl lint docs constraints
+.PHONY: setup demo test test-main test-torch test-sitl lint docs constraints
 
 setup: $(VENV)/.installed
 
@@ -17,26 +20,35 @@ demo: setup
 	rm -rf build/demo
 	$(BIN)/kcov sim examples/campus.geojson -o build/demo --signal wifi --bystanders 4 --team 2 --signal wifi
 
+ifeq ($(TOOLS),$(VENV))
 test: lint
 	$(BIN)/pytest -n 2 --dist worksteal $(PYTEST_ARGS)
+else
+test: test-main test-torch lint
+endif
+
+test-main: $(VENV)/.test-tools
+	$(BIN)/pytest -n 2 --dist worksteal -m "not torch" $(PYTEST_ARGS)
+
+# Files are named, since the others may import ROS.
+test-torch: $(TOOLS)/.test-tools
+	$(TOOLS)/bin/python -m pytest -m torch $$(grep -rl --include='*.py' mark.torch test)
 
 # Flies PX4's own firmware: PX4_BUILD=PX4-Autopilot/build/px4_sitl_default. Skips without one.
 test-sitl: $(VENV)/.test-tools
 	KCOV_TEST_PX4_BUILD="$(PX4_BUILD)" $(BIN)/pytest -v -rs test/sitl $(PYTEST_ARGS)
 
-lint: $(VENV)/.test-tools
-	$(BIN)/ruff check .
-	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+lint: $(TOOLS)/.test-tools $(VENV)/.installed
+	$(TOOLS)/bin/ruff check .
+	$(TOOLS)/bin/ruff format --check .
+	$(TOOLS)/bin/mypy
 
 docs: setup
 	$(BIN)/python -m kcov_ros.settings.render
 
-# Pin what is installed now. Torch loses its +cpu, so that the pin holds for any index.
-constraints: $(VENV)/.test-tools
-	{ echo "# What CI installs. Written by \`make constraints\`."; \
-	  $(BIN)/pip list --format=freeze --exclude-editable --exclude pip | sed 's/+cpu$$//'; \
-	} > constraints.txt
+# Pins what is installed now. Run it after .ci/run, so that it sees both Pythons.
+constraints: $(VENV)/.test-tools $(TOOLS)/.test-tools
+	$(BIN)/python .ci/pins.py $(BIN)/python $(TOOLS)/bin/python > constraints.txt
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
@@ -48,5 +60,13 @@ $(VENV)/.installed: $(BUILD_INPUTS) | $(BIN)/pip
 	touch $@
 
 $(VENV)/.test-tools: $(VENV)/.installed
-	$(BIN)/pip install --constraint constraints.txt --group test
+	$(BIN)/pip install --constraint constraints.txt \
+	  --group $(if $(filter $(VENV),$(TOOLS)),test,test-without-torch)
+	touch $@
+
+.venv-tools/.test-tools: $(REQUIREMENTS)
+	test -x $(@D)/bin/pip || $(or $(TOOLS_PYTHON),python3) -m venv $(@D)
+	$(@D)/bin/pip install --quiet --upgrade pip
+	$(@D)/bin/pip install --quiet --no-compile --constraint constraints.txt \
+	  --requirement requirements.txt --group tools
 	touch $@

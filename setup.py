@@ -22,8 +22,9 @@ ROS_TO_RUN = ["rclpy", "rmw-fastrtps-cpp", "common-interfaces"]
 
 
 def requirements() -> list[str]:
-    lines = (ROOT / "requirements.txt").read_text(encoding="utf-8").splitlines()
-    core = [line for line in lines if line and not line.startswith("#")]
+    names = "requirements.txt", "requirements-vehicle.txt"
+    lines = [line for name in names for line in (ROOT / name).read_text("utf-8").splitlines()]
+    core = [line for line in lines if line and not line.startswith(("#", "-r "))]
     return core + [f"ros-jazzy-{name}; {ROS_MARKER}" for name in ROS_TO_RUN]
 
 

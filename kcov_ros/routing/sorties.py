@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
@@ -11,6 +10,7 @@ import numpy as np
 
 from kcov_ros.geo.frame import Floats
 from kcov_ros.progress import Monitor
+from kcov_ros.routing.vrp import RouteRequest, solve_vrp
 
 # Points are numbered alike for all vehicles: its own pad, where it is now, then the hovers.
 PAD, ALOFT, FIRST_HOVER = 0, 1, 2
@@ -144,49 +144,25 @@ class _Sharing:
         self, trips: list[Trip], longest_s: float, monitor: Monitor, without: int = 0
     ) -> list[Trip] | None:
         """PyVRP's answer for all but the last `without` trips, if it fits by the exact times."""
-        import pyvrp
-        from pyvrp.stop import NoImprovement
-
         hovers = [hover for trip in trips for hover in trip.hovers]
         trips = trips[: len(trips) - without]
         ticks: list[Any] = [self._ticks(trip.vehicle, trips) for trip in self.first_trips]
-        kinds = [
-            pyvrp.VehicleType(
-                start_depot=trip.start,
-                profile=trip.vehicle,
-                max_distance=int(np.clip(min(trip.allowed_s, longest_s), 0, 1e9) * _TICKS_PER_S),
+        routes = [
+            RouteRequest(
+                trip.start,
+                trip.vehicle,
+                int(np.clip(min(trip.allowed_s, longest_s), 0, 1e9) * _TICKS_PER_S),
+                trip.hovers,
             )
             for trip in trips
         ]
-        data = pyvrp.ProblemData(
-            [pyvrp.Location(0, 0)] * len(ticks[0]),
-            [pyvrp.Client(FIRST_HOVER + index) for index in range(len(hovers))],
-            [pyvrp.Depot(PAD), pyvrp.Depot(ALOFT)],
-            kinds,
-            ticks,
-            [np.zeros_like(matrix) for matrix in ticks],
-        )
-        routes = [
-            pyvrp.Route(data, [hover - FIRST_HOVER for hover in trip.hovers], kind)
-            for kind, trip in enumerate(trips)
-            if trip.hovers
-        ]
-        stagnant = NoImprovement(_PATIENCE_PER_HOVER * len(hovers))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of a cap that it cannot meet
-            result = pyvrp.solve(
-                data,
-                lambda cost: stagnant(cost) or monitor.expired(),
-                self.seed,
-                collect_stats=False,
-                initial_solution=pyvrp.Solution(data, routes),
-            )
-        if not result.is_feasible():
+        patience = _PATIENCE_PER_HOVER * len(hovers)
+        visited = solve_vrp(routes, ticks, FIRST_HOVER, patience, monitor, self.seed)
+        if visited is None:
             return None
         found = [replace(trip, hovers=()) for trip in trips]
-        for route in result.best.routes():
-            visits = tuple(FIRST_HOVER + step.idx for step in route if step.is_client())
-            trip = replace(trips[route.vehicle_type()], hovers=visits)
+        for index, visits in visited.items():
+            trip = replace(trips[index], hovers=visits)
             trip = min(
                 trip,
                 self.timetable.reordered(trip, monitor),
@@ -194,7 +170,7 @@ class _Sharing:
             )
             if trip.seconds(self.timetable) > trip.allowed_s:
                 return None
-            found[route.vehicle_type()] = trip
+            found[index] = trip
         return found
 
     def _ticks(self, vehicle: int, trips: list[Trip]) -> np.ndarray:

@@ -23,6 +23,7 @@ def ours(cell):
     return float(cell.split()[0].replace(",", ""))
 
 
+@pytest.mark.torch
 def test_the_quick_run_writes_every_table_with_its_control(capsys, tmp_path):
     code, data = kcov(capsys, "bench", *PAPER_SUITES, "--quick", "-o", tmp_path)
     assert (code, [*data["suites"]]) == (0, PAPER_SUITES)

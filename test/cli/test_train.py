@@ -16,6 +16,7 @@ def instance(tmp_path):
     return write_instance(radio_map(), tmp_path / "instance.json")
 
 
+@pytest.mark.torch
 def test_real_training_learns_the_optimum(capsys, tmp_path, instance):
     """An untrained policy plays it about once in a hundred episodes."""
     pytest.importorskip("sb3_contrib")
@@ -29,6 +30,7 @@ def test_real_training_learns_the_optimum(capsys, tmp_path, instance):
     assert data["solver_details"] == {"training_steps": 30_720}
 
 
+@pytest.mark.torch
 def test_a_policy_trained_on_a_site_plans_it(capsys, tmp_path):
     pytest.importorskip("sb3_contrib")
     site, out = tmp_path / "site.geojson", tmp_path / "policy.npz"
@@ -41,6 +43,7 @@ def test_a_policy_trained_on_a_site_plans_it(capsys, tmp_path):
     assert (code, data["solver_details"]["training_steps"]) == (0, 2048)
 
 
+@pytest.mark.torch
 def test_without_a_policy_ppo_trains_on_the_spot_and_says_so(capsys, instance):
     pytest.importorskip("sb3_contrib")
     words = "--solver", "ppo", "--set", "ppo_steps=2048", "--time-limit", 300

@@ -14,6 +14,7 @@ from kcov_ros.settings.solver import SolverSettings
 from kcov_ros.solvers._slack import SlackSquares
 from kcov_ros.solvers.registry import solve, solve_raw
 
+PPO = pytest.param("ppo", marks=pytest.mark.torch)
 LONG_RUNS = {"paper_evaluations": 1000, "ppo_steps": 10**8}
 
 
@@ -61,7 +62,7 @@ def test_the_answer_covers_and_repeats_with_its_seed(solver):
         assert first.details["energy"] == len(first.selected)
 
 
-@pytest.mark.parametrize("solver", ["anneal", "genetic", "qaoa-paper", "ppo"])
+@pytest.mark.parametrize("solver", ["anneal", "genetic", "qaoa-paper", PPO])
 def test_a_cancel_ends_the_run_at_the_next_step(solver):
     if solver == "ppo":
         pytest.importorskip("sb3_contrib")
@@ -72,7 +73,7 @@ def test_a_cancel_ends_the_run_at_the_next_step(solver):
     assert len(steps) == 1
 
 
-@pytest.mark.parametrize("solver", ["anneal", "genetic", "ppo"])
+@pytest.mark.parametrize("solver", ["anneal", "genetic", PPO])
 def test_with_no_time_there_is_still_a_cover(solver):
     if solver == "ppo":
         pytest.importorskip("sb3_contrib")
