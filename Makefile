@@ -6,6 +6,8 @@ TOOLS := $(if $(TOOLS_PYTHON)$(wildcard .venv-tools),.venv-tools,$(VENV))
 REQUIREMENTS := pyproject.toml requirements.txt requirements-vehicle.txt constraints.txt
 BUILD_INPUTS := $(REQUIREMENTS) setup.py CMakeLists.txt package.xml \
 	$(wildcard msg/* srv/* action/* scripts/* launch/*.py config/* examples/*.*)
+# Ubuntu 22.04's numpy, and the last releases that take it. A test gives the vehicle's nodes these.
+OLD_NUMPY := numpy==1.21.5 scipy==1.10.1 contourpy==1.2.1
 
 # DDS multicasts to the local network unless it is told not to.
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
@@ -62,6 +64,9 @@ $(VENV)/.installed: $(BUILD_INPUTS) | $(BIN)/pip
 $(VENV)/.test-tools: $(VENV)/.installed
 	$(BIN)/pip install --constraint constraints.txt \
 	  --group $(if $(filter $(VENV),$(TOOLS)),test,test-without-torch)
+	if $(BIN)/python -V | grep -q ' 3\.10\.'; then \
+	  $(BIN)/pip install --quiet --no-deps --upgrade --target $(VENV)/numpy1 $(OLD_NUMPY); \
+	fi
 	touch $@
 
 .venv-tools/.test-tools: $(REQUIREMENTS)

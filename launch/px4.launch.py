@@ -10,9 +10,8 @@ from dataclasses import replace
 from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
-from kcov_ros.errors import BadInputError
 from kcov_ros.nodes.launching import declare, given_settings, is_true, rviz, start
-from kcov_ros.nodes.simulation.layout import SHARED_TOPICS, in_force, node, simulated_localizer
+from kcov_ros.nodes.simulation import layout
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -41,25 +40,12 @@ def generate_launch_description() -> LaunchDescription:
 def _nodes(context: LaunchContext) -> list:
     given, namespace = given_settings(context), context.launch_configurations["namespace"]
     has_planner = is_true(context, "planner")
-    receiver = in_force("receiver", given)
-    has_receiver = any(receiver[name] for name in ("interface", "bluetooth", "capture"))
-    if "phones" in given and (has_receiver or not given.setdefault("rehearsal", True)):
-        raise BadInputError(
-            "Simulated phones are for a rehearsal with no receiver. Leave out phones, or else "
-            "interface, bluetooth, capture and rehearsal."
-        )
-    shared = {} if has_planner else SHARED_TOPICS
-    aboard = [replace(node("executor", given, namespace), remappings=shared)]
-    if "phones" in given:
-        aboard.append(replace(node("sim_phones", given, namespace), remappings=shared))
-    elif has_receiver:  # if not, another driver publishes rf_samples
-        aboard.append(node("receiver", given, namespace))
+    aboard = layout.aboard(given, namespace, {} if has_planner else layout.SHARED_TOPICS)
     clock = {"use_sim_time": is_true(context, "use_sim_time")}
     actions = [start(replace(spec, parameters={**spec.parameters, **clock})) for spec in aboard]
     if has_planner:
-        actions.append(start(node("planner", given, namespace)))
-        localizer = simulated_localizer(given) if "phones" in given else node("localizer", given)
-        actions.append(start(replace(localizer, namespace=namespace)))
+        actions.append(start(layout.node("planner", given, namespace)))
+        actions.append(start(replace(layout.localizer(given), namespace=namespace)))
     if is_true(context, "rviz"):
         actions.append(rviz(namespace))
     return actions

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 
 from kcov_ros import __version__
 from kcov_ros.errors import KcovError
+from kcov_ros.missing_packages import naming_missing_packages
 
 # Each is a module here with `EXAMPLES`, `add_arguments(parser)` and `run(args) -> Output`.
 # Only the chosen one is imported, which keeps start-up short.
@@ -85,17 +86,20 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # an ASCII locale must not fail on "m²"
         sys.stdout.reconfigure(errors="backslashreplace")
     words = _with_southern_positions_attached(sys.argv[1:] if argv is None else argv)
-    args = _parser(words[0] if words else None).parse_args(words)
+    as_json = "--json" in words  # until they are parsed
     try:
-        output = args.run(args)
+        with naming_missing_packages():
+            args = _parser(words[0] if words else None).parse_args(words)
+            as_json = args.json
+            output = args.run(args)
         print(json.dumps(output.data, allow_nan=False) if args.json else output.text, flush=True)
     except KcovError as error:
-        return _fail(str(error), error.code, args.json)
+        return _fail(str(error), error.code, as_json)
     except KeyboardInterrupt:
-        return _fail("Interrupted.", _INTERRUPTED, args.json)
+        return _fail("Interrupted.", _INTERRUPTED, as_json)
     except BrokenPipeError:  # such as `| head`; keep Python's flush at exit quiet too
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return KcovError.code
     except OSError as error:
-        return _fail(str(error), KcovError.code, args.json)
+        return _fail(str(error), KcovError.code, as_json)
     return int(output.exit_code)

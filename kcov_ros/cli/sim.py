@@ -11,6 +11,7 @@ from kcov_ros.cli.output import Output, ProgressPrinter, warn
 from kcov_ros.cli.plan import add_site_arguments, site_from_args
 from kcov_ros.cli.watch import FlightPrinter, interruptible, needs_ros
 from kcov_ros.errors import BadInputError, KcovError
+from kcov_ros.missing_packages import require_planning
 from kcov_ros.settings.executor import ExecutorSettings
 from kcov_ros.settings.planner import PlannerSettings
 from kcov_ros.settings.sim import SimSettings
@@ -53,6 +54,7 @@ def run(args: argparse.Namespace) -> Output:
         del args.start
     given = given_settings(args)
     needs_ros()
+    require_planning()
     from kcov_ros.geo.site import Site
     from kcov_ros.nodes.simulation import layout
 

@@ -18,7 +18,7 @@ from kcov_ros.settings.base import Value
 from kcov_ros.settings.nodes import NODES
 
 _SPECS = {spec.name: spec for group in NODES.values() for spec in group.specs()}
-_OWN_ARGUMENTS = ("namespace", "rviz", "fly", "domain", "planner", "use_sim_time")
+_OWN_ARGUMENTS = ("namespace", "rviz", "fly", "domain", "planner", "localizer", "use_sim_time")
 
 
 def declare(*names: str) -> list[DeclareLaunchArgument]:

@@ -22,6 +22,7 @@ from visualization_msgs.msg import MarkerArray
 from kcov_ros import msg
 from kcov_ros.action import PlanCoverage
 from kcov_ros.errors import CancelledError, CannotBeMetError, KcovError
+from kcov_ros.missing_packages import require_planning
 from kcov_ros.nodes import parameters
 from kcov_ros.nodes.convert import plan_from_msg
 from kcov_ros.nodes.markers import plan_markers, waypoint_path
@@ -245,6 +246,7 @@ class Planner(Node):
 
 
 def main() -> int:
+    require_planning()
     return run_node(Planner)
 
 

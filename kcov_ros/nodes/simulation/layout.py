@@ -1,6 +1,7 @@
 """Which nodes run, with which files and parameters. `kcov sim` and launch/ both start from here."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import kcov_ros
@@ -53,6 +54,29 @@ def node(executable: str, given: Mapping[str, Value], namespace: str = "") -> No
     """The node, with those of `given` that are its parameters."""
     own = {spec.name for spec in NODES[executable].specs()}
     return NodeSpec(executable, {name: given[name] for name in given if name in own}, namespace)
+
+
+def aboard(given: Mapping[str, Value], namespace: str, topics: Mapping[str, str]) -> list[NodeSpec]:
+    """A real vehicle's executor, and its receiver or simulated phones. `topics` remaps them."""
+    receiver = in_force("receiver", given)
+    has_receiver = any(receiver[name] for name in ("interface", "bluetooth", "capture"))
+    if "phones" in given:
+        given = {"rehearsal": True, **given}
+        if has_receiver or not given["rehearsal"]:
+            raise BadInputError(
+                "Simulated phones are for a rehearsal with no receiver. Leave out phones, or else "
+                "interface, bluetooth, capture and rehearsal."
+            )
+    specs = [replace(node("executor", given, namespace), remappings=topics)]
+    if "phones" in given:
+        specs.append(replace(node("sim_phones", given, namespace), remappings=topics))
+    elif has_receiver:  # if not, another driver publishes rf_samples
+        specs.append(node("receiver", given, namespace))
+    return specs
+
+
+def localizer(given: Mapping[str, Value]) -> NodeSpec:
+    return simulated_localizer(given) if "phones" in given else node("localizer", given)
 
 
 def without_wiring(given: Mapping[str, Value], warn: Callable[[str], None]) -> dict[str, Value]:
