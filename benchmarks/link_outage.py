@@ -70,8 +70,10 @@ def fly(args: argparse.Namespace, link: RadioLink, folder: Path, nodes: list[Pro
     plan = small_plan(dwell_s=args.dwell)
     with link.side("ground"), GroundStation(timeout_s=PATIENCE_S + args.outage) as station:
         ground, vehicle = Ground(station, folder / "operator"), station.vehicle()
+        began_s = time.monotonic()
         station.publish_plan(plan)
         vehicle.start(plan.id)
+        started_s = time.monotonic() - began_s
         station.expect(lambda: vehicle.latest.state == "measuring", "No hover began")
         station.wait_until(lambda: False, 2.0)
 
@@ -121,6 +123,7 @@ def fly(args: argparse.Namespace, link: RadioLink, folder: Path, nodes: list[Pro
     for name, found in checks.items():
         row(name, found or "FAILED")
     print(f"\n{(taken - got).total()} rows are missing, and {(got - taken).total()} too many.")
+    print(f"Finding the vehicle, loading the plan and starting took {started_s:.0f} s.")
     print(f"The link passed {link.passed:,} frames and lost {link.lost:,}.")
     return all(checks.values())
 

@@ -13,6 +13,7 @@ from rclpy.task import Future
 from typing_extensions import Self
 
 from kcov_ros.errors import KcovError
+from kcov_ros.nodes.small_datagrams import use_small_datagrams
 
 POLL_S = 0.05
 
@@ -22,6 +23,7 @@ class Caller:
 
     def __init__(self, timeout_s: float) -> None:
         self.timeout_s = timeout_s
+        use_small_datagrams(os.environ)
         self._context = rclpy.Context()
         try:
             rclpy.init(

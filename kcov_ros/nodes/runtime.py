@@ -1,6 +1,7 @@
 """What every node shares: its life cycle and the QoS of latched topics."""
 
 import contextlib
+import os
 import signal
 import sys
 from collections.abc import Callable
@@ -13,6 +14,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
 from kcov_ros.errors import KcovError
+from kcov_ros.nodes.small_datagrams import use_small_datagrams
 from kcov_ros.nodes.timed_subscription import MessageTimes, TimedSubscription
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -46,6 +48,7 @@ def run_node(make_node: Callable[[], Node]) -> int:
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda received, _: signals.append(received))
+    use_small_datagrams(os.environ)
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:
         with contextlib.ExitStack() as stack, contextlib.suppress(ExternalShutdownException):
