@@ -54,6 +54,7 @@ from kcov_ros.settings.executor import ExecutorSettings
 _T = TypeVar("_T")
 _UPKEEP_S = 0.1
 _LONGEST_HOLD_S = 86_400.0
+_KEEP_RESULT_S = 900  # for a ground station that is out of reach; Kilted's default is 10
 _SHOWS_ITSELF_S = 2.5
 _NO_PLAN = "No plan has arrived on the topic `plan`. Plan first."
 _BUSY = "A mission is running. Cancel it, or wait for its end."
@@ -140,6 +141,7 @@ class ExecutorNode(Node):
             self._execute,
             callback_group=waiting,
             cancel_callback=self._on_cancel,
+            result_timeout=_KEEP_RESULT_S,
         )
         self.create_timer(_UPKEEP_S, self._upkeep, clock=Clock(clock_type=ClockType.STEADY_TIME))
 

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from action_msgs.msg import GoalStatus
 from action_msgs.srv import CancelGoal
 from diagnostic_msgs.srv import SelfTest
 from rclpy.action import ActionClient
@@ -17,6 +18,7 @@ from kcov_ros.nodes.caller import POLL_S, Caller
 from kcov_ros.nodes.timed_subscription import MessageTimes, TimedSubscription
 
 _DELIVERY_S = 5.0
+_ASK_AGAIN_S = 2.0
 _PARAMETERS_S = 30.0  # each that PX4 does not answer for takes seconds
 _VERDICTS = ("ok", "warning", "failed", "skipped")  # by a DiagnosticStatus's level
 
@@ -31,6 +33,8 @@ class Vehicle:
         self._station, self._namespace = station, namespace
         self._heard_s, self._received_ns = time.monotonic(), 0
         self.started = self._was_idle = False
+        self._goal: Any = None
+        self._asked_s = 0.0
         node = station.node
         TimedSubscription(node, msg.MissionStatus, f"{namespace}/mission_status", self._hear, 10)
         self._mission = ActionClient(node, ExecuteMission, f"{namespace}/execute_mission")
@@ -72,13 +76,15 @@ class Vehicle:
         # An executor that has only just started needs a moment; if not, its refusal says why.
         self._station.wait_until(lambda: self._can_start(plan_id), self._station.timeout_s)
         sent = self.send_goal(plan_id, hold_s, restart)
-        self._station.accepted(sent, name).get_result_async().add_done_callback(self._finish)
+        self._goal = self._station.accepted(sent, name)
+        self._ask_for_result()
 
     def send_goal(self, plan_id: str, hold_s: float, restart: bool) -> Future:
         """Send the goal as `start` does, without waiting. The future gives its handle."""
         if not self._mission.server_is_ready():
             raise KcovError(f"No executor offers {self._namespace}/execute_mission.")
         self.result, self.started, self._heard_s = None, True, time.monotonic()
+        self._goal = None
         self._was_idle = self.latest.state == "idle"  # if not, the flight is another goal's
         goal = ExecuteMission.Goal(plan_id=plan_id, hold_s=float(hold_s), restart=restart)
         return self._mission.send_goal_async(goal)
@@ -158,7 +164,17 @@ class Vehicle:
         self.latest = status
         if status.state != "idle":  # a restarted executor is idle, and never sends the result
             self._heard_s = time.monotonic()
+        elif self._goal and time.monotonic() - self._asked_s > _ASK_AGAIN_S:
+            self._ask_for_result()  # DDS forgets a request over an outage of the link
         self.on_status(status)
 
-    def _finish(self, future: Future) -> None:
-        self.result = future.result().result
+    def _ask_for_result(self) -> None:
+        goal, self._asked_s = self._goal, time.monotonic()
+
+        def finish(future: Future) -> None:
+            if goal is self._goal:
+                self._goal = None
+                if (answer := future.result()).status != GoalStatus.STATUS_UNKNOWN:
+                    self.result = answer.result
+
+        goal.get_result_async().add_done_callback(finish)
