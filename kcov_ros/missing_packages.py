@@ -1,7 +1,6 @@
 """Tells the user what to install, where the vehicle install lacks a package."""
 
 import contextlib
-import importlib
 import importlib.util
 import sys
 from collections.abc import Iterator
@@ -40,11 +39,12 @@ def naming_missing_packages() -> Iterator[None]:
         raise _not_installed(package) from None
 
 
-def run_main(module: str) -> int:
-    """The exit status of a node's `main`."""
+@contextlib.contextmanager
+def exiting_without_packages() -> Iterator[None]:
+    """For a node's script: ends the process with that error, and no traceback."""
     try:
         with naming_missing_packages():
-            return int(importlib.import_module(module).main())
+            yield
     except CannotBeMetError as error:
         print(f"error: {error}", file=sys.stderr)
-        return error.code
+        sys.exit(error.code)

@@ -19,7 +19,7 @@ from launch_ros.substitutions import ExecutableInPackage
 
 from kcov_ros.nodes.launching import declare, given_settings, is_true, rviz, start
 from kcov_ros.nodes.simulation import layout
-from kcov_ros.nodes.simulation.isolation import Domain
+from kcov_ros.nodes.simulation.isolation import Domain, loopback_variables
 from kcov_ros.settings.base import Value
 
 _START_UP_S = 600.0  # the first plan after an install also compiles the solvers
@@ -59,10 +59,11 @@ def _nodes(context: LaunchContext) -> list:
     ]
     actions = [start(spec, env=environment) for spec in specs]
     actions.append(RegisterEventHandler(OnShutdown(on_shutdown=lambda *_: domain.release())))
+    loopback = " ".join(map("=".join, loopback_variables(environment).items()))
     actions.append(
         LogInfo(
             msg="To reach this simulation from another terminal:\n"
-            f"  export ROS_DOMAIN_ID={domain.id} ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST"
+            f"  export ROS_DOMAIN_ID={domain.id} {loopback}"
         )
     )
     for namespace in layout.vehicle_namespaces(count):

@@ -3,7 +3,7 @@
 import os
 import socket
 import tempfile
-from collections.abc import MutableMapping
+from collections.abc import Mapping, MutableMapping
 from pathlib import Path
 
 from typing_extensions import Self
@@ -73,9 +73,7 @@ class Domain:
         environment.setdefault("ROS_LOG_DIR", str(ros_home / "log"))
         environment["ROS_HOME"] = self._home.name
         environment["ROS_DOMAIN_ID"] = str(self.id)
-        environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-        if environment.get("ROS_DISTRO") == "humble":  # it ignores the range; later ones warn
-            environment["ROS_LOCALHOST_ONLY"] = "1"
+        environment.update(loopback_variables(environment))
         environment["SKIP_DEFAULT_XML_FILE"] = "1"  # Fast DDS reads one in the working directory
 
     def release(self) -> None:
@@ -87,6 +85,12 @@ class Domain:
 
     def __exit__(self, *_: object) -> None:
         self.release()
+
+
+def loopback_variables(environment: Mapping[str, str]) -> dict[str, str]:
+    """What keeps DDS on loopback. Humble ignores the range, and later releases warn of its own."""
+    humble = {"ROS_LOCALHOST_ONLY": "1"} if environment.get("ROS_DISTRO") == "humble" else {}
+    return {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", **humble}
 
 
 def _users_domain() -> int:

@@ -16,7 +16,7 @@ from kcov_ros.settings.nodes import NODES
 
 ROOT = Path(__file__).parents[3]
 HELPER = ROOT / "kcov_ros/nodes/launching.py"
-LAUNCH_FILES = [ROOT / f"launch/{name}.launch.py" for name in ("simulation", "planner", "px4")]
+LAUNCH_FILES = sorted(ROOT.glob("launch/*.launch.py"))
 
 
 def parameters_of(executable):
@@ -61,6 +61,11 @@ def test_a_launch_file_names_only_what_exists(path):
     executables = set(texts_given_to(path, "node", "in_force", first_only=True))
     if "simulated_vehicles" in path.read_text():
         executables |= {spec.executable for spec in simulation()}
+    if "layout.aboard" in path.read_text():
+        for given in ({"phones": 1}, {"interface": "wlan1mon"}):
+            executables |= {spec.executable for spec in layout.aboard(given, "", {})}
+    if "layout.localizer" in path.read_text():
+        executables.add(layout.localizer({}).executable)
     assert executables and executables <= NODES.keys()
     settings = set().union(*map(parameters_of, executables))
     declared = set(texts_given_to(path, "declare"))
@@ -85,6 +90,25 @@ def test_a_launch_file_imports_only_what_exists(path):
             assert all(hasattr(module, alias.name) for alias in each.names)
         elif isinstance(each, ast.Attribute) and ast.unparse(each.value) == "layout":
             assert hasattr(layout, each.attr)
+
+
+def test_package_xml_declares_every_ros_package_that_is_imported_or_launched():
+    files = [*LAUNCH_FILES, *ROOT.glob("kcov_ros/nodes/**/*.py")]
+    code = "".join(path.read_text() for path in files)
+    used = re.findall(r"from (\w+_(?:msgs|srvs|interfaces)|rclpy|launch\w*)\b", code)
+    used += re.findall(r'package="(\w+)"', code)
+    declared = re.findall(r"<(?:exec_)?depend>(\w+)<", (ROOT / "package.xml").read_text())
+    assert {"rviz2", "launch_ros"} <= set(used) <= {*declared, "kcov_ros"}
+
+
+def test_the_systemd_unit_starts_a_launch_file_with_arguments_that_it_declares():
+    unit, settings = (ROOT / f"systemd/kcov-vehicle.{end}" for end in ("service", "env"))
+    (name,) = re.findall(r"ros2 launch .*kcov_ros (\S+)", unit.read_text())
+    arguments = set(re.findall(r"(\w+):=", settings.read_text()))
+    assert arguments and arguments <= set(texts_given_to(ROOT / "launch" / name, "declare"))
+    assert set(re.findall(r"KCOV_\w+", unit.read_text())) == set(
+        re.findall(r"^KCOV_\w+", settings.read_text(), re.MULTILINE)
+    )
 
 
 def test_rviz_shows_only_topics_that_a_node_publishes():
