@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_practice_arguments(parser: argparse.ArgumentParser) -> None:
-    """For `kcov sim`."""
+    """Add the options of `kcov sim --station`."""
     group = parser.add_argument_group("the live map")
     group.add_argument(
         "--station",

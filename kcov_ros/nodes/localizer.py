@@ -67,7 +67,7 @@ class _Updater:
 
 
 class Localizer(Node):
-    """Neither result waits for the other, and no measurement waits or is lost meanwhile."""
+    """The localizer. It locates and ranks on two threads, so neither delays measurements."""
 
     def __init__(self) -> None:
         super().__init__("localizer")
@@ -154,7 +154,7 @@ class Localizer(Node):
         self._show(plan)
 
     def _show(self, plan: Plan | None) -> None:
-        """The markers and the file, which hold both results."""
+        """Publish the markers and write the emitters file, which both hold both results."""
         with self._showing:
             estimates, places, fleeting = self._estimates, self._ranked, self._fleeting
             if plan:  # without one the frame `map` has no place on Earth

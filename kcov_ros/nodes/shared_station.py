@@ -23,9 +23,10 @@ _STATUS = "/mission_status"
 
 
 class SharedStation(GroundStation):
-    """Make each call inside `with station.turn:`. A call that waits gives its turn up meanwhile.
+    """A thread-safe `GroundStation`. Make each call inside `with station.turn:`.
 
-    Callbacks run on a thread of the station's own, and take turns too.
+    A call that waits releases that lock meanwhile. Callbacks run on a thread of the station's own,
+    and hold it too.
     """
 
     def __init__(self, namespace: str, timeout_s: float) -> None:
@@ -54,7 +55,7 @@ class SharedStation(GroundStation):
             return bool(condition())
 
     def executor_namespaces(self) -> list[str]:
-        """Of the executors that are found in the station's namespace, or below it."""
+        """The namespaces of the executors found in the station's namespace, or below it."""
         return [
             topic.removesuffix(_STATUS)
             for topic, _ in self.node.get_topic_names_and_types()
@@ -66,7 +67,7 @@ class SharedStation(GroundStation):
         return bool(self._planner.server_is_ready())
 
     def planner_settings(self, names: list[str]) -> dict[str, Value]:
-        """Those of the planner's parameters."""
+        """The values of these parameters of the planner."""
         values = self.call(self._parameters, GetParameters.Request(names=names)).values
         pairs = (ParameterMsg(name=n, value=v) for n, v in zip(names, values, strict=False))
         found = map(Parameter.from_parameter_msg, pairs)

@@ -42,7 +42,7 @@ def practise(
 
 
 class _Practice(SimulatedRun):
-    """A plan that is made from nothing, on the ground, begins a run and places its vehicles."""
+    """A simulation flown by hand. Each fresh plan made on the ground begins a new run."""
 
     @property
     def has_flown(self) -> bool:
@@ -96,7 +96,7 @@ class _Practice(SimulatedRun):
             self._folder.add_replan(plan)
 
     def _end_run(self) -> None:
-        """A run that was flown is written, and the next one moves it aside."""
+        """Stop the run's nodes, and write its results if it flew, or else remove it."""
         self._vital = {name: each for name, each in self._vital.items() if name == "planner"}
         stop(process for process in self._processes if process not in self._vital.values())
         if self.has_flown:
