@@ -65,7 +65,7 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
 
 
 def _with_southern_positions_attached(words: Sequence[str]) -> list[str]:
-    """argparse takes the value in `--start -33.9,151.2` for an option."""
+    """Join `--start -33.9,151.2` into one word, or argparse would take it for two options."""
     joined: list[str] = []
     for word in words:
         if joined and re.fullmatch(r"--[\w-]+", joined[-1]) and re.match(r"-\d[\d.]*[,;°/:]", word):

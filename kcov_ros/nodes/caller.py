@@ -1,4 +1,4 @@
-"""A node for a program that blocks: it waits, and says what is missing when time runs out."""
+"""A ROS node with blocking calls, which say what is missing when they time out."""
 
 import os
 import time
@@ -19,7 +19,7 @@ POLL_S = 0.05
 
 
 class Caller:
-    """Callbacks run on the program's own thread, while a call waits."""
+    """A node for blocking calls. Callbacks run on the caller's thread while a call waits."""
 
     def __init__(self, timeout_s: float) -> None:
         self.timeout_s = timeout_s
@@ -49,13 +49,13 @@ class Caller:
         self.close()
 
     def close(self) -> None:
-        """A flight goes on without its ground station."""
+        """Shut the node down. A flight that it started goes on."""
         self._executor.shutdown()
         self.node.destroy_node()
         self._context.try_shutdown()
 
     def call(self, client: Client, request: Any) -> Any:
-        """The answer of a service, through a client made with `node.create_client`."""
+        """Call a service and return its answer. `client` is from `node.create_client`."""
         self.expect(client.service_is_ready, f"No node offers {client.srv_name}")
         return self.answer(client.call_async(request), client.srv_name)
 

@@ -22,7 +22,7 @@ _OWN_ARGUMENTS = ("namespace", "rviz", "fly", "domain", "planner", "localizer", 
 
 
 def declare(*names: str) -> list[DeclareLaunchArgument]:
-    """Show these settings in --show-args. An empty one keeps the value in config/."""
+    """Launch arguments for these settings. An empty one keeps the value in config/."""
     return [
         DeclareLaunchArgument(name, default_value="", description=_SPECS[name].help)
         for name in names
@@ -48,7 +48,7 @@ def is_true(context: LaunchContext, name: str) -> bool:
 
 
 def start(spec: NodeSpec, **options: Any) -> Node:
-    """The executable with its config file, and `spec.parameters` over that."""
+    """A launch action for the node, with `spec.parameters` over its config file."""
     parameters: list[Path | Mapping[str, ParameterValue]] = [config_file(spec.executable)]
     if spec.parameters:
         typed = spec.parameters.items()
@@ -78,6 +78,9 @@ def rviz(namespace: str = "", **options: Any) -> Node:
 
 
 def _warn_of_typo(name: str, known: Collection[str]) -> None:
-    """Only a warning, since a launch file that includes ours has arguments of its own."""
+    """Warn of an argument that resembles a setting.
+
+    It is no error, since a launch file that includes ours has arguments of its own.
+    """
     for near in difflib.get_close_matches(name, known, n=1, cutoff=0.7):
         get_logger("kcov_ros").warning(f"{name} is no setting. Did you mean {near}?")

@@ -49,7 +49,7 @@ class _BusyError(KcovError):
 
 @dataclass
 class _Running:
-    """An automatic plan has no goal."""
+    """The planning job in progress. `goal` is None for an automatic plan."""
 
     job: Job
     goal: ServerGoalHandle | None
@@ -122,7 +122,7 @@ class Planner(Node):
         self._evidence, self._log = Evidence(), self._log.without_rows()
 
     def _adopt(self, message: msg.CoveragePlan) -> None:
-        """A stored plan that a ground station publishes can be replanned and refined too."""
+        """Remember a plan that another node published, so that it can be replanned or refined."""
         if any(plan.id == message.id for _, plan in self._plans):
             return
         try:

@@ -43,7 +43,7 @@ def subscribe_to_any(node: Node, kind: type, topic: str, callback: Callable[[Any
 def run_node(make_node: Callable[[], Node]) -> int:
     """Spin a node on one thread until SIGINT or SIGTERM; return the process's exit status.
 
-    ROS is still up while `destroy_node` runs, so that a node can say its last words.
+    ROS is still up while `destroy_node` runs, so that a node can still publish and log.
     """
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):

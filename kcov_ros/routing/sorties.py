@@ -24,14 +24,14 @@ class Timetable(Protocol):
         """From leaving `start` to being done at `end`: take-off, hover and landing included."""
 
     def estimates(self, vehicle: int) -> Floats:
-        """The same for all pairs, cheaply and roughly."""
+        """Rough `seconds` between all pairs of points, cheaply."""
 
     def reordered(self, trip: "Trip", monitor: Monitor) -> "Trip": ...
 
 
 @dataclass(frozen=True)
 class Trip:
-    """From `start` through `hovers` to the vehicle's pad, in at most `allowed_s`."""
+    """A sortie being planned: from `start` through `hovers` to the pad, within `allowed_s`."""
 
     vehicle: int
     start: int
@@ -60,7 +60,7 @@ def share(
     seed: int,
     keep_order: bool,
 ) -> list[Trip]:
-    """The trips, round by round. `first_trips` has an empty one for each vehicle."""
+    """Split a tour into trips, round by round. `first_trips` has an empty one per vehicle."""
     sharing = _Sharing(first_trips, battery_s, timetable, seed)
     trips = sharing.cut(order, math.inf, len(order) + 1)
     assert trips is not None
@@ -74,7 +74,7 @@ def share(
 
 @dataclass(frozen=True)
 class _Sharing:
-    """Its lists of trips are whole rounds, in which a trip may be empty."""
+    """Splits a tour among vehicles in rounds of one trip each, some of which may be empty."""
 
     first_trips: Sequence[Trip]
     battery_s: float
@@ -111,7 +111,7 @@ class _Sharing:
         return len(order)
 
     def evenly_cut(self, order: Sequence[int], trips: list[Trip]) -> list[Trip]:
-        """In as many rounds as `trips`, with the longest trip as short as can be."""
+        """Cut the tour again in as many rounds, with the longest trip as short as can be."""
         low_s, high_s = 0.0, self._longest_s(trips)
         rounds = len(trips) // len(self.first_trips)
         while high_s - low_s > 0.002 * high_s:

@@ -25,7 +25,7 @@ SHARED_TOPICS = {"plan": "/plan", "rf_measurements": "/rf_measurements"}
 
 
 def shared(name: str) -> Path:
-    """A file or folder of a checkout, or of the share/kcov_ros that pip or colcon installed."""
+    """The path of a data file or folder, in the checkout or in the installed share/kcov_ros."""
     package = Path(kcov_ros.__file__).absolute().parent
     checkout = [package.parent] if (package.parent / "package.xml").is_file() else []
     for root in (*checkout, *(prefix / "share" / "kcov_ros" for prefix in package.parents)):
@@ -51,7 +51,7 @@ def in_force(executable: str, given: Mapping[str, Value]) -> dict[str, Value]:
 
 
 def node(executable: str, given: Mapping[str, Value], namespace: str = "") -> NodeSpec:
-    """The node, with those of `given` that are its parameters."""
+    """The spec of a node, with those of `given` that are its parameters."""
     own = {spec.name for spec in NODES[executable].specs()}
     return NodeSpec(executable, {name: given[name] for name in given if name in own}, namespace)
 
@@ -96,7 +96,7 @@ def simulated_planner(given: Mapping[str, Value], count: int) -> NodeSpec:
 
 
 def simulated_localizer(given: Mapping[str, Value]) -> NodeSpec:
-    """It must not write simulated phones over the emitters_file of a real search."""
+    """The localizer's spec, with emitters_file unset so that a real search's is not replaced."""
     return node("localizer", {"emitters_file": "", **given})
 
 
@@ -106,7 +106,7 @@ def simulated_vehicles(
     domain: Domain,
     journals: list[Path] | None = None,
 ) -> list[NodeSpec]:
-    """The simulator, and then an executor for each vehicle."""
+    """The specs of the simulator, and then of an executor for each vehicle."""
     searches = journals[0].with_name("search") if journals else domain.folder
     given = {**given, "search_folder": str(searches)}
     simulator = in_force("sim_vehicle", given)
