@@ -65,7 +65,7 @@ def run(args: argparse.Namespace) -> Output:
     station.check_practice(args, given)
     site = site_from_args(args, planner) if args.targets else Site(())
 
-    from kcov_ros.nodes.simulation.run import Observer, Request, simulate
+    from kcov_ros.nodes.simulation.run import Observer, SimRequest, simulate
     from kcov_ros.planning.summary import describe
 
     printer = FlightPrinter()
@@ -74,7 +74,7 @@ def run(args: argparse.Namespace) -> Output:
         printer.names_vehicles = plan.settings["vehicles"] != 1
         printer.say(describe(plan))
 
-    request = Request(site, given, args.output, args.resume, args.refine, args.bag)
+    request = SimRequest(site, given, args.output, args.resume, args.refine, args.bag)
     observer = Observer(printer.say, warn, ProgressPrinter(), show_plan, printer)
     with interruptible():
         result = (

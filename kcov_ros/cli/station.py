@@ -15,7 +15,7 @@ from kcov_ros.errors import BadInputError, CannotBeMetError
 from kcov_ros.settings.search import SearchSettings
 
 if TYPE_CHECKING:
-    from kcov_ros.nodes.simulation.run import Observer, Request
+    from kcov_ros.nodes.simulation.run import Observer, SimRequest
     from kcov_ros.station.access import Access
 
 EXAMPLES = """
@@ -118,7 +118,7 @@ def check_practice(args: argparse.Namespace, given: Mapping[str, Any]) -> None:
 
 
 def practise(
-    args: argparse.Namespace, request: "Request", observer: "Observer"
+    args: argparse.Namespace, request: "SimRequest", observer: "Observer"
 ) -> dict[str, Any] | None:
     """`kcov sim --station`. Returns the contents of run.json, or None if nothing was flown."""
     access = _announced_access(args)

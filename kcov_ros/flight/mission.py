@@ -7,7 +7,7 @@ from kcov_ros.flight.course import Course, Defer
 from kcov_ros.flight.goal import FollowOnWait, Goal
 from kcov_ros.flight.phases import TRANSITIONS, Checking, Flying, Idle, Phase, Released
 from kcov_ros.flight.projection import across_m
-from kcov_ros.flight.situation import Ending, Orders, Situation
+from kcov_ros.flight.situation import MissionEnding, Orders, Situation
 from kcov_ros.planning.plan import Stop
 from kcov_ros.settings.executor import ExecutorSettings
 
@@ -30,7 +30,7 @@ class Mission:
         return self._goal.course
 
     @property
-    def ending(self) -> Ending | None:
+    def ending(self) -> MissionEnding | None:
         phase = self._phase
         return phase.ending if isinstance(phase, Idle) else None
 

@@ -20,7 +20,7 @@ from kcov_ros.flight.situation import (
     REFUSED,
     RETURNED,
     TAKEN_OVER,
-    Ending,
+    MissionEnding,
     Orders,
     Situation,
 )
@@ -318,7 +318,7 @@ class Idle(Phase):
 
     def __init__(self, goal: Goal, outcome: str, code: int, message: str) -> None:
         super().__init__(goal)
-        self.ending, goal.message = Ending(outcome, code, message), message
+        self.ending, goal.message = MissionEnding(outcome, code, message), message
 
 
 TRANSITIONS: dict[type[Phase], set[type[Phase]]] = {

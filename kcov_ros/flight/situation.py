@@ -72,9 +72,12 @@ class Orders:
 
 
 @dataclass(frozen=True)
-class Ending:
+class MissionEnding:
     """How a mission ended. `code` is 0 for a whole sortie, or else an error's code."""
 
     outcome: str
     code: int
     message: str
+
+
+Ending = MissionEnding  # its name in release 0.1

@@ -35,7 +35,7 @@ from kcov_ros.flight.loop import Loop
 from kcov_ros.flight.mission import Mission
 from kcov_ros.flight.preflight import NOT_HEARD
 from kcov_ros.flight.recorder import Recorder
-from kcov_ros.flight.situation import REFUSED, Ending
+from kcov_ros.flight.situation import REFUSED, MissionEnding
 from kcov_ros.formats.measurements import write_measurements
 from kcov_ros.geo.site import not_covered
 from kcov_ros.nodes import parameters
@@ -327,12 +327,12 @@ class ExecutorNode(Node):
     async def _execute(self, goal: Any) -> ExecuteMission.Result:
         if self._goal is not None:
             goal.abort()
-            return self._reports.result(Ending(REFUSED, ExecuteMission.Result.BUSY, _BUSY))
+            return self._reports.result(MissionEnding(REFUSED, ExecuteMission.Result.BUSY, _BUSY))
         self._goal, self._loop.mission = goal, None
         try:
             ending = await self._fly(goal)
         except KcovError as error:
-            ending = Ending(REFUSED, error.code, str(error))
+            ending = MissionEnding(REFUSED, error.code, str(error))
         self._goal = None
         self._reports.conclude(ending)
         if goal.is_cancel_requested:
@@ -343,7 +343,7 @@ class ExecutorNode(Node):
             goal.succeed()
         return self._reports.result(ending)
 
-    async def _fly(self, goal: Any) -> Ending:
+    async def _fly(self, goal: Any) -> MissionEnding:
         request, course = goal.request, await self._last_course()
         if request.plan_id not in ("", course.plan_id, course.plan.route_id):
             raise BadInputError(f"The last plan is {course.plan_id}, not {request.plan_id}.")

@@ -19,7 +19,7 @@ from kcov_ros.flight.link import Link
 from kcov_ros.flight.logbook import Logbook
 from kcov_ros.flight.loop import Loop
 from kcov_ros.flight.preflight import NOT_HEARD
-from kcov_ros.flight.situation import Ending
+from kcov_ros.flight.situation import MissionEnding
 from kcov_ros.nodes.convert import stop_to_msg
 from kcov_ros.nodes.runtime import LATCHED, MAP_FRAME
 from kcov_ros.planning.plan import TRANSIT, Stop
@@ -60,7 +60,7 @@ class Reports:
         self._tf = node.create_publisher(TFMessage, "/tf", 100) if TFMessage else None
         self._plan_id = ""
         self._offered: Future[Course] | None = None
-        self._ending: Ending | None = None
+        self._ending: MissionEnding | None = None
         self._busy = self._rehearsal = False
         self._news: tuple[object, ...] = ()
         self._logged = ""
@@ -69,7 +69,7 @@ class Reports:
     def offer(self, plan_id: str, course: Future[Course]) -> None:
         self._plan_id, self._offered = plan_id, course
 
-    def conclude(self, ending: Ending) -> None:
+    def conclude(self, ending: MissionEnding) -> None:
         self._ending = ending
         self._node.get_logger().info(f"{ending.outcome}. {self._explained(ending.message)}")
 
@@ -98,7 +98,7 @@ class Reports:
         self._status.publish(status)
         return status
 
-    def result(self, ending: Ending) -> ExecuteMission.Result:
+    def result(self, ending: MissionEnding) -> ExecuteMission.Result:
         result = ExecuteMission.Result(
             error_code=ending.code,
             error_message=self._explained(ending.message),

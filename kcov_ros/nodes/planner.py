@@ -29,7 +29,7 @@ from kcov_ros.nodes.markers import plan_markers, waypoint_path
 from kcov_ros.nodes.plan_request import PlanRequest, underway_from
 from kcov_ros.nodes.runtime import LATCHED, MAP_FRAME, run_node, subscribe_to_any
 from kcov_ros.nodes.search_feed import SearchFeed
-from kcov_ros.nodes.worker import Answer, Job, Worker
+from kcov_ros.nodes.worker import Job, PlanResult, Worker
 from kcov_ros.planning.plan import Plan
 from kcov_ros.rf.evidence import Evidence
 from kcov_ros.rf.measurement import Measurement
@@ -142,7 +142,7 @@ class Planner(Node):
 
     async def _execute(self, goal: ServerGoalHandle) -> PlanCoverage.Result:
         began_s = time.monotonic()
-        outcome: Answer | KcovError
+        outcome: PlanResult | KcovError
         if goal.request.replan or goal.request.refine:
             await self._feed.caught_up()
         try:
@@ -150,7 +150,7 @@ class Planner(Node):
         except KcovError as error:
             outcome = error
         result = PlanCoverage.Result(planning_time_s=time.monotonic() - began_s)
-        if isinstance(outcome, Answer):
+        if isinstance(outcome, PlanResult):
             result.plan = deserialize_message(outcome.messages["plan"], msg.CoveragePlan)
             goal.succeed()
             return result
@@ -224,9 +224,9 @@ class Planner(Node):
                 )
             )
 
-    def _end(self, running: _Running, outcome: Answer | KcovError) -> None:
+    def _end(self, running: _Running, outcome: PlanResult | KcovError) -> None:
         running.job.is_cancelled, self._running = True, None
-        if isinstance(outcome, Answer):
+        if isinstance(outcome, PlanResult):
             plan = outcome.plan
             self._plans.append((running.began_s, plan))
             self._log.add_plan(plan)

@@ -33,12 +33,15 @@ _CANCEL = "cancel"
 
 
 @dataclass(frozen=True)
-class Answer:
+class PlanResult:
     """A finished plan, and its messages, serialised in the child so as not to stall the node."""
 
     plan: Plan
     messages: dict[str, bytes]  # by topic
     warnings: list[str]
+
+
+Answer = PlanResult  # its name in release 0.1
 
 
 @dataclass(eq=False)
@@ -48,7 +51,7 @@ class Job:
     request: PlanRequest
     header: Header
     progress: Progress = field(default_factory=Progress)
-    outcome: Answer | KcovError | None = None
+    outcome: PlanResult | KcovError | None = None
     is_cancelled: bool = False
 
 
@@ -93,7 +96,7 @@ class Worker:
                 if not self._is_closing:
                     self._launch()
 
-    def _run(self, job: Job) -> Answer | KcovError:
+    def _run(self, job: Job) -> PlanResult | KcovError:
         if self._process.poll() is not None:  # it died while idle, which is not this job's fault
             self._pipe.close()
             self._launch()
@@ -152,7 +155,7 @@ def serve(descriptor: int) -> None:
         tell(outcome)
 
 
-def _outcome(request: PlanRequest, header: Header, monitor: Monitor) -> Answer | KcovError:
+def _outcome(request: PlanRequest, header: Header, monitor: Monitor) -> PlanResult | KcovError:
     """Plan, and return the result or the error. Any other exception becomes a KcovError."""
     try:
         plan = request.answer(monitor)
@@ -164,7 +167,7 @@ def _outcome(request: PlanRequest, header: Header, monitor: Monitor) -> Answer |
             "markers": plan_markers(plan, header),
         }
         serialised = {topic: serialize_message(each) for topic, each in messages.items()}
-        return Answer(plan, serialised, request.warnings)
+        return PlanResult(plan, serialised, request.warnings)
     except KcovError as error:
         return error
     except Exception as error:

@@ -14,7 +14,7 @@ from kcov_ros.nodes.simulation.crew import Aircraft, RunEnding
 from kcov_ros.nodes.simulation.folder import RunFolder
 from kcov_ros.nodes.simulation.isolation import Domain
 from kcov_ros.nodes.simulation.processes import stop
-from kcov_ros.nodes.simulation.run import Observer, Request, SimulatedRun, confined
+from kcov_ros.nodes.simulation.run import Observer, SimRequest, SimulatedRun, confined
 from kcov_ros.planning.plan import Plan
 
 # Opens the operator's station in the simulation's domain, given a folder for its searches.
@@ -22,7 +22,7 @@ OpenStation = Callable[[Path], contextlib.AbstractContextManager[Any]]
 
 
 def practise(
-    request: Request, observer: Observer, open_station: OpenStation
+    request: SimRequest, observer: Observer, open_station: OpenStation
 ) -> dict[str, Any] | None:
     """Runs until Ctrl-C. Returns the contents of run.json, or None if nothing was flown."""
     with RunFolder(request.out) as folder, Domain() as domain:

@@ -38,13 +38,16 @@ _NO_FILES: dict[str, Value] = {
 
 
 @dataclass(frozen=True)
-class Request:
+class SimRequest:
     site: Site
     given: Mapping[str, Value]
     out: Path
     resume: bool = False
     refine: bool = False
     bag: bool = False
+
+
+Request = SimRequest  # its name in release 0.1
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,7 @@ class Observer:
     on_status: Callable[[msg.MissionStatus], None]
 
 
-def simulate(request: Request, observer: Observer) -> dict[str, Any]:
+def simulate(request: SimRequest, observer: Observer) -> dict[str, Any]:
     """Run a simulated mission, and return the contents of run.json.
 
     Once there is a plan, the files are written however the run ends.
@@ -94,7 +97,7 @@ class SimulatedRun:
     """The nodes of one simulation, and its folder."""
 
     def __init__(
-        self, request: Request, observer: Observer, folder: RunFolder, domain: Domain
+        self, request: SimRequest, observer: Observer, folder: RunFolder, domain: Domain
     ) -> None:
         self._request, self._observer = request, observer
         self._folder, self._domain = folder, domain
