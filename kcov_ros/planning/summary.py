@@ -1,5 +1,6 @@
 """The figures that a plan carries, and their short reading."""
 
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -51,7 +52,7 @@ def of_coverage(
     hdops = hdop(even_samples(site.targets, _HDOP_SAMPLES), hovers, settings.altitude_m)
     median, p95 = (
         round(float(value), 2) if np.isfinite(value) else None
-        for value in np.quantile(hdops, [0.5, 0.95], method="higher")
+        for value in (np.sort(hdops)[math.ceil(level * (len(hdops) - 1))] for level in (0.5, 0.95))
     )
     short = uncovered.area / site.targets.area
     figures: dict[str, Any] = {

@@ -192,7 +192,7 @@ def _floor_db(strengths_db: Floats, spots: np.ndarray) -> tuple[float, float]:
     if not known.any():
         return 0.0, 0.0
     gap_db = _FLOOR_GAP_DB / len(set(spots[known]))
-    usual_db = np.quantile(strengths_db[known], 0.2, method="higher")
+    usual_db = np.sort(strengths_db[known])[math.ceil(0.2 * (known.sum() - 1))]
     believed = strengths_db[known] > usual_db - 4 * _FLOOR_GAP_DB
     return float(strengths_db[known][believed].min() - gap_db), gap_db
 
