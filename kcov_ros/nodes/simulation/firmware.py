@@ -29,6 +29,7 @@ _REMOTE_CONTROL = (255, mavlink.MAV_COMP_ID_MISSIONPLANNER)
 _STICK_PUSH, _STICK_CENTRE, _PUSH_S = 700, 500, 1.0
 _STILL_M_S = 0.8
 _TICK_S = 0.1
+_OVERRUN_S = 0.55  # PX4 was stopped so late that it may miss the setpoints
 _GROUND_M, _KILL_AFTER_S, _FORCE = 0.2, 20.0, 21196
 _SETTLE_S = 3.0  # PX4 changes to position mode when it first hears the sticks
 _READY_S = 40.0  # of PX4's time, after which the executor is left to say why it cannot fly
@@ -141,7 +142,10 @@ class Firmware(SimulatedPx4):
     def _run_to(self, clock_s: float) -> None:
         pushed = self.now_s - self._piloted_s < _PUSH_S and self._pushes_stick
         self._mav.manual_control_send(self.system_id, _STICK_PUSH * pushed, 0, _STICK_CENTRE, 0, 0)
+        before_s = self._clock_s
         self._run_until(lambda: self._clock_s > clock_s - _TICK_S / 2)
+        if self._clock_s - before_s > _OVERRUN_S:
+            self.log("overrun", by_s=self._clock_s - before_s)
 
     def _run_until(self, condition: Callable[[], bool]) -> None:
         assert self.process is not None

@@ -22,7 +22,8 @@ from kcov_ros.planning.plan import Stop
 from kcov_ros.sim.autopilot import PAD_AMSL_M
 
 _AIRFRAME = "sihsim_quadx"
-_TOP_SPEEDUP = 30  # any faster, and threads outside PX4's own lockstep fall behind
+# A busy kernel may stop PX4 some 50 ms late. What it flies meanwhile must stay under COM_OF_LOSS_T.
+_TOP_SPEEDUP = 12
 _WAKE_S = 0.05
 _BOOTED = "Startup script returned successfully"
 # In Hz. The executor asks for the rest of what it needs. TIMESYNC carries PX4's clock.

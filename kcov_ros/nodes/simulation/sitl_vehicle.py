@@ -26,6 +26,7 @@ from kcov_ros.sim.vehicle import SimulatedVehicle
 
 _AGENT = "MicroXRCEAgent"
 _POLL_S = 0.002
+_INSTANCES = 17  # to a process: more than its vehicles, and odd, since it also picks the core
 _NOT_IN_FIRMWARE = {
     "wind": "PX4 1.14's simulator has no wind",
     "ekf-reset": "PX4's estimator cannot be made to drift and reset",
@@ -141,8 +142,8 @@ class SitlVehicle(SimulatedVehicle[Firmware]):
     def _start_px4(self, pad: Stop, parameters: dict[str, float]) -> SitlProcess:
         dds = DdsClient(self._port, self._namespace) if self._agent else None
         build = Path(self._settings.px4_build)
-        # No other simulation on this machine has our port, so it can number the instance.
-        return SitlProcess(build, self._port, pad, parameters, dds, self._log_file("px4"))
+        instance = os.getpid() * _INSTANCES + self.index
+        return SitlProcess(build, instance, pad, parameters, dds, self._log_file("px4"))
 
     def _log_file(self, program: str) -> Path | None:
         folder = self._settings.truth_folder
