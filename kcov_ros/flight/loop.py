@@ -43,6 +43,7 @@ class Loop:
         self._streamed_s: float | None = None
         self._watched_s, self._stale_checks = -math.inf, 0
         self._least_delay_s, self._given_up_on_s = math.inf, -math.inf
+        self._last_sent_s = -math.inf
         self._sim_fault = settings.sim_fault
         self._battery_used_s: float | None = None
 
@@ -169,7 +170,11 @@ class Loop:
 
         Waiting for those would be futile, since the simulator waits for us in turn.
         """
-        delay_s = self._now_s() - self._link.telemetry.sent_s  # includes the clocks' offset
+        sent_s = self._link.telemetry.sent_s
+        if sent_s < self._last_sent_s - _TELEMETRY_LAG_S:  # PX4 was restarted, and its clock too
+            self._least_delay_s = math.inf
+        self._last_sent_s = sent_s
+        delay_s = self._now_s() - sent_s  # includes the clocks' offset
         self._least_delay_s = min(self._least_delay_s, delay_s)
         return delay_s - self._least_delay_s > _TELEMETRY_LAG_S
 

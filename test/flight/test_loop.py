@@ -35,3 +35,16 @@ def test_a_step_waits_for_reports_that_are_queued_but_not_for_a_dead_link(monkey
     clock.now_s = 1010.0
     wait_for(lambda: len(notes) == 3)
     loop.stop()
+
+
+def test_a_restarted_px4s_clock_is_not_taken_for_a_queue(monkeypatch):
+    monkeypatch.setattr("kcov_ros.flight.loop._TELEMETRY_WAIT_S", 60.0)
+    link = SimpleNamespace(telemetry=Telemetry(heard_s=1000.0, sent_s=500.0))
+    clock, notes = SimpleNamespace(now_s=1000.0), []
+    loop = Loop(ExecutorSettings(), link, SimpleNamespace(note=notes.append), lambda: clock.now_s)
+    loop.start(threading.Event())
+    wait_for(lambda: notes)
+    link.telemetry = Telemetry(heard_s=1000.5, sent_s=4.0)
+    clock.now_s = 1000.5
+    wait_for(lambda: len(notes) == 2)
+    loop.stop()
