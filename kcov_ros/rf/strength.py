@@ -28,9 +28,8 @@ _MAX_PLACES = 40
 _FOCUS_M = 20.0  # places are pooled over twice the width this far from the loudest
 _AMPLITUDE_DB = 20 / np.log(10)
 _MOST_WEIGHT = 40  # what the model gets wrong does not average out over any number of places
-_POOLED_WEIGHT = (
-    1 / 14
-)  # of a place that was pooled: pooling removes noise, and leaves those faults
+# Pooling removes noise and leaves those faults, so each place pooled away still counts a little.
+_POOLED_WEIGHT = 1 / 60
 # Air-to-ground exponents are mostly 2 to 4; an antenna's pattern can make one look far higher.
 _EXPONENT, _EXPONENT_SPREAD = 2.7, 0.4  # median, and deviation of the logarithm
 # A receiver near saturation reports strengths that hardly fall with distance.
@@ -46,6 +45,7 @@ _SHADOWINGS = ((8.0, 0.05), (25.0, 0.05), (75.0, 0.1), (200.0, 0.1))
 _KEPT_SHADOWINGS = 3
 _PACKET_SHARE = 0.15
 _DOUBLING_DB = 40.0  # a signal this far under the loudest varies twice as much
+_LOUDEST_SPREAD = 0.78  # the loudest place's deviation over the mean, in a usual sweep
 _OUTLIER_CHANCE, _OUTLIER_VARIANCE, _OUTLIER_FROM = 0.02, 25.0, 3.0
 # The antennas are even, or have a null overhead and a tilt, each of unknown size. The tilt is a
 # gain that goes smoothly from the horizon to overhead, as from an airframe or the ground's echo.
@@ -98,6 +98,8 @@ class Strength:
         apart_m = cdist(self.places_m, self.places_m)
         spread = 1 + np.maximum(rss_db[~suspects].max() - rss_db, 0) / _DOUBLING_DB
         spread /= np.exp(np.log(spread).mean())
+        # The loud places lead the position, but the region must not count on their varying less.
+        self.caution *= max(_LOUDEST_SPREAD / float(spread.min()), 1) ** 2
         covariances, log_priors = [], []
         for (length_m, own), doubted in itertools.product(_SHADOWINGS, doubts):
             alone = own + _PACKET_SHARE / packets + _OUTLIER_VARIANCE * doubted
