@@ -48,7 +48,7 @@ class Desk:
                 "site": self._draft.state(),
                 "form": self._form.state(),
                 "planning": self._goals.state(),
-                "plan": watch.newest and findings.plan_facts(watch.newest),
+                "plan": watch.newest and findings.plan_facts(watch.newest, watch.outdated()),
                 "has_measured": bool(watch.measured()),
                 "has_localizer": bool(station.node.count_publishers(station.full_name("places"))),
                 "is_rehearsal": watch.is_rehearsal,

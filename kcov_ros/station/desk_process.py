@@ -19,7 +19,6 @@ from kcov_ros.geo.site import Site
 from kcov_ros.interpreter import python_command
 from kcov_ros.settings.base import Value
 
-_NICENESS = 5
 _THREADS = 16
 _ENDED = "The station's map process ended, and is started again. If memory ran out, use less data."
 
@@ -78,7 +77,6 @@ class DeskProcess:
 def serve(descriptor: int) -> None:
     """The desk's side. It ends when the server does, however that happens."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the server's to handle
-    os.nice(_NICENESS)
     from kcov_ros.station.desk import Desk
 
     pipe, sending, threads = Connection(descriptor), threading.Lock(), ThreadPoolExecutor(_THREADS)

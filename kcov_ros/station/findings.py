@@ -3,6 +3,7 @@
 import heapq
 import math
 import time
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -19,8 +20,11 @@ _MOST_LISTED = 30
 _LONGEST_NAME = 200
 
 
-def plan_facts(plan: Plan) -> dict[str, Any]:
+def plan_facts(plan: Plan, outdated: Sequence[Plan]) -> dict[str, Any]:
+    """`news` are the notes that the plans being flown do not have, such as of a lifted zone."""
     summary = plan.summary
+    notes = [str(note) for note in summary.get("notes", ())]
+    known = [note for each in outdated for note in each.summary.get("notes", ())]
     figures = [
         (f"{len(plan.waypoints):,}", "waypoints"),
         (facts.distance(sum(sortie.length_m for sortie in plan.sorties)), "route"),
@@ -38,7 +42,8 @@ def plan_facts(plan: Plan) -> dict[str, Any]:
         "figures": figures,
         "highest_m": max(stop.alt_m for sortie in plan.sorties for stop in sortie.stops),
         "vehicles": sorted({sortie.vehicle for sortie in plan.sorties}),
-        "notes": [str(note) for note in summary.get("notes", ())],
+        "notes": notes,
+        "news": [note for note in notes if outdated and note not in known],
         "backend": facts.backend_line(plan) if summary.get("backend") else "",
     }
 

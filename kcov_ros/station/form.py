@@ -72,7 +72,10 @@ class SettingsForm:
         """Of every field. A goal carries them all, so that it plans what the page shows."""
         values = layered(self.parameters, self._planned, self._typed)
         shaping = {name: values[name] for name in _SHAPE_THE_PICKS if name in values}
-        picks = PlanSettings.pick(shaping | {"altitude_m": 1.0})
+        try:
+            picks = PlanSettings.pick(shaping | {"altitude_m": 1.0})
+        except BadInputError:  # which `state` reports
+            picks = PlanSettings()
         usual = {name: getattr(picks, name) for name in PICKED_BY_SIGNAL}
         return {n: values.get(n, usual.get(n, _SPECS[n].default)) for n in self.NAMES}
 

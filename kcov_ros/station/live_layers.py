@@ -93,9 +93,7 @@ class LiveLayers:
         with self._station.turn:
             run = watch.run()
             tracks = [list(track) for track in watch.tracks]
-            flown = {status.plan_id for status in watch.statuses.values() if status.armed}
-            older = [watch.plans[each] for each in flown if each in watch.plans]
-            older = [plan for plan in older if watch.newest and plan.id != watch.newest.id]
+            older = watch.outdated()
         own: dict[str, Callable[[], list[Group]]] = {
             "Targets": lambda: [scene.region_group("target", site.targets)],
             "Flight area": lambda: [scene.region_group("area", site.area)],

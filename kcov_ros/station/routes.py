@@ -11,7 +11,7 @@ import time
 from collections import deque
 from collections.abc import AsyncIterator, Callable
 from concurrent.futures import Future
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.resources import files
 from pathlib import Path
 from typing import Any, TypeVar
@@ -144,8 +144,8 @@ class Routes:
                 await self._refresh()
             await asyncio.sleep(_RESTART_S if self.desk.has_ended else _POLL_S)
             if self.desk.has_ended:
-                self.desk.close()
-                self.desk = DeskProcess(self._setup)
+                self.desk.close()  # the site that it began with may lack later zones
+                self.desk = DeskProcess(replace(self._setup, site=None, settings={}))
 
     async def _refresh(self) -> None:
         state = await self.desk.call("state")

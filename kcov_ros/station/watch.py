@@ -107,6 +107,12 @@ class SearchWatch:
         sweeps = [index for index, plan in enumerate(earlier) if not plan.summary.get("look")]
         return [*earlier[sweeps[-1] if sweeps else 0 :], self.newest]
 
+    def outdated(self) -> list[Plan]:
+        """The plans that are being flown, though there is a newer one."""
+        flown = {status.plan_id for status in self.statuses.values() if status.armed}
+        newest_id = self.newest and self.newest.id
+        return [plan for plan in self.plans.values() if plan.id in flown and plan.id != newest_id]
+
     def measured(self) -> set[Stop]:
         """The stored search speaks for vehicles that have not been heard."""
         statuses = self.statuses.values()

@@ -162,14 +162,7 @@ def test_an_operator_runs_a_whole_search(page, tmp_path):
         press(page, "Plan a closer look")
         page.get_by_role("heading", name=re.compile("Closer look [0-9a-f]")).wait_for()
         start_flight(page)
-        ground.expect(
-            lambda: (
-                vehicle.latest.plan_id != replan_id
-                and vehicle.latest.outcome == "completed"
-                and vehicle.latest.waypoints_measured
-            ),
-            "No look",
-        )
+        expect(card).to_contain_text(re.compile(r"waypoints([1-9])/\1(?!\d).*The plan is flown"))
 
         page.locator(".place").first.click()
         sheet = page.get_by_role("dialog")

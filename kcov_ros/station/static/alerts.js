@@ -61,7 +61,8 @@ function ofThePlan() {
   if (behind.length) {
     const names = behind.map((each) => each.name).join(", ");
     const change = button("Fly the new plan", () => orderAll("change_plan", behind, { plan_id: plan.id }), { class: "primary" });
-    return alert("behind", "warn", `${names}: still on the old plan.`, `Plan ${plan.id} is ready.`, change);
+    const text = inPageWords([`Plan ${plan.id} is ready.`, ...plan.news].join(" "));
+    return alert("behind", "warn", `${names}: still on the old plan.`, text, change);
   }
   if (aloft.some((each) => each.state === "waiting")) {
     const look = button("Plan a closer look", () => beginPlan("refine"), { class: "primary" });

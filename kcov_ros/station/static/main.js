@@ -51,8 +51,6 @@ app.render = () => {
   const isLost = link.state && (link.ageS > LOST_S || vehicles().some((each) => each.isLost && each.armed));
   document.body.classList.toggle("old", Boolean(isOld));
   document.body.classList.toggle("lost", Boolean(isLost));
-  const title = isLost ? "NO LINK: kcov station" : "kcov station";
-  if (document.title !== title) document.title = title;
   atlas.update(vehicles());
 };
 
