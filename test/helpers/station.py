@@ -114,9 +114,13 @@ def tap_map(page, lat, lon):
     page.locator("#map").click(position=point)
 
 
+def card_of(page, vehicle=0):
+    return page.get_by_role("article", name=f"Vehicle {vehicle}")
+
+
 def start_flight(page, vehicle=0):
     """Returns the text of the confirmation."""
-    page.get_by_label(f"Vehicle {vehicle}").get_by_text("Check and start").click()
+    card_of(page, vehicle).get_by_text("Check and start").click()
     text = page.locator(".confirm").inner_text()
     press(page, f"Arm vehicle {vehicle} and fly")
     return text

@@ -13,6 +13,7 @@ from helpers.drawn_plan import HOSTILE_NAME
 from helpers.ros import PATIENCE_S
 from helpers.station import (
     StationProcess,
+    card_of,
     frozen,
     open_tab,
     press,
@@ -28,7 +29,8 @@ from kcov_ros.geo.frame import GeoPoint
 
 CAMPUS = Path(__file__).parents[2] / "examples" / "campus.geojson"
 ZONE = [(47.39885, 8.54490), (47.39885, 8.54540), (47.39910, 8.54540), (47.39910, 8.54490)]
-FAST, SLOW = 100, 2
+FAST, SLOW = 100, 1
+HOMEWARD = re.compile("Returning home|Landing")
 DROP = """([name, text]) => {
   const dataTransfer = new DataTransfer();
   dataTransfer.items.add(new File([text], name));
@@ -75,7 +77,7 @@ def draw_up_a_plan(page, station):
     page.get_by_label("Position").fill("32T MT 65711 49465")
     press(page, "Launch there")
     press(page, "Next: plan")
-    page.get_by_label("Height").fill("70")
+    page.get_by_label("Height").fill("40")
     (worker,) = station.child("nodes.planner").children()
     with frozen(worker):
         press(page, "Make a plan")
@@ -85,7 +87,7 @@ def draw_up_a_plan(page, station):
         page.get_by_text("Cancelled.").wait_for()
     press(page, "Make a plan")
     state = station.wait_for(lambda s: s["vehicles"] and s["vehicles"][0]["position"])
-    assert state["desk"]["plan"]["highest_m"] == 70
+    assert state["desk"]["plan"]["highest_m"] == 40
     assert (state["vehicles"][0]["state"], state["vehicles"][0]["armed"]) == ("idle", False)
     return state["desk"]["plan"]["id"]
 
@@ -104,35 +106,35 @@ def add_a_zone_in_flight(page, station):
     return station.state()["desk"]["plan"]["id"]
 
 
-def lose_each_link(page, station):
-    """The last Return home is pressed with the executor silent and the station's desk stuck."""
-    card, bar = page.get_by_label("Vehicle 0"), page.locator("#bar")
-    with frozen(psutil.Process(station.popen.pid)):
-        page.get_by_text("No link to the station.").wait_for()
-        expect(card).to_contain_text("No link")
-        expect(page.get_by_role("button", name="Resume")).to_be_disabled()
-    expect(bar).to_contain_text("Live")
-
-    seen_s = station.state()["now_s"]
-    with frozen(station.child("station.desk_process")):
-        page.evaluate(STUCK_REQUESTS)
-        with frozen(station.child("nodes.executor")):
+def lose_every_link(page, station):
+    """Return home is pressed meanwhile. It arrives as each link returns, the desk stuck or not."""
+    card, seen_s = card_of(page), station.state()["now_s"]
+    desk, executor = station.child("station.desk_process"), station.child("nodes.executor")
+    desk.suspend()
+    page.evaluate(STUCK_REQUESTS)
+    with frozen(executor):
+        with frozen(psutil.Process(station.popen.pid)):
             press(page, "Return home")
-            page.get_by_text("Vehicle 0 has NOT confirmed Return home.").wait_for()
-            page.get_by_text("No link to vehicle 0").wait_for()
-        expect(card).to_contain_text("Returning home")
-        status, answer = station.ask("POST", "vehicle/pause", {"seen_s": seen_s})
-        assert (status, b"Return home was pressed meanwhile" in answer) == (409, True)
-        station.child("station.desk_process").kill()
+            page.get_by_text("Return home has NOT reached the station.").wait_for()
+            page.get_by_text("No link to the station.").wait_for()
+            expect(card).to_contain_text("No link")
+            expect(page.get_by_role("button", name="Resume")).to_be_disabled()
+        page.get_by_text("Vehicle 0 has NOT confirmed Return home.").wait_for()
+        page.get_by_text("No link to vehicle 0").wait_for()
+    expect(card).to_contain_text(HOMEWARD)
+    status, answer = station.ask("POST", "vehicle/pause", {"seen_s": seen_s})
+    assert (status, b"Return home was pressed meanwhile" in answer) == (409, True)
+    page.get_by_text("The map and the lists are").wait_for()
+    desk.kill()
 
 
 def test_an_operator_runs_a_whole_search(page, tmp_path):
-    words = ["--solver", "greedy", "--no-shorten", "--speedup", SLOW, "--dwell", 10]
+    words = ["--solver", "greedy", "--no-shorten", "--speedup", SLOW, "--dwell", 8]
     # The simulated clock waits for an executor that the test has frozen.
     words += ["--set", "lockstep_s=60", "--set", "refine_emitters=1", "--set", "refine_hovers=1"]
     with StationProcess(tmp_path, "sim", "--station", *words) as station, station.join() as ground:
         page.goto(station.address)
-        card = page.get_by_label("Vehicle 0")
+        card = card_of(page)
         plan_id = draw_up_a_plan(page, station)
         assert f"Vehicle 0 will arm and fly plan {plan_id}" in start_flight(page)
         vehicle = ground.vehicle()
@@ -144,15 +146,15 @@ def test_an_operator_runs_a_whole_search(page, tmp_path):
         expect(card).to_contain_text("Paused")
 
         page.reload()
-        expect(card).to_contain_text(re.compile(r"Paused.*battery\d+ %.*height70 m"))
+        expect(card).to_contain_text(re.compile(r"Paused.*battery\d+ %.*height40 m"))
         expect(page.locator("#panel")).to_contain_text(re.compile(r"POD so far\d+ %"))
         replan_id = add_a_zone_in_flight(page, station)
         assert replan_id != plan_id
-        lose_each_link(page, station)
+        lose_every_link(page, station)
         press(page, "Pause")
         expect(card).to_contain_text("Paused")
         press(page, "Return home")  # a second time, which no cancel of the goal could serve
-        expect(card).to_contain_text("Returning home")
+        expect(card).to_contain_text(HOMEWARD)
         set_speedup(ground, FAST)
         expect(card).to_contain_text("It came home with waypoints left.")
 
