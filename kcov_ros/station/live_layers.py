@@ -5,13 +5,14 @@ import json
 import secrets
 import threading
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import shapely
 
 from kcov_ros.errors import BadInputError
+from kcov_ros.geo.site import Region
 from kcov_ros.nodes.shared_station import SharedStation
 from kcov_ros.planning.plan import Plan
 from kcov_ros.report import scene
@@ -97,7 +98,7 @@ class LiveLayers:
         own: dict[str, Callable[[], list[Group]]] = {
             "Targets": lambda: [scene.region_group("target", site.targets)],
             "Flight area": lambda: [scene.region_group("area", site.area)],
-            "No-fly zones": lambda: [scene.region_group("no_fly", site.no_fly)],
+            "No-fly zones": lambda: _zone_groups(site.no_fly),
             "POD so far": lambda: _pod_groups(run),
             "Flown track": lambda: [scene.track_group(tracks)],
             "Route being flown": lambda: [_old_routes(older)],
@@ -112,19 +113,25 @@ class LiveLayers:
 
 
 def _for_the_field(layer: Layer) -> Layer:
-    """Only waypoints keep their labels. The page pins the places itself, as its list has them."""
+    """Emitters lose their labels. The page pins the places itself, as its list has them."""
     groups = [
         Group(
             group.key,
             _STYLES.get(group.key, group.style),
             group.items
-            if layer.title == "Waypoints"
+            if layer.title != "Emitters"
             else [replace(i, label="") for i in group.items],
         )
         for group in layer.groups
         if group.key != "Place, by rank"
     ]
     return replace(layer, groups=groups, is_backdrop=False)  # the targets' fill would hide one
+
+
+def _zone_groups(zones: Sequence[Region]) -> list[Group]:
+    middles = [zone.shape_lonlat.representative_point() for zone in zones]
+    labels = [Item(middle, label="No fly") for middle in middles]
+    return [Group("No-fly zones", Style(), labels), scene.region_group("no_fly", zones)]
 
 
 def _pod_groups(run: Run | None) -> list[Group]:

@@ -15,6 +15,7 @@ from kcov_ros.nodes.rf_convert import estimates_from_msg, places_from_msg
 from kcov_ros.nodes.runtime import LATCHED
 from kcov_ros.nodes.search_feed import SearchFeed
 from kcov_ros.nodes.shared_station import SharedStation
+from kcov_ros.nodes.timed_subscription import MessageTimes, TimedSubscription
 from kcov_ros.planning.plan import Plan, Stop
 from kcov_ros.report.run import Run
 from kcov_ros.rf.estimate import Estimate
@@ -151,29 +152,33 @@ class SearchWatch:
             self._followed.add(namespace)
             rows, statuses = f"{namespace}/rf_measurements", f"{namespace}/mission_status"
             node.create_subscription(msg.RfMeasurement, rows, self._feed.hear, 1000)
-            node.create_subscription(msg.MissionStatus, statuses, self._follower(namespace), 100)
+            TimedSubscription(node, msg.MissionStatus, statuses, self._follower(namespace), 100)
 
-    def _follower(self, namespace: str) -> Callable[[msg.MissionStatus], None]:
-        def follow(status: msg.MissionStatus) -> None:
+    def _follower(self, namespace: str) -> Callable[[msg.MissionStatus, MessageTimes], None]:
+        def follow(status: msg.MissionStatus, times: MessageTimes) -> None:
             before, self.statuses[namespace] = self.statuses.get(namespace), status
             if before is None or before.measured != status.measured:
                 self.changes["measured"] += 1
             if before is None or (before.plan_id, before.armed) != (status.plan_id, status.armed):
                 self.changes["flown"] += 1
             if status.armed and status.position:
-                self._extend_track(namespace, status, before is not None and not before.armed)
+                has_armed = before is not None and not before.armed
+                self._extend_track(namespace, status, times.received_ns / 1e9, has_armed)
 
         return follow
 
-    def _extend_track(self, namespace: str, status: msg.MissionStatus, has_armed: bool) -> None:
+    def _extend_track(
+        self, namespace: str, status: msg.MissionStatus, received_s: float, has_armed: bool
+    ) -> None:
+        """By the time of arrival, since a status may wait here for slow work."""
         heard_s, track = self._growing.get(namespace, (-math.inf, []))
-        if time.monotonic() - heard_s > ANSWER_S:
+        if received_s - heard_s > ANSWER_S:
             self.tracks.append(track := [])
             self.has_gaps |= not has_armed
         here, stamp = status.position[0], status.header.stamp
         time_s = stamp.sec + stamp.nanosec / 1e9
         track.append(TrackPoint(time_s, here.latitude, here.longitude, here.alt_m, status.vehicle))
-        self._growing[namespace] = time.monotonic(), track
+        self._growing[namespace] = received_s, track
         self.changes["track"] += 1
 
     def _keep(self, plan: Plan) -> None:

@@ -170,7 +170,7 @@ def test_a_drawn_zone_keeps_its_name_and_can_be_removed_and_brought_back(station
     assert upload(station, {"campus.geojson": CAMPUS.read_bytes()}) is None
     tell(station, "draw", role="no_fly", name=HOSTILE_NAME, corners=CORNERS)
     layer = json.loads(gzip.decompress(station.ask("GET", "layer?title=No-fly+zones")[1]))
-    assert [item["note"] for item in layer["groups"][0]["items"]] == ["Radio mast", HOSTILE_NAME]
+    assert [item["note"] for item in layer["groups"][-1]["items"]] == ["Radio mast", HOSTILE_NAME]
     removed = tell(station, "remove_at", position="47.39905,8.54618")["answer"]
     assert HOSTILE_NAME in removed  # and not the flight area, which holds that place too
     assert site(station)["no_fly"] == 1

@@ -15,6 +15,7 @@ class Atlas extends LayerMap {
   #markers = new Map();
   #wantsFrame = true;
   #hasTiles = false;
+  #planId;
 
   constructor() {
     super(document.getElementById("map"), { boldness: 1.4, tolerance: 8, readout: "bottomright" });
@@ -54,7 +55,13 @@ class Atlas extends LayerMap {
     layers.forEach((layer, index) => this.#follow(layer, index));
     const pinsShown = this.#entries[layers.findIndex(({ title }) => title === "Where to look")]?.isOn;
     this.#place(vehicles, app.desk?.site.start, pinsShown ? app.desk.search.places.slice(0, PINS) : []);
-    const isDrawn = (layer, index) => !SITE_LAYERS.includes(layer.title) || this.#entries[index].version === layer.version;
+    const isDrawn = (layer, index) => {
+      const { isOn, version } = this.#entries[index];
+      return !isOn || version === layer.version || ![...SITE_LAYERS, "Routes"].includes(layer.title);
+    };
+    const planId = app.desk?.plan?.id;
+    if (planId !== this.#planId && !vehicles.some((each) => each.armed)) this.#wantsFrame = true;
+    this.#planId = planId;
     if (this.#wantsFrame && layers.length && layers.every(isDrawn)) this.#wantsFrame = !this.#frame();
   }
 

@@ -86,7 +86,7 @@ export function bar() {
 }
 
 function stateText(vehicle) {
-  if (vehicle.faults.link && !vehicle.position) return "Waiting for PX4";
+  if (!vehicle.isBusy && !vehicle.armed && !vehicle.position) return "No position yet";
   if (vehicle.isBusy) return STATES[vehicle.state] ?? vehicle.state;
   return vehicle.armed ? "Not under control" : "On the ground";
 }
