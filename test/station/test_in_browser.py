@@ -86,7 +86,8 @@ def draw_up_a_plan(page, station):
         press(page, "Cancel planning")
         page.get_by_text("Cancelled.").wait_for()
     press(page, "Make a plan")
-    state = station.wait_for(lambda s: s["vehicles"] and s["vehicles"][0]["position"])
+    expect(card_of(page)).to_contain_text(re.compile(r"On the ground.*waypoints0/[1-9]"))
+    state = station.state()
     assert state["desk"]["plan"]["highest_m"] == 40
     assert (state["vehicles"][0]["state"], state["vehicles"][0]["armed"]) == ("idle", False)
     return state["desk"]["plan"]["id"]
