@@ -20,7 +20,7 @@ setup: $(VENV)/.installed
 
 demo: setup
 	rm -rf build/demo
-	$(BIN)/kcov sim examples/campus.geojson -o build/demo --signal wifi --bystanders 4 --team 2 --signal wifi
+	$(BIN)/kcov sim examples/campus.geojson -o build/demo --signal wifi --bystanders 4 --team 2
 
 ifeq ($(TOOLS),$(VENV))
 test: lint
