@@ -28,7 +28,7 @@ _PARAMETERS = [*form.SettingsForm.NAMES, "max_waypoints", "margin_m", "obstacle_
 
 
 class Desk:
-    """The server calls each public method, on any thread."""
+    """The station's state and slow work. The server calls its public methods, on any thread."""
 
     def __init__(self, setup: DeskSetup) -> None:
         self._station = station = SharedStation(setup.namespace, _SILENCE_S)
@@ -133,7 +133,7 @@ class Desk:
         return downloads.place_file(run, name, place_name, GeoPoint.parse(position))
 
     def _follow(self) -> None:
-        """A closer look has settings of its own, which the next sweep must not inherit."""
+        """Load the newest plan's site, and the last sweep's settings: a closer look's differ."""
         if (newest := self._watch.newest) and newest is not self._followed:
             self._followed = newest
             self._draft.follow(newest.site)

@@ -25,7 +25,7 @@ _ENDED = "The station's map process ended, and is started again. If memory ran o
 
 @dataclass(frozen=True)
 class DeskSetup:
-    """`site` is on the map at first, and `settings` count as typed in the page."""
+    """How the desk starts: `site` is on the map, and `settings` count as typed in the page."""
 
     namespace: str = ""
     search_folder: str = ""
@@ -34,7 +34,7 @@ class DeskSetup:
 
 
 class DeskProcess:
-    """The server's side. `call` runs a method of `Desk`, and several may run at once."""
+    """The server's handle on the desk's process. `call` runs a method of `Desk` there."""
 
     def __init__(self, setup: DeskSetup) -> None:
         self._pipe, theirs = Pipe()
@@ -75,7 +75,7 @@ class DeskProcess:
 
 
 def serve(descriptor: int) -> None:
-    """The desk's side. It ends when the server does, however that happens."""
+    """The desk process's main loop. It ends when the server does, however that happens."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the server's to handle
     from kcov_ros.station.desk import Desk
 

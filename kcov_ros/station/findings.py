@@ -49,7 +49,7 @@ def plan_facts(plan: Plan, outdated: Sequence[Plan]) -> dict[str, Any]:
 
 
 def search_facts(watch: SearchWatch) -> dict[str, Any]:
-    """The places count only once something is recorded: until then they are a mere prior."""
+    """The places and emitters for the page. No places are listed until a row is recorded."""
     places = watch.places if watch.heard.rows else ()
     areas = shapely.area([place.shape_lonlat for place in places])
     pods = [place.pod for place in places]
@@ -73,7 +73,7 @@ def search_facts(watch: SearchWatch) -> dict[str, Any]:
 
 
 def _heard_facts(watch: SearchWatch) -> dict[str, Any]:
-    """Ages are by the executors' clock, which stamps the rows and may be a simulation's."""
+    """The emitters heard, with ages by the executors' clock, which may be a simulation's."""
     heard, estimates = watch.heard, {each.id: each for each in watch.emitters or ()}
     now_s = max((status.header.stamp.sec for status in watch.statuses.values()), default=math.nan)
     lasting = heard.packets.keys() - heard.log.fleeting()

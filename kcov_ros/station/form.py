@@ -44,7 +44,7 @@ _SPECS = {spec.name: spec for spec in PlannerSettings.specs()}
 
 
 class SettingsForm:
-    """What was typed, over the last plan's settings, over the planner's `parameters`."""
+    """The page's settings: what was typed, over the last plan's, over the planner's own."""
 
     NAMES = (*_MAIN, *_MORE, *OF_A_CLOSER_LOOK)
 
@@ -54,7 +54,7 @@ class SettingsForm:
         self._typed = {name: typed[name] for name in self.NAMES if name in typed}
 
     def set(self, name: str, text: str) -> None:
-        """An empty text takes back what was typed."""
+        """Set a field from its text. An empty text clears what was typed."""
         if name not in self.NAMES:
             raise BadInputError(f"The station has no setting {name!r}.")
         typed = {other: value for other, value in self._typed.items() if other != name}
@@ -64,12 +64,12 @@ class SettingsForm:
         self._typed = {}
 
     def follow(self, planned: Mapping[str, Value]) -> None:
-        """Take up a new plan's settings."""
+        """Adopt a new plan's settings."""
         self._planned = {name: planned[name] for name in (*_MAIN, *_MORE) if name in planned}
         self._typed = {n: v for n, v in self._typed.items() if self._planned.get(n) != v}
 
     def values(self) -> dict[str, Value]:
-        """Of every field. A goal carries them all, so that it plans what the page shows."""
+        """Every field's value. A goal carries them all, so that it plans what is shown."""
         values = layered(self.parameters, self._planned, self._typed)
         shaping = {name: values[name] for name in _SHAPE_THE_PICKS if name in values}
         try:
@@ -99,7 +99,7 @@ def fields() -> dict[str, list[dict[str, Any]]]:
 
 
 def reading_settings(typed: Mapping[str, str], parameters: Mapping[str, Value]) -> ReadSettings:
-    """The options of one upload. Obstacles are otherwise as large as the planner makes them."""
+    """The reading settings of one upload. The obstacle radius defaults to the planner's."""
     ReadSettings.refuse_unknown(typed, _READING)
     kept = {name: value for name, value in parameters.items() if name == "obstacle_radius_m"}
     return ReadSettings.pick(kept | {name: text for name, text in typed.items() if text.strip()})

@@ -135,7 +135,7 @@ def _zone_groups(zones: Sequence[Region]) -> list[Group]:
 
 
 def _pod_groups(run: Run | None) -> list[Group]:
-    """One shape for each class, which a browser draws far faster than one for each place."""
+    """The places shaded by POD, as one shape for each class, which draws far faster."""
     outlines = defaultdict(list)
     for place in run.places if run else ():
         shade = sum(place.pod >= least for least, _, _ in _POD_CLASSES[1:])

@@ -59,16 +59,17 @@ _ORDERS: dict[str, dict[str, type]] = {
 
 @dataclass(frozen=True)
 class PageOptions:
-    """`basemap` is as for the report. A relative one is served from the working directory."""
+    """The page's options. `basemap` is as for the report; a relative one is served here."""
 
     basemap: str = ""
     is_simulation: bool = False
 
 
 class Routes:
-    """A page polls the state over a WebSocket, and sends Return home on it too.
+    """The station's HTTP and WebSocket handlers.
 
-    A browser opens only six HTTP connections to a host, and slow requests could take them all.
+    A page polls the state over a WebSocket, and sends Return home on it too. A browser opens only
+    six HTTP connections to a host, and slow requests could take them all.
     """
 
     def __init__(
@@ -169,14 +170,14 @@ class Routes:
         }
 
     def _return_home(self, order: dict[str, Any]) -> None:
-        """A page sends each press by two ways, and again until a state lists it."""
+        """Order Return home, once for each press: a page repeats it until it is confirmed."""
         press, namespace = str(order.get("press", ""))[:64], order.get("namespace")
         if not press or press not in self._presses:
             self._presses.append(press)
             self._vehicles.return_home(None if namespace is None else str(namespace))
 
     async def _live(self, request: web.Request) -> web.WebSocketResponse:
-        """Answers each message with the state. None can then queue up, and pass for fresh."""
+        """Serve the WebSocket. States go only on request, so old ones cannot queue up."""
         socket = web.WebSocketResponse(heartbeat=_HEARTBEAT_S, max_msg_size=2**12, compress=False)
         await socket.prepare(request)
         with contextlib.suppress(ConnectionError):
@@ -267,7 +268,7 @@ def _arguments(calls: dict[str, dict[str, type]], name: str, body: dict[str, Any
 
 
 async def _on_own_thread(work: Callable[[], _T]) -> _T:
-    """With no pool, so that Pause never waits for the checks of other vehicles."""
+    """Run `work` on a new thread, not a pool, so that Pause never waits behind a check."""
     outcome: Future[_T] = Future()
     outcome.set_running_or_notify_cancel()
 

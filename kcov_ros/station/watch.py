@@ -1,4 +1,4 @@
-"""The search as the nodes tell it: its plans, what was flown and heard, and where to look."""
+"""Follows the search over ROS: its plans, what was flown and heard, and where to look."""
 
 import itertools
 import math
@@ -31,7 +31,7 @@ _PLANS_KEPT = 32
 
 @dataclass(frozen=True)
 class LiveRun(Run):
-    """Two plans may use one waypoint number, so the executors say what is measured, not rows."""
+    """A run in progress. The executors say what is measured, as plans may reuse numbers."""
 
     measured: set[int] | None = None
     heard_once: frozenset[str] = frozenset()
@@ -63,7 +63,10 @@ class Heard:
 
 
 class SearchWatch:
-    """Read it in the station's turn. `changes` counts those of each part, by its name."""
+    """The search's live state. Read it holding `station.turn`.
+
+    `changes` counts the changes to each part, by its name.
+    """
 
     def __init__(self, station: SharedStation, settings: SearchSettings) -> None:
         self.changes = Counter[str]()
@@ -93,7 +96,7 @@ class SearchWatch:
         return bool(self._feed and self._feed.copy.search and self._feed.copy.search.rehearsal)
 
     def adopt(self, plan: Plan) -> None:
-        """The plan that the executors would fly next."""
+        """Take a published plan as the newest, which the executors would fly next."""
         self._is_published = False
         self._keep(plan)
         self._is_published = True
@@ -115,7 +118,7 @@ class SearchWatch:
         return [plan for plan in self.plans.values() if plan.id in flown and plan.id != newest_id]
 
     def measured(self) -> set[Stop]:
-        """The stored search speaks for vehicles that have not been heard."""
+        """The hovers measured, by the executors or, for those not heard, the stored search."""
         statuses = self.statuses.values()
         stops = {stop_from_msg(stop) for status in statuses for stop in status.measured}
         if self._feed and (search := self._feed.copy.search) and not search.is_stale:
@@ -123,7 +126,7 @@ class SearchWatch:
         return stops
 
     def run(self) -> LiveRun | None:
-        """A copy for the map and the report, which needs no turn."""
+        """A snapshot for the map and the report, which can be used without the lock."""
         if not (plans := self.sweep_and_looks()):
             return None
         done = self.measured()
@@ -182,7 +185,7 @@ class SearchWatch:
         self.changes["track"] += 1
 
     def _keep(self, plan: Plan) -> None:
-        """A stored plan is the newest only until one is published."""
+        """Remember a plan. A stored one is the newest only until one is published."""
         kept = [each for each in self.plans.items() if each[0] != plan.id]
         self.plans = dict([*kept[-_PLANS_KEPT:], (plan.id, plan)])
         if not self._is_published:
