@@ -26,7 +26,7 @@ from kcov_ros.geo.local import polygons_of
 from kcov_ros.planning.plan import Plan
 from kcov_ros.report import facts
 from kcov_ros.report.run import Run
-from kcov_ros.report.scene import Group, Layer, Style, layers_of
+from kcov_ros.report.scene import Group, MapLayer, Style, layers_of
 
 _KINDS = (".png", ".svg", ".pdf")
 _MAP_IN, _LEGEND_IN, _HEAD_IN, _FOOT_IN, _EDGE_IN = 8.0, 2.0, 0.85, 0.45, 0.2
@@ -75,7 +75,7 @@ def _figure(run: Run) -> Figure:
     return figure
 
 
-def _view(layers: list[Layer], frame: LocalFrame) -> tuple[np.ndarray, np.ndarray]:
+def _view(layers: list[MapLayer], frame: LocalFrame) -> tuple[np.ndarray, np.ndarray]:
     """The centre and the half sides of a view that is neither very wide nor tall."""
     shapes = [
         item.shape_lonlat

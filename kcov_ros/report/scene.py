@@ -55,7 +55,7 @@ class Group:
 
 
 @dataclass(frozen=True)
-class Layer:
+class MapLayer:
     """A map layer that can be switched on and off. A backdrop is lowest and translucent."""
 
     title: str
@@ -68,6 +68,9 @@ class Layer:
     def legend(self) -> dict[str, Style]:
         """The style of each legend key. Of groups that share a key, the topmost wins."""
         return {group.key: group.style for group in self.groups}
+
+
+Layer = MapLayer  # its name in release 0.1
 
 
 _REGIONS = {
@@ -94,19 +97,19 @@ _CHANCE_CLASSES = (
 )
 
 
-def layers_of(run: Run, with_hdop: bool = True) -> list[Layer]:
+def layers_of(run: Run, with_hdop: bool = True) -> list[MapLayer]:
     """The run's non-empty map layers, from the bottom up."""
     layers = (layer_of(run, title) for title in _LAYERS if with_hdop or title != "HDOP")
     return [layer for layer in layers if layer.groups]
 
 
-def layer_of(run: Run, title: str) -> Layer:
+def layer_of(run: Run, title: str) -> MapLayer:
     """One map layer of the run, with longitudes continuous about the plan's origin."""
     groups, manner = _LAYERS[title]
-    return tidied(Layer(title, list(groups(run)), **manner), run.plan.origin.lon)
+    return tidied(MapLayer(title, list(groups(run)), **manner), run.plan.origin.lon)
 
 
-def layer_json(layer: Layer) -> dict[str, Any]:
+def layer_json(layer: MapLayer) -> dict[str, Any]:
     """The layer as the JSON that map.js draws."""
 
     def item_json(item: Item) -> dict[str, Any]:
@@ -126,7 +129,7 @@ def layer_json(layer: Layer) -> dict[str, Any]:
     }
 
 
-def tidied(layer: Layer, lon: float) -> Layer:
+def tidied(layer: MapLayer, lon: float) -> MapLayer:
     """The layer without empty items and groups, and with longitudes continuous about `lon`."""
     groups = []
     for group in layer.groups:

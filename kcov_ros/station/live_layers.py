@@ -17,7 +17,7 @@ from kcov_ros.nodes.shared_station import SharedStation
 from kcov_ros.planning.plan import Plan
 from kcov_ros.report import scene
 from kcov_ros.report.run import Run
-from kcov_ros.report.scene import Group, Item, Layer, Style
+from kcov_ros.report.scene import Group, Item, MapLayer, Style
 from kcov_ros.station.draft import Draft
 from kcov_ros.station.watch import SearchWatch
 
@@ -88,7 +88,7 @@ class LiveLayers:
         has_rows = bool(self._watch.heard.rows) and "site" not in _LAYERS[title][0]
         return f"{self._process} {has_rows} {[changes.get(part, 0) for part in _LAYERS[title][0]]}"
 
-    def _draw(self, title: str) -> Layer:
+    def _draw(self, title: str) -> MapLayer:
         site, watch = self._draft.site, self._watch
         regions = [*site.targets, *site.no_fly, *site.area]
         with self._station.turn:
@@ -104,15 +104,15 @@ class LiveLayers:
             "Route being flown": lambda: [_old_routes(older)],
         }
         if title not in own:
-            return _for_the_field(scene.layer_of(run, title)) if run else Layer(title, [])
+            return _for_the_field(scene.layer_of(run, title)) if run else MapLayer(title, [])
         lon = regions[0].shape_lonlat.bounds[0] if regions else run.plan.origin.lon if run else 0
         frames_view = title == "Targets" or not site.targets
         return _for_the_field(
-            scene.tidied(Layer(title, own[title](), frames_view=frames_view), lon)
+            scene.tidied(MapLayer(title, own[title](), frames_view=frames_view), lon)
         )
 
 
-def _for_the_field(layer: Layer) -> Layer:
+def _for_the_field(layer: MapLayer) -> MapLayer:
     """Emitters lose their labels. The page pins the places itself, as its list has them."""
     groups = [
         Group(

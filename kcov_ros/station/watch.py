@@ -46,7 +46,7 @@ class LiveRun(Run):
 
 
 @dataclass
-class Heard:
+class HeardRows:
     """The rows of one search, and for each emitter its packets and the time of its last."""
 
     rows: list[Measurement] = field(default_factory=list)
@@ -70,7 +70,7 @@ class SearchWatch:
 
     def __init__(self, station: SharedStation, settings: SearchSettings) -> None:
         self.changes = Counter[str]()
-        self.heard = Heard()
+        self.heard = HeardRows()
         self.emitters: list[Estimate] | None = None
         self.places: Sequence[LikelyPlace] = ()
         self.unranked_since_s: float | None = None  # when a row came that `places` does not weigh
@@ -199,7 +199,7 @@ class SearchWatch:
         self.unranked_since_s = self.unranked_since_s or time.monotonic()
 
     def _forget(self) -> None:
-        self.heard, self.tracks, self._growing = Heard(), [], {}
+        self.heard, self.tracks, self._growing = HeardRows(), [], {}
         self.has_gaps = False
         self.changes.update(("heard", "track", "measured"))
 
