@@ -46,16 +46,17 @@ class Case:
 
 
 CASES = (
-    Case("one phone", missions=150),
-    Case("one, with closer looks", missions=50, looks=True),
+    Case("one phone", missions=300),
+    Case("one, with closer looks", missions=60, looks=True),
+    Case("one that keeps its address", missions=20, keeps_address=True),
     Case("three phones", missions=12, phones=3),
+    Case("one, and a team of four at the pad", missions=6, team=4),
     Case("one, and ten bystanders", missions=10, bystanders=10),
+    Case("one, and a hundred bystanders", missions=1, bystanders=100),
     Case("no phone", missions=1, phones=0),
     Case("no phone, ten bystanders", missions=5, phones=0, bystanders=10),
-    *(Case("one phone", site) for site in ("songdo_core", "leeds", "sinchon", "helsinki")),
-    Case("one phone", "kotka", 10),
-    Case("one that keeps its address", keeps_address=True),
-    Case("one, and a team of four at the pad", missions=10, team=4),
+    *(Case("one phone", site, 15) for site in ("songdo_core", "leeds", "sinchon")),
+    *(Case("one phone", site, 10) for site in ("helsinki", "kotka")),
 )
 
 
@@ -117,7 +118,7 @@ def run(case: Case, plan: Plan, recordings: list[Recording], seeds: range) -> di
     frame, range_m = LocalFrame(plan.origin), plan.settings["range_m"]
     targets = frame.shape_to_enu([target.shape_lonlat for target in plan.site.targets])
     areas, whole = shapely.area(targets), shapely.union_all(shapely.make_valid(targets))
-    about = whole.buffer(BYSTANDERS_WITHIN_M) - whole
+    about = whole.buffer(BYSTANDERS_WITHIN_M) - whole if case.bystanders else None
     pad = shapely.Point(frame.point_to_enu(plan.site.start)).buffer(TEAM_WITHIN_M)
     sought = [each for each in recordings if each.is_random != case.keeps_address]
     tallies = {"sweep": Tally()} | (

@@ -120,7 +120,8 @@ def _matched(
         if ranked and (number is not None or -min(ranked)[2] not in visits_of):
             visits_of[-min(ranked)[2]].append(index)
     for n, own in itertools.groupby(sorted(visits_of), lambda n: stops[n][0]):
-        yield *sorties[n], {stops[each][1]: visits_of[each] for each in own}
+        plan, sortie = sorties[n]
+        yield plan, sortie, {stops[each][1]: visits_of[each] for each in own}
 
 
 def _share_of_dwells(

@@ -125,7 +125,7 @@ class OnePhone:
         by_antenna = _log_sum(logs.reshape(-1, len(counts), len(near))) + self._log_antennas
         return np.logaddexp.reduce(by_antenna)
 
-    def _by_gap(self, spots: np.ndarray, bursts: Floats) -> np.ndarray:
+    def _by_gap(self, spots: np.ndarray, bursts: np.ndarray) -> np.ndarray:
         """For each time between bursts: its chance, and the density of so many at these spots."""
         seconds = self._listened.seconds[spots]
         logs = log_chance_of_bursts(bursts, seconds / GAPS_S[:, None])
@@ -163,7 +163,7 @@ class OnePhone:
         gain = _WHIP_FILL + (1 - _WHIP_FILL) * across / squared
         return np.hstack([plain_db, plain_db - _DB_PER_NEPER * _WHIP_POWER * np.log(gain)])
 
-    def _by_distance(self, spots: np.ndarray, shares: Floats, points_m: Floats) -> Floats:
+    def _by_distance(self, spots: np.ndarray, shares: Floats, points_m: Floats) -> np.ndarray:
         """For each antenna and point, the spots' `shares` summed by listening time and distance."""
         distances_db = self._distances_db(self._listened.spots_m[spots], points_m)
         bins, columns = len(_DISTANCES_DB), distances_db.shape[1]

@@ -179,6 +179,6 @@ def _thinned(points_m: Floats, weights: Floats, spacing_m: float) -> tuple[Float
 def by_cell(points_m: Floats, weights: Floats, cell_m: float) -> tuple[Floats, Floats, np.ndarray]:
     """The mean point and the total weight in each cell of a grid, and each point's cell."""
     cell = np.unique(np.round(points_m / cell_m), axis=0, return_inverse=True)[1].ravel()
-    totals = np.bincount(cell, weights)
+    totals = np.bincount(cell, weights).astype(float)
     sums_m = np.column_stack([np.bincount(cell, weights * axis) for axis in points_m.T])
     return sums_m / totals[:, None], totals, cell
