@@ -105,6 +105,9 @@
     reserve_fraction: 0.2
     # Exchange waypoints for others that shorten the route.
     shorten: true
+    # When shortening under the area rule, let waypoints leave the lattice, and remove those that
+    # this frees.
+    slide: true
     # How waypoints are ordered. lin-kernighan is python-tsp's, which knows no time limit. (best,
     # lin-kernighan)
     tour: "best"

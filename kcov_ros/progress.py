@@ -42,6 +42,10 @@ class Monitor:
         inner._deadline_s = min(self._deadline_s, time.monotonic() + seconds)
         return inner
 
+    def share(self, fraction: float) -> "Monitor":
+        """The same monitor, but expiring after this fraction of the time that is left."""
+        return self.within(fraction * self.remaining_s())
+
     def remaining_s(self) -> float:
         return max(0.0, self._deadline_s - time.monotonic())
 

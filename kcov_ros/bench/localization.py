@@ -175,7 +175,7 @@ def _row(case: _Case, outcomes: list[Outcome], phones: int) -> dict[str, Any]:
 
 
 def _plans(site: Site, quick: bool, monitor: Monitor) -> dict[str, Plan]:
-    settings = PlanSettings(solver="greedy" if quick else "auto", time_limit_s=10)
+    settings = PlanSettings(solver="greedy" if quick else "auto", time_limit_s=10, slide=False)
     quiet = Monitor(is_cancelled=monitor.is_cancelled)
     monitor.report(stage="localization", detail="planning")
     plans = {name: make_plan(site, settings.changed(how), quiet) for name, how in _PLANS.items()}

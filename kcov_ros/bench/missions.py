@@ -12,7 +12,7 @@ _PAPERS = {"triangle-grid": "18.7", "qaoa, paper's procedure": "37.0"}  # saving
 _RULES: dict[str, dict[str, Any]] = {
     "paper's procedure": {"coverage": "lattice", "shorten": False, "tour": "lin-kernighan"},
     "lattice rule, shortened": {"coverage": "lattice"},
-    "area rule": {"coverage": "area", "spacing_m": 0.0},
+    "area rule": {"coverage": "area", "spacing_m": 0.0, "slide": False},
 }
 
 
@@ -30,7 +30,7 @@ def run(bench: Bench) -> list[Table]:
         ],
         note=f"The shortest of {bench.runs} runs, from {start.lat:.6f},{start.lon:.6f} and back. "
         f"The paper's procedure covers the points of a {bench.settings.spacing_m:g} m lattice, and "
-        "tours them with Lin-Kernighan. The area rule is the default of `kcov plan`: it covers "
+        "tours them with Lin-Kernighan. The area rule is `kcov plan --no-slide`: it covers "
         "every point, and then exchanges waypoints to shorten the route.",
     )
     methods = [("square-grid", [square])]

@@ -21,7 +21,8 @@ _HEADINGS = {
         "--max-waypoints"
     ),
     "flying": (
-        "--speed --reserve --clearance --ground-clearance --separation --shorten --terrain-unit"
+        "--speed --reserve --clearance --ground-clearance --separation --shorten --slide "
+        "--terrain-unit"
     ),
     "carrying on from earlier flights": "--measured --from",
     "reading files": (

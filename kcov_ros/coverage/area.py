@@ -76,7 +76,7 @@ def quartered(centres_m: Floats, half_m: float) -> Floats:
     return (centres_m[:, None] + half_m * _QUARTERS).reshape(-1, 2)
 
 
-def boxes_around(centres_m: Floats, half_m: float) -> np.ndarray:
+def boxes_around(centres_m: Floats, half_m: float | Floats) -> np.ndarray:
     return shapely.box(*(centres_m - half_m).T, *(centres_m + half_m).T)
 
 

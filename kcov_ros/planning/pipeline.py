@@ -17,13 +17,14 @@ from kcov_ros.geo.site import Region, Site
 from kcov_ros.planning import summary, verify
 from kcov_ros.planning.fleet import Fleet
 from kcov_ros.planning.hearing import Hearing
+from kcov_ros.planning.improvement import Improvement
 from kcov_ros.planning.listening import Listening
 from kcov_ros.planning.overflight import of_overflight
 from kcov_ros.planning.plan import Plan, Sortie, Stop, Underway
 from kcov_ros.planning.pod import planned_pod
-from kcov_ros.planning.problem import build_problem, shortfall_text
+from kcov_ros.planning.problem import Problem, build_problem, shortfall_text
 from kcov_ros.planning.router import Router
-from kcov_ros.planning.selection import Selection, Selector, by_layout
+from kcov_ros.planning.selection import Selection, by_layout
 from kcov_ros.progress import Monitor
 from kcov_ros.routing.tour import visiting_order
 from kcov_ros.settings.motion import Motion
@@ -31,8 +32,10 @@ from kcov_ros.settings.plan import PlanSettings
 from kcov_ros.settings.solver import LAYOUTS
 from kcov_ros.solvers import registry
 
-# Shares of the time limit that are kept from the solver.
-_ROUTING_SHARE, _SHARING_SHARE, _CHECKING_SHARE = 0.15, 0.15, 0.02
+# Shares of the time limit that are kept for the last steps.
+_SHARING_SHARE, _CHECKING_SHARE = 0.15, 0.02
+# What the last tour, the proof, the summary and the file take, however little time is left.
+_S_PER_WAYPOINT, _S_PER_CORNER = 5e-4, 1e-5
 
 
 def make_plan(
@@ -51,29 +54,15 @@ def make_plan(
     monitor.report(stage="laying out candidates")
     job = _Job.of(site, settings, origin, underway)
     is_shared = bool(settings.endurance_s or settings.vehicles > 1 or settings.listen_s)
-    sharing_s = settings.time_limit_s * _SHARING_SHARE * is_shared
-    routing_s = settings.time_limit_s * _ROUTING_SHARE + sharing_s
+    touring = _leaving(monitor, settings.time_limit_s * _SHARING_SHARE * is_shared)
 
-    selector = None
+    steps = Improvement(job.local, job.fleet, job.hearing, settings, job.underway, job.router)
     if settings.solver in LAYOUTS:
-        selection = by_layout(job.local, job.fleet, job.hearing, settings)
+        toured = steps.toured(by_layout(job.local, job.fleet, job.hearing, settings), touring)
     else:
         problem = build_problem(job.local, job.fleet, job.hearing, job.measured, settings, underway)
-        monitor.report(stage="solving")
-        selector = Selector(job.local, problem, settings, _leaving(monitor, routing_s))
-        selection = selector.selection
-
-    monitor.report(stage="routing", fraction=0.0, detail="", best_count=len(selection.hovers))
-    touring = _leaving(monitor, sharing_s)
-    router = job.router(selection.hovers.centres_m)
-    order, first_m = router.tour(touring.within(touring.remaining_s() / (4 if selector else 1)))
-    saved_m = 0.0
-    exchanging = touring.within(0.7 * touring.remaining_s())
-    if selector and (other := selector.shortened(order, job.fleet, exchanging)):
-        other_router = job.router(other.hovers.centres_m)
-        other_order, other_m = other_router.tour(touring)
-        if other_m < first_m:  # the exchange knows nothing of detours or priorities
-            selection, router, order, saved_m = other, other_router, other_order, first_m - other_m
+        toured = steps.best(problem, _leaving(touring, _finishing_s(job.local, problem, settings)))
+    router, order = toured.router, toured.order
     if settings.listen_s:
         monitor.report(stage="setting the dwells")
         trips = job.listening.trips(router, order, monitor)
@@ -83,7 +72,7 @@ def make_plan(
 
     monitor.raise_if_cancelled()
     monitor.report(stage="verifying")
-    plan = job.verified_plan(sorties, dwells_s, selection, saved_m)
+    plan = job.verified_plan(sorties, dwells_s, toured.selection)
     monitor.report(stage="done", fraction=1.0)
     return plan
 
@@ -125,6 +114,13 @@ def warm_up() -> None:
     make_plan(Site((field,)), PlanSettings(solver="greedy", k=1, spacing_m=60, time_limit_s=600))
     along_m = np.arange(20.0)
     visiting_order(np.abs(along_m - along_m[:, None]), 0, range(1, 20), 0, Monitor().within(0))
+
+
+def _finishing_s(site: LocalSite, problem: Problem, settings: PlanSettings) -> float:
+    waypoints = (
+        len(problem.candidates) * (problem.spacing_m / settings.radius_m) ** 2 * settings.k / 3
+    )
+    return _S_PER_WAYPOINT * waypoints + _S_PER_CORNER * shapely.get_num_coordinates(site.targets)
 
 
 def _leaving(monitor: Monitor, seconds: float) -> Monitor:
@@ -173,7 +169,6 @@ class _Job:
         sorties: tuple[Sortie, ...],
         dwells_s: dict[int, float],
         selection: Selection | None,
-        saved_m: float = 0.0,
     ) -> Plan:
         """With no `selection` the hovers were given, and their coverage is only reported."""
         local, settings = self.local, self.settings
@@ -205,7 +200,7 @@ class _Job:
                 "--listen or --vehicles. --allow-partial plans the rest."
             )
 
-        figures = summary.of_routes(local, self.fleet, sorties, saved_m)
+        figures = summary.of_routes(local, self.fleet, sorties)
         figures |= summary.of_coverage(local, hovers, uncovered, settings)
         figures |= summary.of_selection(selection, settings)
         overflight, overflown = of_overflight(local, self.fleet, sorties, settings)

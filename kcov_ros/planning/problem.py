@@ -1,6 +1,5 @@
 """From a site to the multicover instance: the candidates, and the targets that they must hear."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,18 +13,19 @@ from kcov_ros.coverage.cells import SAFETY_M, least_heard_cells
 from kcov_ros.coverage.discs import Discs
 from kcov_ros.coverage.instance import Indices, Instance
 from kcov_ros.coverage.reduce import drop_dominated_targets
-from kcov_ros.errors import BadInputError, CannotBeMetError
+from kcov_ros.errors import CannotBeMetError
 from kcov_ros.geo.frame import Floats
 from kcov_ros.geo.lattice import lattice_near
 from kcov_ros.geo.local import LocalSite, place_text, polygons_of
 from kcov_ros.planning.fleet import Fleet
 from kcov_ros.planning.hearing import SAME_PLACE_M, Hearing
 from kcov_ros.planning.plan import Underway
+from kcov_ros.planning.spacing import check_size, refuse_entries, solver_spacing_m, spacing_m
 from kcov_ros.routing import timing
 from kcov_ros.routing.legs import Legs
 from kcov_ros.settings.plan import PlanSettings
 
-_MOST_ENTRIES = 200_000_000  # of the matrix; planning then takes several GB
+_WORTH_FINER = 0.98  # finer candidates are kept if they leave less than this of a shortfall
 _DRAWING_ERROR = 2e-4  # of the radius: `short_region` is too large by less than this
 
 
@@ -37,11 +37,7 @@ class Problem:
     candidates: Discs
     measured: Discs
     is_partial: bool
-
-
-def spacing_m(settings: PlanSettings) -> float:
-    """By default a hair under r/4, so that the points four steps away lie inside a disc."""
-    return settings.spacing_m or max((settings.radius_m - 5 * SAFETY_M) / 4, SAME_PLACE_M / 2)
+    spacing_m: float = 0.0  # of the candidates' lattice
 
 
 def lattice_instance(
@@ -63,18 +59,29 @@ def build_problem(
     underway: Underway | None = None,
 ) -> Problem:
     def candidates_at(points_m: Floats, taken: Discs) -> Discs:
-        points_m = points_m[fleet.can_hover_at(points_m)]
         points_m = points_m[Discs.of(taken.centres_m, SAME_PLACE_M).depth(points_m) == 0]
-        return hearing.from_candidates(points_m[_within_battery(points_m, fleet, settings)])
+        return hovers_at(points_m, fleet, hearing, settings)
+
+    def short_part(discs: Discs) -> BaseGeometry:
+        return short_region(site.targets, (discs + measured).grown(-2 * SAFETY_M), settings.k)
 
     reach_m = settings.range_m if fleet.terrain else settings.radius_m
-    candidates = candidates_at(lattice_near(site.targets, spacing_m(settings), reach_m), measured)
+    step_m, asked_m = solver_spacing_m(site.targets, settings), spacing_m(settings)
+    candidates = candidates_at(lattice_near(site.targets, step_m, reach_m), measured)
     points_m, rows = _targets(site, candidates + measured, settings)
     short = np.diff(rows.indptr) < settings.k
     if short.any() and settings.coverage == "area":
         # The lattice may stop short of the airspace's edge, or miss a narrow part of it.
-        edge_m = _along_edge(site, fleet, points_m[short], candidates + measured, settings)
+        edge_m = _along_edge(site, fleet, points_m[short], candidates + measured, step_m, settings)
         candidates += candidates_at(edge_m, candidates + measured)
+        if asked_m < step_m and not (left := short_part(candidates)).is_empty:
+            taken = candidates + measured
+            more = candidates_at(lattice_near(left, asked_m, reach_m), taken)
+            edge_m = _along_edge(site, fleet, points_m[short], taken, asked_m, settings)
+            more += candidates_at(edge_m, taken + more)
+            check_size(left, len(more), asked_m, settings)
+            if short_part(candidates + more).area < _WORTH_FINER * left.area:
+                candidates += more
         points_m, rows = _targets(site, candidates + measured, settings)
         short = np.diff(rows.indptr) < settings.k
 
@@ -97,7 +104,13 @@ def build_problem(
         candidates = candidates[useful]
         covers = instance.covers[:, useful]
         instance = replace(instance, covers=covers, candidates_m=candidates.centres_m)
-    return Problem(instance, candidates, measured, bool(short.any()))
+    return Problem(instance, candidates, measured, bool(short.any()), step_m)
+
+
+def hovers_at(points_m: Floats, fleet: Fleet, hearing: Hearing, settings: PlanSettings) -> Discs:
+    """The discs of those points at which every vehicle can hover, in their order."""
+    points_m = points_m[fleet.can_hover_at(points_m)]
+    return hearing.from_candidates(points_m[_within_battery(points_m, fleet, settings)])
 
 
 def with_targets(instance: Instance, rows: sparse.csr_array, points_m: Floats) -> Instance:
@@ -126,7 +139,6 @@ def _targets(
     site: LocalSite, discs: Discs, settings: PlanSettings
 ) -> tuple[Floats, sparse.csr_array]:
     if settings.coverage == "area":
-        _check_size(site, len(discs), settings)
         return least_heard_cells(site.targets, discs)
     points_m = lattice_near(site.targets, spacing_m(settings))
     if not len(points_m):
@@ -134,31 +146,9 @@ def _targets(
             f"No lattice point lies in the targets at a spacing of {spacing_m(settings):.1f} m, so "
             "the lattice rule would cover nothing. Use --coverage area, or a smaller --spacing."
         )
-    _refuse_entries(
-        len(points_m) * 3.6 * (settings.radius_m / spacing_m(settings)) ** 2, 4, settings
-    )
+    per_point = 3.6 * (settings.radius_m / spacing_m(settings)) ** 2
+    refuse_entries(len(points_m) * per_point, 4, spacing_m(settings))
     return points_m, discs.over(points_m)
-
-
-def _check_size(site: LocalSite, candidates: int, settings: PlanSettings) -> None:
-    """Refuse before the memory is taken. The factors are counts from real instances."""
-    spacing = spacing_m(settings)
-    steps = settings.radius_m / spacing
-    per_disc = min(3.6 * steps**2, candidates)
-    inner = min(site.targets.area / (0.87 * spacing**2), candidates) * per_disc / 3
-    along_outlines = site.targets.length / spacing * steps
-    arcs = candidates * per_disc * 8
-    _refuse_entries((inner + along_outlines) * per_disc + arcs, 6, settings)
-
-
-def _refuse_entries(entries: float, power: int, settings: PlanSettings) -> None:
-    if entries > _MOST_ENTRIES:
-        enough_m = math.ceil(spacing_m(settings) * (entries / _MOST_ENTRIES) ** (1 / power) * 1.1)
-        raise BadInputError(
-            f"At a spacing of {spacing_m(settings):.3g} m these targets need a matrix of about "
-            f"{entries / 1e6:,.0f} million entries, and the limit is {_MOST_ENTRIES // 10**6} "
-            f"million. Give --spacing {enough_m} or more, or plan the area in parts."
-        )
 
 
 def _within_battery(points_m: Floats, fleet: Fleet, settings: PlanSettings) -> np.ndarray:
@@ -182,9 +172,14 @@ def _within_battery(points_m: Floats, fleet: Fleet, settings: PlanSettings) -> n
 
 
 def _along_edge(
-    site: LocalSite, fleet: Fleet, short_m: Floats, discs: Discs, settings: PlanSettings
+    site: LocalSite,
+    fleet: Fleet,
+    short_m: Floats,
+    discs: Discs,
+    lattice_m: float,
+    settings: PlanSettings,
 ) -> Floats:
-    step_m = max(spacing_m(settings) / 2, 2 * SAME_PLACE_M)
+    step_m = max(lattice_m / 2, 2 * SAME_PLACE_M)
     in_reach = site.targets.envelope.buffer(settings.range_m, quad_segs=2)
     lines = shapely.get_parts(shapely.line_merge(fleet.airspaces[-1].free.boundary & in_reach))
     spots = [line.interpolate(np.arange(0, line.length, step_m)) for line in lines]

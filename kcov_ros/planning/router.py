@@ -53,6 +53,12 @@ class Router:
             self._legs.append(Legs(airspace, np.concatenate([[pad_m, now_m], hovers_m])))
         self._tiers = self._priority_tiers()
 
+    @property
+    def ends_m(self) -> Floats:
+        """Where the first vehicle's tour begins and ends."""
+        pad_m = self._fleet.pads_m[0]
+        return np.array([self._now_m(0)[:2] if 0 in self._aloft else pad_m, pad_m])
+
     def tour(self, monitor: Monitor) -> tuple[list[int], float]:
         """The hovers' indices in the order of one flight by the first vehicle, and its length."""
         length_m = self._legs[0].length_m

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from kcov_ros.coverage.discs import Discs
 from kcov_ros.coverage.instance import Indices, Instance
@@ -12,7 +13,7 @@ from kcov_ros.planning.fleet import Fleet
 from kcov_ros.planning.grids import grid_layout
 from kcov_ros.planning.hearing import Hearing
 from kcov_ros.planning.problem import Problem
-from kcov_ros.planning.spread import Spread
+from kcov_ros.planning.spread import HdopGuard, Spread
 from kcov_ros.progress import Monitor
 from kcov_ros.quantum.backends.registry import one_backend
 from kcov_ros.routing.exchange import shorter_cover
@@ -20,8 +21,16 @@ from kcov_ros.settings.plan import PlanSettings
 from kcov_ros.solvers import registry
 from kcov_ros.solvers.contract import Solution
 
-_SHARE_BEFORE_HDOP, _SHARE_BEFORE_BUDGET = 0.2, 0.5  # of the time, for the first solve
+_SHARE_BEFORE_HDOP = 0.2  # of the time, for the first solve
 _EXCHANGES_WITH_HDOP = 20  # each that breaks the limit adds rows for the next
+
+
+class Gain(NamedTuple):
+    """What a classical step saved after the solver."""
+
+    step: str
+    waypoints: int
+    length_m: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +43,8 @@ class Selection:
     solution: Solution | None = None  # of the plain cover, before any HDOP limit or budget
     notes: list[str] = field(default_factory=list)
     must_cover: bool = False
+    spacing_m: float = 0.0  # of the lattice that the solver chose from, and the bound is for
+    gains: tuple[Gain, ...] = ()
 
 
 def by_layout(site: LocalSite, fleet: Fleet, hearing: Hearing, settings: PlanSettings) -> Selection:
@@ -51,30 +62,16 @@ class Selector:
     def __init__(
         self, site: LocalSite, problem: Problem, settings: PlanSettings, monitor: Monitor
     ) -> None:
-        self._problem, self._settings = problem, settings
+        self._site, self._problem, self._settings = site, problem, settings
         self._spread = Spread.of(site, problem, settings) if settings.max_hdop else None
-        share = 1.0
-        if settings.max_hdop:
-            share = _SHARE_BEFORE_HDOP
-        elif settings.max_waypoints:
-            share = _SHARE_BEFORE_BUDGET
         with one_backend():  # so that a cap on paid jobs spans all the rounds
-            first = monitor.within(share * monitor.remaining_s())
+            first = monitor.share(_SHARE_BEFORE_HDOP if self._spread else 1)
             solution = registry.solve(problem.instance, settings, first)
             self._selected = solution.selected
             if self._spread:
                 self._selected = self._spread.improved(self._selected, self._solve, monitor)
 
-        bound, notes = solution.lower_bound, list(solution.details.get("notes", []))
-        self._is_cut = 0 < settings.max_waypoints < len(self._selected)
-        if self._is_cut:
-            monitor.report(stage="fitting the budget")
-            self._selected = within_budget(site, problem, self._selected, settings, monitor)
-            notes.append(
-                f"Full coverage took {len(solution.selected)} waypoints (at least {bound}). A "
-                f"classical search cut them to the budget of {settings.max_waypoints}."
-            )
-            bound = 0
+        notes, self._is_cut = list(solution.details.get("notes", [])), False
         if self._spread:
             notes.append(
                 f"Coverage alone took {len(solution.selected)} waypoints, and the lower bound is "
@@ -87,12 +84,32 @@ class Selector:
             )
         self.selection = Selection(
             problem.candidates[self._selected],
-            bound,
+            solution.lower_bound,
             len(problem.candidates),
             solution,
             notes,
-            must_cover=not (problem.is_partial or self._is_cut),
+            must_cover=not problem.is_partial,
+            spacing_m=problem.spacing_m,
         )
+
+    def cut_to_budget(self, monitor: Monitor) -> None:
+        monitor.report(stage="fitting the budget")
+        problem, full, self._is_cut = self._problem, self.selection, True
+        self._selected = within_budget(self._site, problem, self._selected, self._settings, monitor)
+        note = (
+            f"Full coverage took {len(full.hovers)} waypoints (at least {full.lower_bound}) on the "
+            f"lattice. A classical search cut them to the budget of {self._settings.max_waypoints}."
+        )
+        self.selection = replace(
+            full,
+            hovers=problem.candidates[self._selected],
+            lower_bound=0,
+            notes=[*full.notes, note],
+            must_cover=False,
+        )
+
+    def hdop_guard(self, hovers: Discs) -> HdopGuard | None:
+        return HdopGuard(self._spread, hovers) if self._spread else None
 
     def shortened(self, order: list[int], fleet: Fleet, monitor: Monitor) -> Selection | None:
         """Another cover of the same size, in flying order. `order` is that of the present one."""

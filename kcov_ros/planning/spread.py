@@ -12,8 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 from scipy import sparse
+from scipy.spatial import KDTree
 
-from kcov_ros.coverage.hdop import hdop_of, moments, off_line, summed_moments
+from kcov_ros.coverage.discs import Discs
+from kcov_ros.coverage.hdop import hdop, hdop_of, moments, off_line, summed_moments
 from kcov_ros.coverage.instance import Indices, Instance
 from kcov_ros.coverage.reduce import drop_dominated_targets
 from kcov_ros.errors import CannotBeMetError
@@ -136,6 +138,32 @@ class Spread:
         limit = np.where(best <= self.settings.max_hdop, self.settings.max_hdop, best * 1.1)
         mends = is_new & (with_it <= limit[place])
         return _Faults(points_m, heard, mends, is_new * off_line(sums[bad][place], added))
+
+
+class HdopGuard:
+    """Keeps a cover within the limit, on the same samples, while a few waypoints move at a time."""
+
+    def __init__(self, spread: Spread, hovers: Discs) -> None:
+        self._settings, self._measured = spread.settings, spread.problem.measured
+        self._samples = KDTree(spread.samples_m, balanced_tree=False)
+        self._is_bad = self._misses(spread.samples_m, hovers)
+
+    def accepts(self, hovers: Discs, changed: Discs) -> bool:
+        """Whether to go on from `hovers`. `changed` has the discs that came and that went."""
+        near = self._samples.query_ball_point(changed.centres_m, changed.radii_m)
+        is_near = np.zeros_like(self._is_bad)
+        for each in near:
+            is_near[each] = True
+        is_bad = self._is_bad.copy()
+        is_bad[is_near] = self._misses(self._samples.data[is_near], hovers)
+        if is_bad.mean() > _SLACK:
+            return False
+        self._is_bad = is_bad
+        return True
+
+    def _misses(self, points_m: Floats, hovers: Discs) -> np.ndarray:
+        settings = self._settings
+        return hdop(points_m, hovers + self._measured, settings.altitude_m) > settings.max_hdop
 
 
 @dataclass(frozen=True, eq=False)

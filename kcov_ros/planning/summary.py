@@ -29,9 +29,7 @@ _FAR_START_M = 3000.0
 _LONG_SORTIE_S, _LONGEST_BATTERY_S = 1800.0, 7200.0
 
 
-def of_routes(
-    site: LocalSite, fleet: "Fleet", sorties: tuple[Sortie, ...], saved_m: float
-) -> dict[str, Any]:
+def of_routes(site: LocalSite, fleet: "Fleet", sorties: tuple[Sortie, ...]) -> dict[str, Any]:
     vehicles = [sortie.vehicle for sortie in sorties]
     flying_s = np.bincount(vehicles, [sortie.duration_s for sortie in sorties])
     return {
@@ -41,7 +39,6 @@ def of_routes(
         "sorties": len(sorties),
         "vehicles": len(set(vehicles)),
         "pads": site.frame.to_lonlat(fleet.pads_m)[:, ::-1].round(9).tolist(),
-        "shortened_by_m": round(saved_m, 2),
         "ground": "terrain" if fleet.terrain else "flat",
     }
 
@@ -74,15 +71,26 @@ def of_selection(selection: "Selection | None", settings: PlanSettings) -> dict[
     solution = selection.solution if selection else None
     details = dict(solution.details) if solution else {}
     details.pop("notes", None)
-    return {
-        "lower_bound": int(selection.lower_bound) if selection else 0,
+    gains = selection.gains if selection else ()
+    figures: dict[str, Any] = {
+        # Off the lattice a plan can beat its bound. Readers rely on a bound that is no larger.
+        "lower_bound": min(int(selection.lower_bound), len(selection.hovers)) if selection else 0,
         "solver": settings.solver if selection else "given",
         "backend": solution.backend if solution else None,
         "candidates": selection.candidates if selection else 0,
         "history": [[round(s, 3), int(n)] for s, n in solution.history] if solution else [],
         "solver_details": details,
         "notes": list(selection.notes) if selection else [],
+        "shortened_by_m": round(sum(gain.length_m for gain in gains), 2),
+        "gains": [gain._asdict() | {"length_m": round(gain.length_m, 2)} for gain in gains],
     }
+    if selection and selection.spacing_m:
+        figures["lattice"] = {
+            "spacing_m": round(selection.spacing_m, 3),
+            "waypoints": len(selection.hovers) + sum(gain.waypoints for gain in gains),
+            "lower_bound": int(selection.lower_bound),
+        }
+    return figures
 
 
 def of_ground(site: LocalSite, fleet: "Fleet") -> dict[str, Any]:
@@ -158,7 +166,6 @@ def describe(plan: Plan) -> str:
     solver = figures["solver"] + (f" on {figures['backend']}" if figures["backend"] else "")
     if (start := figures.get("solver_details", {}).get("start_count")) and figures.get("history"):
         solver += f", from {start} waypoints to {figures['history'][-1][1]}"
-    bound = f" (lower bound {figures['lower_bound']})" if figures["lower_bound"] else ""
     hdops = [figures.get(name) or "unbounded" for name in ("hdop_median", "hdop_p95")]
     covered = np.floor(figures["covered_fraction"] * 10_000) / 100  # never rounded up to 100
     route = f"{figures['length_m']:,.0f} m, {_duration(figures['duration_s'])}"
@@ -167,16 +174,46 @@ def describe(plan: Plan) -> str:
         route += f", in {len(plan.sorties)} sorties by {vehicles} vehicle{'s' * (vehicles > 1)}"
     k = plan.settings.get("k", "k")
     rows = [
-        ("Waypoints", f"{figures['waypoints']}{bound}"),
+        ("Waypoints", f"{figures['waypoints']}{_bound_text(figures)}"),
         ("Route", route),
         ("Coverage", f"{covered:g} % of the area is within range of {k} waypoint{'s' * (k != 1)}"),
         *_listening_rows(plan),
         ("HDOP", f"median {hdops[0]}, 95th percentile {hdops[1]}"),
         *_ground_rows(figures),
         ("Solver", solver),
+        *_gain_rows(figures),
         *(("Note", note) for note in figures.get("notes", [])),
     ]
     return "\n".join(f"{name:<10} {text}" for name, text in rows)
+
+
+def _bound_text(figures: dict[str, Any]) -> str:
+    if not figures["lower_bound"]:
+        return ""
+    if not (lattice := figures.get("lattice")):
+        return f" (lower bound {figures['lower_bound']})"
+    bound = f"lower bound {lattice['lower_bound']} on the {lattice['spacing_m']:.3g} m lattice"
+    return f" ({bound}{', which they have left' * has_left_lattice(figures)})"
+
+
+def has_left_lattice(figures: dict[str, Any]) -> bool:
+    """If so, the lower bound says nothing of how few waypoints the plan could have."""
+    return any(gain["step"] != "exchange" for gain in figures.get("gains", ()))
+
+
+def gains_text(figures: dict[str, Any]) -> str:
+    texts = []
+    for gain in figures.get("gains", ()):
+        count, saved_m = gain["waypoints"], round(gain["length_m"])
+        saved = [f"{count} waypoint{'s' * (count > 1)}"] * (count > 0)
+        saved += [f"{saved_m:,} m"] * (saved_m > 0 or not count)
+        added = f" for {-saved_m:,} m more" * (saved_m < 0)
+        texts.append(f"{gain['step']} saved {' and '.join(saved)}{added}")
+    return "; ".join(texts)
+
+
+def _gain_rows(figures: dict[str, Any]) -> list[tuple[str, str]]:
+    return [("Classical", gains_text(figures))] if figures.get("gains") else []
 
 
 def _duration(seconds: float) -> str:

@@ -23,7 +23,7 @@ def chart_of(plan: Plan) -> Chart | None:
     history = [(float(s), int(count)) for s, count in plan.summary.get("history") or ()]
     if not history:
         return None
-    bound = plan.summary.get("lower_bound") or 0
+    bound = (plan.summary.get("lattice") or plan.summary).get("lower_bound") or 0
     counts = [count for _, count in history] + [bound] * bool(bound)
     end_s = max(1.05 * history[-1][0], 0.01)
     times, levels = (

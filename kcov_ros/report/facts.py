@@ -13,6 +13,7 @@ from kcov_ros.geo.frame import GeoPoint, LocalFrame
 from kcov_ros.geo.grid import position_text
 from kcov_ros.geo.longitude import wrapped
 from kcov_ros.planning.plan import Plan, Sortie
+from kcov_ros.planning.summary import gains_text, has_left_lattice
 from kcov_ros.report.run import Run
 from kcov_ros.rf.likely_place import leading
 from kcov_ros.routing.timing import leg_s, takeoff_s
@@ -80,6 +81,13 @@ def gap(plan: Plan) -> str:
     count, bound = len(plan.waypoints), plan.summary.get("lower_bound")
     if not bound or bound > count:
         return "not known for this plan"
+    if has_left_lattice(plan.summary):
+        lattice = plan.summary["lattice"]
+        return (
+            f"{lattice['lower_bound']:,} on the {lattice['spacing_m']:.3g} m lattice, where the "
+            f"solver needed {lattice['waypoints']:,}. Classical steps left it: "
+            f"{gains_text(plan.summary)}"
+        )
     if bound == count:
         return f"{bound:,}; gap 0, so no plan on these candidates has fewer waypoints"
     return f"{bound:,}; gap {count - bound:,} ({(count - bound) / bound:.1%})".replace("%", " %")

@@ -86,6 +86,12 @@ class PlanSettings(CeilingSettings, SignalSettings, Motion, SolverSettings):
     shorten: bool = setting(
         True, "Exchange waypoints for others that shorten the route.", flag="--shorten"
     )
+    slide: bool = setting(
+        True,
+        "When shortening under the area rule, let waypoints leave the lattice, and remove those "
+        "that this frees.",
+        flag="--slide",
+    )
     tour: str = setting(
         "best",
         "How waypoints are ordered. lin-kernighan is python-tsp's, which knows no time limit.",

@@ -63,6 +63,15 @@ def search(patchwork: Patchwork, rng: np.random.Generator) -> Iterator[int]:
                 break
 
 
+def shrunk(
+    instance: Instance, cover: Indices, count: int, steps: int, rng: np.random.Generator
+) -> Indices:
+    """The smallest cover met in so many steps from `cover`. One of `count` ends the search."""
+    walk = _walk.begin(instance, cover, rng)
+    _search(instance.incidence, walk, steps, count)
+    return _walk.best_cover(walk)
+
+
 def _step_work(instance: Instance, waypoints: int) -> float:
     return instance.covers.nnz / max(instance.n_candidates, 1) + waypoints / 8 + 20
 

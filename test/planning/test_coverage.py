@@ -31,7 +31,7 @@ def test_every_point_is_heard_k_times_however_small_its_region(k):
 
 def test_the_default_solver_is_qaoa_and_is_bounded_like_the_exact_one():
     exact = make_plan(BLOCKS, quick(solver="ilp", spacing_m=55)).summary
-    plan = make_plan(BLOCKS, sites.PlanSettings(spacing_m=55))
+    plan = make_plan(BLOCKS, sites.PlanSettings(spacing_m=55, slide=False))
     assert_sound(plan)
     assert (plan.summary["solver"], plan.summary["backend"]) == ("qaoa", "builtin")
     assert plan.summary["lower_bound"] <= exact["waypoints"] <= plan.summary["waypoints"]
@@ -68,8 +68,10 @@ def test_a_wrong_answer_is_never_returned(monkeypatch):
         make_plan(BLOCKS, quick())
 
 
-def test_shortening_keeps_the_count_and_reports_its_gain():
-    plain, short = (make_plan(BLOCKS, quick(shorten=on)).summary for on in (False, True))
+def test_exchanging_keeps_the_count_and_reports_its_gain():
+    plain, short = (
+        make_plan(BLOCKS, quick(shorten=on, slide=False)).summary for on in (False, True)
+    )
     assert short["waypoints"] == plain["waypoints"]
     assert short["length_m"] < 0.95 * plain["length_m"]
     assert short["shortened_by_m"] == pytest.approx(plain["length_m"] - short["length_m"], abs=0.1)
@@ -194,6 +196,6 @@ def test_a_bad_site_is_refused_with_its_cause(given, cause):
         make_plan(given, quick())
 
 
-def test_a_spacing_too_fine_for_memory_is_refused_with_one_that_fits():
+def test_a_lattice_rule_too_fine_for_memory_is_refused_with_a_spacing_that_fits():
     with pytest.raises(BadInputError, match=r"--spacing \d+ or more"):
-        make_plan(BLOCKS, quick(spacing_m=2))
+        make_plan(BLOCKS, quick(spacing_m=1, coverage="lattice"))

@@ -42,6 +42,14 @@ def test_hovers_follow_the_ground_and_legs_clear_the_ridge(tmp_path, storage):
         assert heights_m(along([here, *way])).min() >= 30
 
 
+def test_slid_hovers_still_hear_in_three_dimensions(tmp_path):
+    plan = make_plan(BEYOND_THE_RIDGE, quick(terrain=write_dem(tmp_path / "d.tif"), shorten=True))
+    assert plan.summary["gains"][-1]["step"] == "sliding"
+    points_m = samples(TARGETS)
+    on_ground_m = np.c_[points_m, ground_m(*points_m.T)]
+    assert KDTree(places(plan.waypoints)).query(on_ground_m, [3])[0].max() <= 150
+
+
 def test_without_terrain_the_same_plan_would_hit_the_ridge_and_says_why():
     plan = make_plan(BEYOND_THE_RIDGE, quick())
     assert heights_m(along(plan.sorties[0].stops)).min() < 0

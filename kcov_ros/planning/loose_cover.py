@@ -1,0 +1,84 @@
+"""A cover whose waypoints are bound to no candidates, and the patches in which it changes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from kcov_ros.coverage.cells import SAFETY_M
+from kcov_ros.coverage.discs import Discs
+from kcov_ros.coverage.holes import Triangles
+from kcov_ros.coverage.instance import Indices
+from kcov_ros.geo.frame import Floats
+from kcov_ros.planning.spread import HdopGuard
+
+_WIDEST_PATCH = 6  # radii from its middle
+
+
+@dataclass(frozen=True, eq=False)
+class Patch:
+    """Waypoints that may change, the discs round them, and the targets that those leave open.
+
+    `free` and `staying` are places in the flying order. `fixed` begins with the `staying`.
+    """
+
+    free: Indices
+    staying: Indices
+    fixed: Discs
+    triangles: Triangles
+
+
+@dataclass(eq=False)
+class LooseCover:
+    """`hovers` are flown in order between `ends_m`. With `measured` they cover the `triangles`.
+
+    `hovers_at` gives the discs of those points at which a vehicle may hover.
+    """
+
+    triangles: Triangles
+    hovers: Discs
+    measured: Discs
+    k: int
+    ends_m: Floats
+    hovers_at: Callable[[Floats], Discs]
+    guard: HdopGuard | None = None
+
+    def route_m(self, hovers: Discs) -> Floats:
+        return np.concatenate([self.ends_m[:1], hovers.centres_m, self.ends_m[1:]])
+
+    def changed(self, places: Indices, discs: Discs) -> Discs:
+        """The hovers with `discs` at the last of these places, and the first of them left out."""
+        centres_m, radii_m = self.hovers.centres_m.copy(), self.hovers.radii_m.copy()
+        gone, moved = np.split(places, [len(places) - len(discs)])
+        centres_m[moved], radii_m[moved] = discs.centres_m, discs.radii_m
+        return Discs(np.delete(centres_m, gone, axis=0), np.delete(radii_m, gone))
+
+    def take(self, places: Indices, discs: Discs) -> bool:
+        """Make that change, unless it breaks the HDOP limit. The caller has seen to coverage."""
+        hovers = self.changed(places, discs)
+        if self.guard and not self.guard.accepts(hovers, self.hovers[places] + discs):
+            return False
+        self.hovers = hovers
+        return True
+
+    def patch(self, middle_m: Floats, size: int) -> Patch:
+        """Frees the `size` waypoints nearest to a point, the nearest first."""
+        everyone, radius_m = self.hovers + self.measured, self.hovers.largest_m
+        apart_m = np.hypot(*(everyone.centres_m - middle_m).T)
+        own_m = apart_m[: len(self.hovers)]
+        free = np.flatnonzero(own_m <= own_m.min() + _WIDEST_PATCH * radius_m)
+        free = free[own_m[free].argsort(kind="stable")[:size]]
+        heard_m = own_m[free[-1]] + radius_m
+        is_fixed = apart_m <= heard_m + 2 * self.triangles.reach_m + everyone.radii_m
+        is_fixed[free] = False
+        # The lattice's cover holds with SAFETY_M to spare, so this opens no hole.
+        fixed = everyone[is_fixed].grown(-SAFETY_M / 2)
+        triangles = self.triangles.near(middle_m, heard_m)
+        triangles = triangles[triangles.holes(fixed, self.k, roughly=True)[0]]
+        return Patch(free, np.flatnonzero(is_fixed[: len(self.hovers)]), fixed, triangles)
+
+    def least_needed_first(self, rng: np.random.Generator) -> Floats:
+        """The hovers' positions, roughly by how much of the targets cannot spare them."""
+        heard = (self.hovers + self.measured).over(self.triangles.centres_m)
+        needs = ((np.diff(heard.indptr) <= self.k) @ heard)[: len(self.hovers)]
+        return self.hovers.centres_m[np.argsort((needs + 1) * rng.uniform(1, 2, len(needs)))]

@@ -1,0 +1,115 @@
+"""Let waypoints leave the lattice: slide them to shorten the route, and to free one another."""
+
+import numpy as np
+import shapely
+
+from kcov_ros.coverage.discs import Discs
+from kcov_ros.coverage.instance import Indices
+from kcov_ros.coverage.relaxation import Relaxation
+from kcov_ros.geo.frame import Floats
+from kcov_ros.planning.loose_cover import LooseCover, Patch
+from kcov_ros.progress import Monitor
+from kcov_ros.routing import timing
+from kcov_ros.routing.airspace import Airspace
+from kcov_ros.routing.legs import length_m
+from kcov_ros.settings.plan import PlanSettings
+
+_PATCH_WAYPOINTS = 24
+_ROUNDS = 25  # to close the hole that a waypoint leaves
+_IDLE_SWEEPS_PER_S, _MOST_IDLE_SWEEPS = 0.1, 6  # without a gain, for each second of the time limit
+_TENSION, _TENSE_ROUNDS, _CLOSING_ROUNDS = 0.02, 8, 15
+_WORTH_ANOTHER_SWEEP = 0.998  # of the route's length
+_TRIES_OVER_TERRAIN, _SHRINK_M = 4, 0.5
+
+
+class Slider:
+    """Changes the cover patch by patch. It stays a cover, and never takes longer to fly."""
+
+    def __init__(
+        self, cover: LooseCover, airspace: Airspace, settings: PlanSettings, apart_m: float
+    ) -> None:
+        self.apart_m = apart_m
+        self._cover, self._settings = cover, settings
+        self._edge = airspace.free.boundary
+        shapely.prepare(self._edge)
+        self._rng = np.random.default_rng(settings.seed)
+        self._longest_s = self._flight_s(cover.hovers)
+
+    def thin(self, monitor: Monitor) -> None:
+        """Remove each waypoint whose neighbours can slide to make up for it."""
+        cover, idle = self._cover, 0
+        patience = min(_IDLE_SWEEPS_PER_S * self._settings.time_limit_s, _MOST_IDLE_SWEEPS)
+        while idle <= patience and not monitor.expired():
+            before = len(cover.hovers)
+            for middle_m in cover.least_needed_first(self._rng):
+                if monitor.expired():
+                    return
+                if self._removed(cover.patch(middle_m, _PATCH_WAYPOINTS)):
+                    monitor.report(best_count=len(cover.hovers))
+            idle = idle + 1 if len(cover.hovers) == before else 0
+            self.shorten(monitor, sweeps=1)  # the next tries then start from other places
+
+    def shorten(self, monitor: Monitor, sweeps: int = 20) -> None:
+        """Pull the route taut, until that gains little."""
+        cover = self._cover
+        for _ in range(sweeps):
+            before_m = length_m(cover.route_m(cover.hovers))
+            waiting = np.ones(len(cover.hovers), bool)
+            for place in self._rng.permutation(len(waiting)):
+                if monitor.expired():
+                    return
+                if waiting[place]:
+                    patch = cover.patch(cover.hovers.centres_m[place], _PATCH_WAYPOINTS)
+                    waiting[patch.free[: _PATCH_WAYPOINTS * 2 // 3]] = False
+                    self._tighten(patch)
+            if length_m(cover.route_m(cover.hovers)) > _WORTH_ANOTHER_SWEEP * before_m:
+                return
+
+    def _removed(self, patch: Patch) -> bool:
+        if len(patch.free) < 2 or len(patch.free) + len(patch.fixed) <= self._cover.k:
+            return False
+        relaxation = self._relaxation(patch, patch.free[1:])
+        return self._taken(patch, self._closed(relaxation, _ROUNDS), self._longest_s)
+
+    def _tighten(self, patch: Patch) -> None:
+        relaxation = self._relaxation(patch, patch.free)
+        relaxation.tighten(_TENSE_ROUNDS, _TENSION)
+        discs = self._closed(relaxation, _CLOSING_ROUNDS)
+        self._taken(patch, discs, self._flight_s(self._cover.hovers))
+
+    def _taken(self, patch: Patch, discs: Discs | None, longest_s: float) -> bool:
+        if discs is None or self._flight_s(self._cover.changed(patch.free, discs)) > longest_s:
+            return False
+        return self._cover.take(patch.free, discs)
+
+    def _closed(self, relaxation: Relaxation, rounds: int) -> Discs | None:
+        """The moved discs, if they come to cover their patch with the reach that they then have."""
+        for _ in range(_TRIES_OVER_TERRAIN):
+            if not relaxation.closed(rounds):
+                break
+            discs = self._cover.hovers_at(relaxation.centres_m.copy())
+            if len(discs) < len(relaxation.centres_m):
+                break
+            if not relaxation.shrunk_to(discs.radii_m, _SHRINK_M):
+                return discs
+        return None
+
+    def _relaxation(self, patch: Patch, moving: Indices) -> Relaxation:
+        cover, free = self._cover, self._cover.hovers[moving]
+        route_m = cover.route_m(cover.hovers)
+        # The route's points are numbered as the relaxation counts them: its own discs first.
+        numbers = np.arange(len(route_m)) + len(free) + len(patch.fixed)
+        numbers[moving + 1] = np.arange(len(free))
+        beside = numbers[moving[:, None] + (0, 2)]
+        leashes_m = np.minimum(self._room_m(free.centres_m), free.radii_m)
+        return Relaxation(
+            patch.triangles, free, patch.fixed, cover.k, leashes_m, self.apart_m, beside, route_m
+        )
+
+    def _room_m(self, points_m: Floats) -> Floats:
+        return shapely.length(shapely.shortest_line(self._edge, shapely.points(points_m)))
+
+    def _flight_s(self, hovers: Discs) -> float:
+        legs_m = np.hypot(*np.diff(self._cover.route_m(hovers), axis=0).T)
+        flying_s = timing.leg_s(legs_m, 0.0, self._settings).sum()
+        return float(flying_s) + len(hovers) * timing.hover_s(self._settings)
