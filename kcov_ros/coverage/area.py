@@ -20,7 +20,7 @@ _SIDES_PER_QUADRANT = 64  # the polygon falls inside its circle by 0.008 % of th
 
 
 def is_covered(targets_enu: BaseGeometry, discs: Discs, k: int) -> bool:
-    """True only if it is proved. A place within 0.3 mm of failing may count as failing."""
+    """Whether k discs provably hold every point. A margin under 0.3 mm may count as failing."""
     centres_m, half_m = whole_box(targets_enu)
     while len(centres_m):
         short_m = centres_m[discs.depth(centres_m) < k]

@@ -170,7 +170,10 @@ class _Job:
         dwells_s: dict[int, float],
         selection: Selection | None,
     ) -> Plan:
-        """With no `selection` the hovers were given, and their coverage is only reported."""
+        """Check the sorties, and build the plan with its summary.
+
+        With no `selection` the hovers were given, and their coverage is only reported.
+        """
         local, settings = self.local, self.settings
         if not sorties:
             raise CannotBeMetError(

@@ -31,7 +31,10 @@ _DRAWING_ERROR = 2e-4  # of the radius: `short_region` is too large by less than
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The instance's columns are the `candidates`. What `measured` hears is off its demands."""
+    """A site's multicover instance, with the `candidates` that are its columns.
+
+    Each demand is already lowered by the `measured` hovers that hear its target.
+    """
 
     instance: Instance
     candidates: Discs
@@ -125,7 +128,7 @@ def with_targets(instance: Instance, rows: sparse.csr_array, points_m: Floats) -
 
 
 def shortfall_text(site: LocalSite, short: BaseGeometry, k: int) -> str:
-    """How much is short, and where."""
+    """A sentence that says how much of the targets is not covered, and where."""
     parts = sorted(polygons_of(short), key=lambda part: -part.area)
     places = [place_text(site.frame, np.array(p.point_on_surface().coords[0])) for p in parts[:3]]
     more = f" and in {len(parts) - 3} more places" if len(parts) > 3 else ""
@@ -152,8 +155,10 @@ def _targets(
 
 
 def _within_battery(points_m: Floats, fleet: Fleet, settings: PlanSettings) -> np.ndarray:
-    """Whether a sortie to each point alone fits. The last vehicle, which flies lowest, has the
-    longest detours, and the first the longest climb."""
+    """Whether one battery is enough for a sortie to each point alone.
+
+    It takes the worst of both: the last vehicle's detours, and the first one's climb.
+    """
     if not settings.endurance_s or not len(points_m):
         return np.ones(len(points_m), bool)
     height_m = settings.altitude_m
@@ -212,7 +217,7 @@ def _unreachable_text(
 
 
 def _with_sole_hearers(instance: Instance, site: LocalSite, discs: Discs, k: int) -> Instance:
-    """Demand every candidate that hears a place which has none to spare.
+    """The instance, with every candidate forced that hears a place with none to spare.
 
     Such a place's row does not follow from that of a neighbour which fewer than k hear.
     """
@@ -227,7 +232,7 @@ def _with_sole_hearers(instance: Instance, site: LocalSite, discs: Discs, k: int
 def _hovers_for_time(
     points_m: Floats, hearing: Hearing, underway: Underway | None, settings: PlanSettings
 ) -> Indices:
-    """The new hovers that each place needs for what earlier ones left of its listening time."""
+    """How many new hovers each place needs, for the listening time that it still lacks."""
     if not (settings.listen_s and underway and underway.measured):
         return np.zeros(len(points_m), np.int64)
     discs, seconds = hearing.listened(underway)
@@ -236,9 +241,10 @@ def _hovers_for_time(
 
 
 def _less_measured(instance: Instance, candidates: int, at_least: Indices) -> Instance:
-    """Drop the columns past the candidates as already chosen, and the rows that need no more.
+    """The instance with the measured hovers, its last columns, taken as chosen.
 
-    A row still needs `at_least` candidates, as far as it has them.
+    Rows that they satisfy are dropped. A row still needs `at_least` candidates, as far as it has
+    them.
     """
     assert instance.targets_m is not None
     demand = instance.demand - instance.depth(np.arange(candidates, instance.n_candidates))

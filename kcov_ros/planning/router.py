@@ -25,9 +25,10 @@ _SAME_STOP_M = 0.01
 
 
 class Router:
-    """Hovers are at their vehicle's height above the ground, or at `heights_m` if given.
+    """Orders a set of hovers, shares them among sorties, and lays the legs between them.
 
-    `dwells_s` has each hover's listening time, which the caller may change.
+    Hovers are at their vehicle's height above the ground, or at `heights_m` if given. `dwells_s`
+    has each hover's listening time, which the caller may change.
     """
 
     def __init__(
@@ -170,7 +171,8 @@ class Router:
                 corners_m = np.concatenate([[now_m[:2]], corners_m])
             heights_m = self._height_m(vehicle, start), self._height_m(vehicle, end)
             if now_m is not None and len(self._legs) == 1 and not self._fleet.terrain:
-                heights_m = max(now_m[2], heights_m[0]), heights_m[1]  # alone, it sinks on the way
+                # A lone vehicle descends on the way.
+                heights_m = max(now_m[2], heights_m[0]), heights_m[1]
             path_m = over_flat_ground(corners_m, *heights_m)
             if self._fleet.terrain:
                 path_m = self._lifted(vehicle, path_m)

@@ -57,7 +57,7 @@ def by_layout(site: LocalSite, fleet: Fleet, hearing: Hearing, settings: PlanSet
 
 
 class Selector:
-    """A solver's cover, and covers of the same size that are shorter to fly."""
+    """Runs the solver for a cover, applies any HDOP limit or budget, and shortens its route."""
 
     def __init__(
         self, site: LocalSite, problem: Problem, settings: PlanSettings, monitor: Monitor
@@ -112,7 +112,10 @@ class Selector:
         return HdopGuard(self._spread, hovers) if self._spread else None
 
     def shortened(self, order: list[int], fleet: Fleet, monitor: Monitor) -> Selection | None:
-        """Another cover of the same size, in flying order. `order` is that of the present one."""
+        """A cover of the same size with a shorter tour, in flying order, or None.
+
+        `order` is the flying order of the present cover.
+        """
         if self._is_cut or not self._settings.shorten or not order:
             return None
         tries = _EXCHANGES_WITH_HDOP if self._spread else 1

@@ -39,7 +39,7 @@ _FEWEST_FAULTS, _FAULTS_PER_WAYPOINT = 1000, 40
 
 @dataclass(eq=False)
 class Spread:
-    """The samples at which the limit is enforced, and the instance with the rows so far."""
+    """Enforces the HDOP limit at sample points, by adding rows to the instance."""
 
     problem: Problem
     settings: PlanSettings
@@ -93,7 +93,7 @@ class Spread:
         return False
 
     def met_by(self, selected: Indices) -> Instance:
-        """Coverage, and those added rows that `selected` meets: it may meet the limit without."""
+        """The instance without the added rows that `selected` fails while within the limit."""
         instance = self.instance
         assert instance.targets_m is not None
         met = np.flatnonzero(instance.depth(selected) >= instance.demand)
@@ -105,7 +105,7 @@ class Spread:
         )
 
     def _mended(self, selected: Indices, monitor: Monitor) -> Indices:
-        """Add the waypoints that mend the most places, until the limit is met."""
+        """`selected`, with waypoints added greedily until it meets the limit."""
         while (faults := self._faults(selected)) is not None:
             monitor.raise_if_cancelled()
             by_column = faults.rows(faults.mends).T.tocsr()

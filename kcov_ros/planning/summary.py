@@ -1,4 +1,4 @@
-"""The figures that a plan carries, and their short reading."""
+"""The figures in a plan's summary, and their text for the terminal."""
 
 import math
 from typing import TYPE_CHECKING, Any
@@ -94,7 +94,7 @@ def of_selection(selection: "Selection | None", settings: PlanSettings) -> dict[
 
 
 def of_ground(site: LocalSite, fleet: "Fleet") -> dict[str, Any]:
-    """Over terrain, heights by which a person can tell a file in the wrong unit or datum."""
+    """Terrain heights for the summary, by which a user can spot a wrong unit or datum."""
     if (terrain := fleet.terrain) is None:
         return {}
     under_m = fleet.ground_m(terrain.centres_on(site.targets))
@@ -108,7 +108,7 @@ def of_ground(site: LocalSite, fleet: "Fleet") -> dict[str, Any]:
 def beyond_a_vehicle(
     site: LocalSite, sorties: tuple[Sortie, ...], settings: PlanSettings
 ) -> list[str]:
-    """Signs that no multicopter can fly the plan."""
+    """Notes on a start so far, or a sortie so long, that no multicopter could fly the plan."""
     notes = []
     pad_m = site.frame.point_to_enu(sorties[0].stops[-1].point)
     if (away_m := site.targets.distance(shapely.Point(pad_m))) > _FAR_START_M:
@@ -127,7 +127,7 @@ def beyond_a_vehicle(
 
 
 def caveats(site: Site, figures: dict[str, Any], settings: PlanSettings) -> list[str]:
-    """What an operator must know before flying."""
+    """Notes on what an operator must know before flying."""
     notes = []
     if figures["covered_fraction"] < 1:
         rule = "The lattice rule leaves gaps. " if settings.coverage == "lattice" else ""

@@ -17,7 +17,7 @@ _ROUNDING_M = 0.01
 
 
 def uncovered_part(site: LocalSite, hovers: Discs, k: int) -> BaseGeometry:
-    """Empty only if the coverage is proved."""
+    """The ground that fewer than k hovers hear. It is empty only if coverage is proved."""
     if is_covered(site.targets, hovers, k):
         return shapely.MultiPolygon()
     return short_region(site.targets, hovers.grown(-0.001), k)
@@ -35,7 +35,10 @@ def meets_rule(
 def check_routes(
     site: LocalSite, sorties: tuple[Sortie, ...], settings: PlanSettings, aloft: set[int]
 ) -> None:
-    """The first sortie of a vehicle `aloft` starts wherever it is, with what battery it has."""
+    """Raise if a sortie leaves the area, nears a no-fly zone or outlasts its battery.
+
+    The first sortie of a vehicle `aloft` starts wherever it is, even in a zone.
+    """
     area = None if site.area is None else site.area.buffer(_ROUNDING_M)
     zones = site.no_fly.buffer(-_ROUNDING_M)
     aloft = set(aloft)

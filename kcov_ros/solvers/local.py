@@ -35,7 +35,7 @@ def solve(
 
 
 def patience(patchwork: Patchwork, settings: SolverSettings) -> float:
-    """The steps to go on for without a better cover."""
+    """How many steps without a better cover end the search."""
     waypoints = len(patchwork.open_waypoints)
     work = _PATIENCE * settings.time_limit_s * waypoints
     return work / _step_work(patchwork.instance, min(waypoints, max(_REGION_WAYPOINTS)))
@@ -78,7 +78,7 @@ def _step_work(instance: Instance, waypoints: int) -> float:
 
 @kernel
 def _search(matrix: Incidence, walk: Walk, steps: int, bound: int) -> None:
-    """A step serves a random short target, and then drops the waypoint that is missed least."""
+    """Run steps: each covers a random short target, then drops the least needed waypoint."""
     for _ in range(steps):
         now = walk.counts[STEP]
         if walk.counts[N_SHORT]:
