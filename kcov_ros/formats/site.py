@@ -280,7 +280,7 @@ def check_same_place(
 
     def distance_m(x: float, y: float) -> float:
         nearest = np.clip(x, west, east), np.clip(y, south, north)
-        return float(_WGS84.inv(np.full_like(west, x), np.full_like(west, y), *nearest)[2].min())
+        return float(np.min(_WGS84.inv(np.full_like(west, x), np.full_like(west, y), *nearest)[2]))
 
     apart_m = distance_m(lon, lat)
     if apart_m <= _ELSEWHERE_M:

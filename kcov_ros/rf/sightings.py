@@ -62,7 +62,7 @@ class Sightings:
         self.listened, spots = listened.holding(enu_m, BURST_S * np.where(is_named, bursts, 1))
         strengths_db = np.array([each.strength_db for each in self.records], float)
         self.heard = Hearings(enu_m, spots, bursts, strengths_db)
-        self.radios = np.array([each.radio for each in self.records])
+        self.radios = np.array([each.radio for each in self.records], str)
         self._names = [_Names.of(own) for own in sets]
         self._is_ble = self.radios == "ble"
         self._loudness_db = np.nan_to_num(strengths_db, nan=-np.inf)

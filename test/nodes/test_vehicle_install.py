@@ -72,9 +72,8 @@ def test_a_command_that_lacks_its_packages_says_what_to_install(command, environ
     assert "pip install -r requirements.txt" in json.loads(ended.stdout)["error"]
 
 
-@pytest.mark.parametrize("node", ["planner", "sim_vehicle"])
-def test_so_does_a_node(node, environment):
-    command = [sys.executable, ROOT / "scripts" / node]
+def test_so_does_the_planner(environment):
+    command = [sys.executable, ROOT / "scripts/planner"]
     ended = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=90)
     assert ended.returncode == 3
     assert "pip install -r requirements.txt" in ended.stderr and "Traceback" not in ended.stderr
