@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from kcov_ros.bench import published
 from kcov_ros.bench.plots import panels, spread
 from kcov_ros.bench.stand_ins import scenario
-from kcov_ros.bench.tables import Table, beside, per_cent
+from kcov_ros.bench.tables import ResultTable, beside, per_cent
 from kcov_ros.bench.trials import Bench, Trials
 from kcov_ros.coverage.instance import Instance
 from kcov_ros.quantum.resources import critical_penalty
@@ -21,10 +21,10 @@ _COLUMNS = [
 ]
 
 
-def convergence(bench: Bench) -> list[Table]:
+def convergence(bench: Bench) -> list[ResultTable]:
     instance, name = _scenario(bench)
     columns = ["Back end", "Evaluations", "Stopped by", "First energy", "Last energy"]
-    table = Table("convergence", f"Convergence of COBYLA on {name}", columns)
+    table = ResultTable("convergence", f"Convergence of COBYLA on {name}", columns)
     with panels(bench.out / "convergence.png", 1, table.title) as (axes,):
         for backend in bench.backends:
             trials = bench.repeat(
@@ -41,10 +41,10 @@ def convergence(bench: Bench) -> list[Table]:
     return [table, _stability(bench)]
 
 
-def noise(bench: Bench) -> list[Table]:
+def noise(bench: Bench) -> list[ResultTable]:
     instance, name = _scenario(bench)
     device = f"fake:{bench.device}"
-    table = Table("noise", f"Noise exposure on {name}, {device}", _COLUMNS)
+    table = ResultTable("noise", f"Noise exposure on {name}, {device}", _COLUMNS)
     changes: dict[str, Any] = {"backend": device} | (
         {"noise_trajectories": 2} if bench.quick else {}
     )
@@ -56,10 +56,10 @@ def noise(bench: Bench) -> list[Table]:
     return [table]
 
 
-def sensitivity(bench: Bench) -> list[Table]:
+def sensitivity(bench: Bench) -> list[ResultTable]:
     instance, name = _scenario(bench)
     critical = critical_penalty(instance)
-    table = Table("sensitivity", f"Sensitivity on {name}, {bench.settings.backend}", _COLUMNS)
+    table = ResultTable("sensitivity", f"Sensitivity on {name}, {bench.settings.backend}", _COLUMNS)
     if critical is not None:
         table.note = f"λ_crit is {beside(f'{critical:.4g}', 0.5)}. "
     table.note += f"Each optimiser has {_OPTIMIZER_BUDGET} evaluations."
@@ -81,7 +81,7 @@ def _scenario(bench: Bench) -> tuple[Instance, str]:
     return scenario("g"), "the stand-in for (g)"
 
 
-def _stability(bench: Bench) -> Table:
+def _stability(bench: Bench) -> ResultTable:
     instance, name = _scenario(bench)
     papers = dict(zip(published.SCENARIOS["g"].selections, published.STABILITY_RUNS, strict=True))
     papers = {} if bench.own_scenario else papers
@@ -93,7 +93,7 @@ def _stability(bench: Bench) -> Table:
         for backend in bench.backends
     ]
     columns = ["Selection", "Covers", *(f"Runs on {backend}" for backend in bench.backends)]
-    table = Table("stability", f"Stability on {name}", columns)
+    table = ResultTable("stability", f"Stability on {name}", columns)
     for chosen in sorted(set(papers).union(*tallies)):
         covers = "yes" if instance.is_cover([number - 1 for number in chosen]) else "no"
         ours, *control = (tally[chosen] for tally in tallies)
@@ -104,7 +104,7 @@ def _stability(bench: Bench) -> Table:
 def _sweep(
     bench: Bench,
     instance: Instance,
-    table: Table,
+    table: ResultTable,
     drawn: list[Axes],
     setting: str,
     papers: dict[Any, tuple[str, str]],

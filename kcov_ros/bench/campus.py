@@ -8,7 +8,7 @@ from kcov_ros.bench import published
 from kcov_ros.bench.paths import closed_tour
 from kcov_ros.bench.plots import panels, route_map
 from kcov_ros.bench.ppo import policy_path
-from kcov_ros.bench.tables import Table, beside, per_cent
+from kcov_ros.bench.tables import ResultTable, beside, per_cent
 from kcov_ros.bench.trials import QAOA_METHODS, Bench, cpu_s, qubits
 from kcov_ros.coverage.area import short_region
 from kcov_ros.coverage.discs import Discs
@@ -21,9 +21,9 @@ from kcov_ros.settings.solver import LAYOUTS
 _Outcome = tuple[list[str], Floats | None]  # a table row's cells, and the shortest valid tour
 
 
-def run(bench: Bench, with_ppo: bool) -> list[Table]:
+def run(bench: Bench, with_ppo: bool) -> list[ResultTable]:
     instance, targets = bench.campus, LocalSite.of(bench.site).targets
-    table = Table(
+    table = ResultTable(
         "campus",
         f"Methods on {bench.site_name}",
         [

@@ -16,7 +16,7 @@ from kcov_ros.bench.localization_manifest import SurveyedLog
 from kcov_ros.bench.localization_missions import Outcome, Sweep
 from kcov_ros.bench.localization_trials import fly, harsh_radio, weighted_centroid
 from kcov_ros.bench.stand_ins import invented_campus
-from kcov_ros.bench.tables import Table
+from kcov_ros.bench.tables import ResultTable
 from kcov_ros.formats.measurements import read_measurements
 from kcov_ros.formats.site import read_site
 from kcov_ros.geo.frame import GeoPoint, LocalFrame
@@ -93,7 +93,7 @@ def run(
         "speed": "CPU time of one update of all emitters",
     }
     tables = [
-        Table(
+        ResultTable(
             f"localization_{name}",
             titles[name],
             [*rows[0]],

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from kcov_ros.bench.tables import Table, beside, per_cent
+from kcov_ros.bench.tables import ResultTable, beside, per_cent
 from kcov_ros.bench.trials import Bench, require_whole_run
 from kcov_ros.planning.pipeline import make_plan
 from kcov_ros.planning.plan import Plan
@@ -16,12 +16,12 @@ _RULES: dict[str, dict[str, Any]] = {
 }
 
 
-def run(bench: Bench) -> list[Table]:
+def run(bench: Bench) -> list[ResultTable]:
     square = _plan(bench, solver="square-grid", coverage="area")
     bench = replace(bench, site=square.site)  # with the launch point that the planner proposed
     start = square.site.start
     assert start is not None
-    table = Table(
+    table = ResultTable(
         "missions",
         f"Planned missions on {bench.site_name}",
         [

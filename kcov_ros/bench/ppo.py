@@ -8,7 +8,7 @@ import numpy as np
 from kcov_ros.bench import published
 from kcov_ros.bench.paths import closed_tour
 from kcov_ros.bench.plots import panels
-from kcov_ros.bench.tables import Table, beside
+from kcov_ros.bench.tables import ResultTable, beside
 from kcov_ros.bench.training_set import CONFIGURATIONS, configurations
 from kcov_ros.bench.trials import Bench, cpu_s
 from kcov_ros.coverage.instance import Instance
@@ -29,7 +29,7 @@ def policy_path(bench: Bench, regime: str) -> Path:
     return bench.out / f"ppo_{regime}.npz"
 
 
-def run(bench: Bench) -> list[Table]:
+def run(bench: Bench) -> list[ResultTable]:
     from kcov_ros.rl.training import train  # needs the `rl` extra
 
     sites = [*map(LocalSite.of, bench.training_sites)]
@@ -38,7 +38,7 @@ def run(bench: Bench) -> list[Table]:
     slots = Slots.holding([*others, bench.campus])
     held_out = configurations(sites, 3 if bench.quick else _HELD_OUT, bench.settings.k, slots, rng)
     steps = _QUICK_STEPS if bench.quick else bench.settings.ppo_steps
-    table = Table(
+    table = ResultTable(
         "ppo",
         "PPO training",
         ["Regime", "Steps", *_METRICS, "Training CPU s"],

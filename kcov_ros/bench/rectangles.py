@@ -4,13 +4,13 @@ from collections import defaultdict
 
 from kcov_ros.bench.plots import panels, spread
 from kcov_ros.bench.published import RECTANGLES
-from kcov_ros.bench.tables import Table, beside, per_cent
+from kcov_ros.bench.tables import ResultTable, beside, per_cent
 from kcov_ros.bench.trials import QAOA_METHODS, Bench, Trials, qubits
 from kcov_ros.coverage.rectangles import rectangle
 
 
-def run(bench: Bench) -> list[Table]:
-    table = Table(
+def run(bench: Bench) -> list[ResultTable]:
+    table = ResultTable(
         "rectangles",
         "Eight rectangles",
         [

@@ -4,7 +4,7 @@ from dataclasses import asdict
 
 from kcov_ros.bench.plots import panels
 from kcov_ros.bench.published import CAMPUS_CIRCUIT, SCALING
-from kcov_ros.bench.tables import Table, beside
+from kcov_ros.bench.tables import ResultTable, beside
 from kcov_ros.bench.trials import Bench
 from kcov_ros.coverage.rectangles import rectangle
 from kcov_ros.quantum.resources import WINDOWS_SIZED, paper_resources, widest_resources
@@ -14,13 +14,13 @@ _HERON = "fez"
 _COMPILED = ("compiled_depth", "two_qubit_gates")
 
 
-def run(bench: Bench) -> list[Table]:
+def run(bench: Bench) -> list[ResultTable]:
     return [_growth(bench), _campus_circuit(bench)]
 
 
-def _growth(bench: Bench) -> Table:
+def _growth(bench: Bench) -> ResultTable:
     columns = ["Case", "Candidates", "Targets", "Qubits", "QUBO terms", "Δ*", "Window qubits"]
-    table, counts = Table("scaling", "Scaling", columns), []
+    table, counts = ResultTable("scaling", "Scaling", columns), []
     for size, papers in SCALING.items():
         instance = rectangle(*size)
         found = paper_resources(instance, bench.settings.paper_layers)
@@ -40,11 +40,11 @@ def _growth(bench: Bench) -> Table:
     return table
 
 
-def _campus_circuit(bench: Bench) -> Table:
+def _campus_circuit(bench: Bench) -> ResultTable:
     instance = bench.campus
     windows = window_circuits(instance, bench.settings, WINDOWS_SIZED)
     columns = ["Figure", "qaoa-paper, p = 3", "qaoa, widest window"]
-    table = Table("circuit", f"The circuits for {bench.site_name}", columns)
+    table = ResultTable("circuit", f"The circuits for {bench.site_name}", columns)
     for device in dict.fromkeys([""] if bench.quick else ["", bench.device, _HERON]):
         window = widest_resources(windows, device)
         for name, count in asdict(paper_resources(instance, 3, device=device)).items():

@@ -5,14 +5,14 @@ from matplotlib.axes import Axes
 from kcov_ros.bench.plots import panels
 from kcov_ros.bench.published import SCENARIOS
 from kcov_ros.bench.stand_ins import scenario
-from kcov_ros.bench.tables import Table, beside
+from kcov_ros.bench.tables import ResultTable, beside
 from kcov_ros.bench.trials import Bench, Trials, qubits
 
 _QUICK = "aeg"
 
 
-def run(bench: Bench) -> list[Table]:
-    table = Table(
+def run(bench: Bench) -> list[ResultTable]:
+    table = ResultTable(
         "small",
         "Eight small scenarios (stand-in shapes), qaoa-paper",
         [

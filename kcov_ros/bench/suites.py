@@ -9,7 +9,7 @@ from dataclasses import asdict
 from typing import Any
 
 from kcov_ros import __version__
-from kcov_ros.bench.tables import Table
+from kcov_ros.bench.tables import ResultTable
 from kcov_ros.bench.trials import Bench, cpu_s
 from kcov_ros.formats.atomic import write_atomically
 from kcov_ros.quantum.backends.registry import one_backend
@@ -45,7 +45,7 @@ def markdown(results: dict[str, Result], bench: Bench | None = None) -> str:
     """The results as Markdown. With `bench`, the pictures in its folder are linked too."""
     parts = [_LEGEND]
     for name, result in results.items():
-        parts += [Table(**table).markdown() for table in result["tables"]]
+        parts += [ResultTable(**table).markdown() for table in result["tables"]]
         if bench and (bench.out / f"{name}.png").exists():
             parts.append(f"![{name}]({name}.png)")
     return "\n\n".join(parts)
@@ -61,7 +61,7 @@ def _cached(name: str, bench: Bench, fresh: bool) -> Result:
     result: Result = {"format": _FORMAT, "inputs": _digest(name, bench)} | _run(name, bench)
     result["cpu_s"] = round(cpu_s() - began_s, 1)
     for table in result["tables"]:
-        write_atomically(bench.out / f"{table['name']}.csv", Table(**table).csv())
+        write_atomically(bench.out / f"{table['name']}.csv", ResultTable(**table).csv())
     write_atomically(bench.out / f"{name}.result.json", json.dumps(result, indent=1))
     return result | {"cached": False}
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 
 @dataclass
-class Table:
+class ResultTable:
     """A table of benchmark results. `name` is that of its CSV file."""
 
     name: str
@@ -32,6 +32,9 @@ class Table:
         text = io.StringIO()
         csv.writer(text).writerows([self.columns, *self.rows])
         return text.getvalue()
+
+
+Table = ResultTable  # its name in release 0.1
 
 
 def beside(ours: object, papers: object) -> str:
