@@ -48,7 +48,7 @@ class FlightPrinter:
 
 @contextlib.contextmanager
 def interruptible() -> Iterator[None]:
-    """A `kill` or a closed terminal ends the command as Ctrl-C does, unless it is under nohup."""
+    """Treat SIGTERM and SIGHUP as Ctrl-C, but leave SIGHUP ignored under nohup."""
     numbers = [signal.SIGINT, signal.SIGTERM]
     if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
         numbers.append(signal.SIGHUP)

@@ -113,7 +113,7 @@ class LiveLayers:
 
 
 def _for_the_field(layer: MapLayer) -> MapLayer:
-    """Emitters lose their labels. The page pins the places itself, as its list has them."""
+    """The layer restyled for outdoors, with no emitter labels or place pins."""
     groups = [
         Group(
             group.key,
