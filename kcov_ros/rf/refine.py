@@ -68,7 +68,7 @@ def closer_look(
     beacons = evidence.names()
     if log:
         is_for_beacons = plan.settings.get("signal", "beacon") == "beacon"
-        beacons = [name for name in beacons if is_for_beacons and _may_be_beacon(name, log)]
+        beacons = _beacons(beacons, log) if is_for_beacons else []
     with threadpool_limits(1):
         around_beacons = search.around_beacons(evidence, beacons, monitor)
         over_places = search.over_places(log, set(beacons), monitor) if log else []
@@ -168,9 +168,14 @@ class _Search:
         return np.where(allowed, self._prior.ground_m(points_m), np.nan)
 
 
-def _may_be_beacon(name: str, log: SearchLog) -> bool:
-    """Whether an emitter is watched, or was heard again soon enough to be a beacon."""
-    return not name.startswith(HASHED_PREFIX) or log.least_gap_s(name) <= _BEACON_GAP_S
+def _beacons(names: list[str], log: SearchLog) -> list[str]:
+    """Strangers that were not soon heard again are faint beacons if few, and else idle phones."""
+    likely = [
+        name
+        for name in names
+        if not name.startswith(HASHED_PREFIX) or log.least_gap_s(name) <= _BEACON_GAP_S
+    ]
+    return names if 2 * len(likely) >= len(names) else likely
 
 
 def _is_watched(lead: Lead) -> bool:

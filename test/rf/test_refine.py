@@ -82,8 +82,10 @@ def test_a_phone_already_located_needs_no_look(sweep):
 
 
 def test_beacons_get_the_same_look_with_the_times_of_their_packets_as_without(sweep):
-    look = closer_look(sweep, heard(sweep), LOW)
-    assert look.id == closer_look(sweep, Evidence.of(heard(sweep)), LOW).id
+    rows = [replace(each, emitter="anon-a") for each in heard(sweep)]
+    rows.append(replace(rows[0], emitter="anon-faint"))
+    look = closer_look(sweep, rows, LOW)
+    assert look.id == closer_look(sweep, Evidence.of(rows), LOW).id
     assert not look.summary["look_again"]
 
 
