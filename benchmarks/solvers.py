@@ -16,6 +16,7 @@ from kcov_ros.coverage.instance import Instance
 from kcov_ros.coverage.rectangles import rectangle
 from kcov_ros.formats.site import read_site
 from kcov_ros.geo.local import LocalSite
+from kcov_ros.geo.site import Site
 from kcov_ros.planning.fleet import Fleet
 from kcov_ros.planning.hearing import Hearing
 from kcov_ros.planning.problem import build_problem
@@ -35,15 +36,18 @@ WINDOWS, SEEDS = 2000, 3  # of each run against coins
 ENUMERATED_EVERY = 10
 
 
+def site_instance(given: Site) -> Instance:
+    """What `kcov plan SITE --margin 0` gives its solver."""
+    settings, site = PlanSettings(margin_m=0), LocalSite.of(given, None)
+    fleet = Fleet.of(site, None, settings)
+    hearing = Hearing(site, fleet, settings)
+    return build_problem(site, fleet, hearing, hearing.from_measured(()), settings).instance
+
+
 def site_instances(folder: Path | None) -> Iterator[tuple[str, Instance]]:
-    """What `kcov plan SITE --margin 0` gives its solver, smallest first."""
-    settings = PlanSettings(margin_m=0)
+    """Smallest first."""
     for path in sorted(folder.glob("*.geojson") if folder else [], key=lambda p: p.stat().st_size):
-        site = LocalSite.of(read_site(path), None)
-        fleet = Fleet.of(site, None, settings)
-        hearing = Hearing(site, fleet, settings)
-        measured = hearing.from_measured(())
-        yield path.stem, build_problem(site, fleet, hearing, measured, settings).instance
+        yield path.stem, site_instance(read_site(path))
 
 
 def rectangle_instances(sizes: list[tuple[int, int]]) -> Iterator[tuple[str, Instance]]:

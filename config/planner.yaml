@@ -153,7 +153,10 @@
     window_layers: 8
     # Shots of one window's circuit. (1 to 100000)
     window_shots: 64
-    # The qaoa solver stops after this many circuits; 0 is no limit. (0 to 1000000000)
+    # Most windows in one job on a device, each of at most 12 qubits and 3 layers. With 0, a device
+    # gets the simulator's deep windows. (0 to 10000)
+    device_windows: 256
+    # The qaoa solver stops after this many windows; 0 is no limit. (0 to 1000000000)
     max_windows: 0
 
     # The slack QUBO's lambda. 0 is candidates + 1 for qaoa-paper, and twice the candidates for
@@ -187,12 +190,12 @@
     ppo_episodes: 10
 
     # Where circuits run: builtin, aer, fake:NAME (a device's noise), ibm:NAME, ibm (the least busy
-    # device), or uniform (coin flips, the control).
+    # device), uniform (coin flips, the control), or uniform:NAME (that for a device).
     backend: "builtin"
     # On fake:NAME, how many times each error channel acts (the paper's eta); 0 is no noise. (0 to
     # 3)
     noise_exposure: 1
-    # On fake:NAME above 8 qubits, the noisy runs of a circuit from which its shots are drawn. (1 to
+    # On fake:NAME, the noisy runs from which a routed circuit above 8 qubits draws its shots. (1 to
     # 100000)
     noise_trajectories: 32
     # The local back end that takes over if IBM's service fails; without one that is an error.
@@ -202,7 +205,7 @@
     ibm_max_jobs: 10
     # Most shots that one run sends to IBM, over all its jobs. (1 to 2000000000)
     ibm_max_shots: 200000
-    # Most independent windows in one IBM job. (1 to 300)
+    # Most circuits in one IBM job. (1 to 300)
     ibm_circuits_per_job: 32
     # Dynamical decoupling on IBM devices. (none, xx, xpxm, xy4)
     ibm_decoupling: "none"

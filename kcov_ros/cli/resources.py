@@ -11,6 +11,7 @@ from kcov_ros.settings.solver import SolverSettings
 
 if TYPE_CHECKING:
     from kcov_ros.coverage.instance import Instance
+    from kcov_ros.quantum.resources import Resources
 
 EXAMPLES = """
 kcov resources instance.json
@@ -27,7 +28,15 @@ _LABELS = {
     "layers": "Layers",
     "logical_depth": "Logical depth",
 }
-_DEVICE_LABELS = {"compiled_depth": "Compiled depth", "two_qubit_gates": "Two-qubit gates"}
+_DEVICE_LABELS = {
+    "compiled_depth": "Compiled depth",
+    "two_qubit_gates": "Two-qubit gates",
+    "clean_chance": "Shots without a fault",
+    "per_circuit": "Side by side in a circuit",
+    "per_job": "In a job",
+    "job_device_s": "Device seconds for a job",
+}
+_FORMATS = {"clean_chance": ".2%", "job_device_s": ".1f"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -47,21 +56,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> Output:
     from kcov_ros.formats.instance import read_instance
-    from kcov_ros.quantum.resources import (
-        WINDOWS_SIZED,
-        critical_penalty,
-        paper_resources,
-        widest_resources,
-    )
-    from kcov_ros.solvers.qaoa import window_circuits
+    from kcov_ros.quantum.resources import critical_penalty, paper_resources
     from kcov_ros.solvers.registry import require_cover
 
     settings = SolverSettings.pick(given_settings(args))
     instance = read_instance(args.instance)
     require_cover(instance)
     penalty = settings.penalty or instance.n_candidates + 1.0
-    paper = paper_resources(instance, settings.paper_layers, penalty, args.device)
-    window = widest_resources(window_circuits(instance, settings, WINDOWS_SIZED), args.device)
+    paper = paper_resources(
+        instance, settings.paper_layers, penalty, args.device, settings.paper_shots
+    )
+    window = _window(instance, settings, args.device)
     data = asdict(paper) | {
         "window": window and asdict(window),
         "candidates": instance.n_candidates,
@@ -72,6 +77,21 @@ def run(args: argparse.Namespace) -> Output:
     }
     _export(instance, penalty, settings.paper_layers, args)
     return Output(data, _describe(data))
+
+
+def _window(instance: "Instance", settings: SolverSettings, device: str) -> "Resources | None":
+    """The window that `qaoa` would send to the device, or else run on a simulator."""
+    from kcov_ros.quantum.backends.registry import open_backend
+    from kcov_ros.quantum.resources import WINDOWS_SIZED, job_resources, widest_resources
+    from kcov_ros.solvers.qaoa import first_job, line_qubits, window_circuits
+
+    if device:
+        stand_in = open_backend(settings.changed({"backend": f"uniform:{device}"}))
+        if line_qubits(stand_in, settings):
+            job = first_job(stand_in, instance, settings)
+            return job_resources(job, device, settings.window_shots) if job else None
+    circuits = window_circuits(instance, settings, WINDOWS_SIZED)
+    return widest_resources(circuits, device, settings.window_shots)
 
 
 def _export(instance: "Instance", penalty: float, layers: int, args: argparse.Namespace) -> None:
@@ -87,8 +107,9 @@ def _export(instance: "Instance", penalty: float, layers: int, args: argparse.Na
 
 def _describe(data: dict[str, Any]) -> str:
     def cell(sizes: dict[str, Any] | None, key: str) -> str:
-        text = "-" if not sizes else "too wide" if sizes[key] is None else f"{sizes[key]:,}"
-        return f"{text:>14}"
+        if sizes and sizes[key] is not None:
+            return f"{sizes[key]:>14{_FORMATS.get(key, ',')}}"
+        return f"{'too wide' if sizes else '-':>14}"
 
     labels = _LABELS | (_DEVICE_LABELS if data["device"] else {})
     critical = data["critical_penalty"]
@@ -104,4 +125,7 @@ def _describe(data: dict[str, Any]) -> str:
             else f"The QUBO is exact for any penalty above {critical:.6g}."
         ),
     ]
+    for solver, sizes in (("qaoa-paper", data), ("qaoa", data["window"])):
+        if sizes and sizes["warning"]:
+            lines.append(f"Warning for {solver}: {sizes['warning']}")
     return "\n".join(lines)

@@ -7,6 +7,7 @@ import numpy as np
 
 from kcov_ros.coverage.instance import Indices, Instance
 from kcov_ros.errors import CannotBeMetError
+from kcov_ros.progress import Monitor
 from kcov_ros.quantum.circuit import QaoaCircuit
 from kcov_ros.quantum.ising import Ising
 from kcov_ros.quantum.qubo import slack_bits, slack_qubo
@@ -32,6 +33,11 @@ class Resources:
     logical_depth: int
     compiled_depth: int | None = None
     two_qubit_gates: int | None = None
+    clean_chance: float | None = None  # of a shot with no fault in a gate, wait or measurement
+    per_circuit: int | None = None  # how many run side by side
+    per_job: int | None = None
+    job_device_s: float | None = None
+    warning: str | None = None
 
 
 def require_expandable(instance: Instance) -> None:
@@ -45,31 +51,44 @@ def require_expandable(instance: Instance) -> None:
 
 
 def paper_resources(
-    instance: Instance, layers: int, penalty: float | None = None, device: str = ""
+    instance: Instance,
+    layers: int,
+    penalty: float | None = None,
+    device: str = "",
+    shots: int = 1,
 ) -> Resources:
     require_expandable(instance)
     qubo = slack_qubo(instance, penalty)
     # Any angles will do that the compiler cannot simplify.
     angles = np.linspace(0.377, 0.777, layers)
-    found = _circuit_resources(QaoaCircuit(Ising.from_qubo(qubo), angles, angles), device)
+    found = job_resources([QaoaCircuit(Ising.from_qubo(qubo), angles, angles)], device, shots)
     return replace(found, slack_bits=int(slack_bits(instance).sum()), qubo_terms=qubo.n_terms)
 
 
-def widest_resources(circuits: Sequence[QaoaCircuit], device: str = "") -> Resources | None:
-    """Of the circuit with the most qubits, and then the most terms. None if there is none."""
-    if not circuits:
-        return None
-    widest = max(circuits, key=lambda c: (c.n_qubits, np.count_nonzero(c.ising.couplings)))
-    return _circuit_resources(widest, device)
+def widest_resources(
+    circuits: Sequence[QaoaCircuit], device: str = "", shots: int = 1
+) -> Resources | None:
+    """Of the widest circuit, in a job of its own. None if there is none."""
+    return job_resources([max(circuits, key=_size)], device, shots) if circuits else None
 
 
-def _circuit_resources(circuit: QaoaCircuit, device: str) -> Resources:
+def job_resources(circuits: Sequence[QaoaCircuit], device: str, shots: int) -> Resources:
+    """Of the widest of the circuits that share a job."""
+    found = _circuit_resources(max(circuits, key=_size))
+    return _with_compiled(found, circuits, device, shots) if device else found
+
+
+def _size(circuit: QaoaCircuit) -> tuple[int, int]:
+    return circuit.n_qubits, int(np.count_nonzero(circuit.ising.couplings))
+
+
+def _circuit_resources(circuit: QaoaCircuit) -> Resources:
     """Logical depth is counted as in the paper: H, then for each layer Z, the ZZ rounds and X."""
     ising, layers = circuit.ising, len(circuit.gammas)
     pairs = ising.pairs[ising.couplings != 0]
     rounds = int(edge_colours(pairs).max(initial=-1)) + 1
     pull = np.bincount(ising.pairs.ravel(), np.repeat(ising.couplings, 2), ising.n_qubits)
-    found = Resources(
+    return Resources(
         qubits=ising.n_qubits,
         slack_bits=0,
         qubo_terms=len(pairs) + int(np.count_nonzero(~np.isclose(ising.fields, -pull))),
@@ -79,7 +98,6 @@ def _circuit_resources(circuit: QaoaCircuit, device: str) -> Resources:
         layers=layers,
         logical_depth=1 + layers * (rounds + 2),
     )
-    return _with_compiled(found, circuit, device) if device else found
 
 
 def edge_colours(pairs: Indices) -> Indices:
@@ -118,13 +136,26 @@ def _selections(n: int) -> Indices:
     return np.arange(2**n)[:, None] >> np.arange(n) & 1
 
 
-def _with_compiled(found: Resources, circuit: QaoaCircuit, device: str) -> Resources:
-    """Unchanged if the device is too small."""
-    from kcov_ros.quantum.backends.devices import compile_for, snapshot
+def _with_compiled(
+    found: Resources, circuits: Sequence[QaoaCircuit], device: str, shots: int
+) -> Resources:
+    """With the figures of the one that has the most two-qubit gates, if the device has room."""
+    from kcov_ros.quantum.backends.chip import snapshot_chip
+    from kcov_ros.quantum.backends.ledger import depth_warning, job_device_s
 
-    if circuit.n_qubits > snapshot(device).num_qubits:
+    chip = snapshot_chip(device)
+    if found.qubits > chip.device.num_qubits:
         return found
-    compiled = compile_for(snapshot(device), circuit)
+    job = chip.compile_job(circuits, Monitor())
+    parts = [part for compiled in job for part in compiled.parts]
+    largest = max(parts, key=lambda part: part.two_qubit_gates)
     return replace(
-        found, compiled_depth=compiled.depth(), two_qubit_gates=compiled.num_nonlocal_gates()
+        found,
+        compiled_depth=largest.alone(chip.device).depth(),
+        two_qubit_gates=largest.two_qubit_gates,
+        clean_chance=largest.clean_chance,
+        per_circuit=len(job[0].parts),
+        per_job=len(parts),
+        job_device_s=job_device_s(job, shots),
+        warning=depth_warning(parts) or None,
     )

@@ -134,3 +134,29 @@ def _rotation(qubits: int) -> Any:
 
 
 rotate_1, rotate_2, rotate_3, rotate_4 = (_rotation(qubits) for qubits in range(1, 5))
+
+
+@intrinsic
+def mix_four(_: Any, state: Any, at: Any, stride: Any, columns: Any) -> Any:
+    """Multiply four amplitudes, `stride` floats apart, by a real matrix of 8 by 8.
+
+    Here an amplitude is two adjacent floats, and not part of a packet.
+    """
+
+    @_instruction(_FLOATS, types.intp, types.intp, _FLOATS)
+    def described(code: _Emitter, state: Any, at: Any, stride: Any, columns: Any) -> None:
+        builder, eight = code.builder, ir.VectorType(ir.FloatType(), 8)
+        matrix = builder.bitcast(code.pointer(columns, at.type(0)), eight.as_pointer())
+        first = builder.bitcast(code.pointer(state, at), ir.FloatType().as_pointer())
+        starts = [builder.gep(first, [builder.mul(stride, at.type(i))]) for i in range(4)]
+        floats = [builder.gep(start, [at.type(part)]) for start in starts for part in (0, 1)]
+        total = eight([0.0] * 8)
+        for i, pointer in enumerate(floats):
+            column = builder.load(builder.gep(matrix, [at.type(i)]), align=4, typ=eight)
+            spread = code.splat(builder.load(pointer, typ=ir.FloatType()))
+            low = builder.shuffle_vector(spread, spread, ir.VectorType(ir.IntType(32), 8)([0] * 8))
+            total = code.plus_product(total, column, low)
+        for i, pointer in enumerate(floats):
+            builder.store(builder.extract_element(total, ir.IntType(32)(i)), pointer)
+
+    return described

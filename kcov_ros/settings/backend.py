@@ -13,7 +13,7 @@ class BackendSettings(Settings):
     backend: str = setting(
         "builtin",
         "Where circuits run: builtin, aer, fake:NAME (a device's noise), ibm:NAME, ibm (the least "
-        "busy device), or uniform (coin flips, the control).",
+        "busy device), uniform (coin flips, the control), or uniform:NAME (that for a device).",
         flag="--backend",
     )
     noise_exposure: int = setting(
@@ -24,7 +24,7 @@ class BackendSettings(Settings):
     )
     noise_trajectories: int = setting(
         32,
-        "On fake:NAME above 8 qubits, the noisy runs of a circuit from which its shots are drawn.",
+        "On fake:NAME, the noisy runs from which a routed circuit above 8 qubits draws its shots.",
         within=(1, 100_000),
     )
     fallback_backend: str = setting(
@@ -42,9 +42,7 @@ class BackendSettings(Settings):
         flag="--max-shots",
         within=(1, 2_000_000_000),
     )
-    ibm_circuits_per_job: int = setting(
-        32, "Most independent windows in one IBM job.", within=(1, 300)
-    )
+    ibm_circuits_per_job: int = setting(32, "Most circuits in one IBM job.", within=(1, 300))
     ibm_decoupling: str = setting(
         "none", "Dynamical decoupling on IBM devices.", choices=("none", "xx", "xpxm", "xy4")
     )
@@ -61,8 +59,9 @@ class BackendSettings(Settings):
     def __post_init__(self) -> None:
         super().__post_init__()
         kind, _, device = self.backend.partition(":")
-        if not (self.backend in _LOCAL_BACKENDS or kind == "ibm" or (kind == "fake" and device)):
+        is_stand_in = kind in ("fake", "uniform") and device
+        if not (self.backend in _LOCAL_BACKENDS or kind == "ibm" or is_stand_in):
             raise BadInputError(
                 f"Unknown backend {self.backend!r}. Choose one of: {', '.join(_LOCAL_BACKENDS)}, "
-                "fake:NAME (such as fake:fez), ibm:NAME, ibm."
+                "fake:NAME (such as fake:fez), uniform:NAME, ibm:NAME, ibm."
             )

@@ -27,6 +27,12 @@ class SolverSettings(PaperSettings, BackendSettings):
     )
     window_layers: int = setting(8, "QAOA layers in one window's circuit.", within=(1, 1000))
     window_shots: int = setting(64, "Shots of one window's circuit.", within=(1, 100_000))
+    device_windows: int = setting(
+        256,
+        "Most windows in one job on a device, each of at most 12 qubits and 3 layers. With 0, a "
+        "device gets the simulator's deep windows.",
+        within=(0, 10_000),
+    )
     max_windows: int = setting(
-        0, "The qaoa solver stops after this many circuits; 0 is no limit.", within=(0, 10**9)
+        0, "The qaoa solver stops after this many windows; 0 is no limit.", within=(0, 10**9)
     )

@@ -64,7 +64,28 @@ def empty_window(instance: Instance, qubits: int) -> Window:
 
 def open_window(matrix: Incidence, walk: Walk, window: Window) -> Ising:
     """Choose the next window of the walk, and return its Hamiltonian, with unit deviation."""
-    n = _open(matrix, walk, window)
+    _open(matrix, walk, window)
+    return _hamiltonian(window)
+
+
+def open_window_on(
+    matrix: Incidence, walk: Walk, window: Window, given: Indices, focus: int, change: int
+) -> Ising:
+    """Likewise, for the `given` waypoints and then candidates. More candidates fill it up.
+
+    `focus` is a short target, or -1. A sample may add `change` to the number of waypoints.
+    """
+    freed = int(walk.chosen[given].sum())
+    window.counts[_N_QUBITS], window.counts[_NOW] = 0, (1 << freed) - 1
+    window.ages[:freed] = walk.flipped_at[given[:freed]]
+    _admit_all(walk, window, given)
+    _fill(matrix, walk, window, freed, focus)
+    window.counts[_ALLOWED] = freed + change
+    return _hamiltonian(window)
+
+
+def _hamiltonian(window: Window) -> Ising:
+    n = int(window.counts[_N_QUBITS])
     pairs = _all_pairs(n)
     fields, couplings = np.empty(n), np.empty(len(pairs))
     _write_ising(window, fields, couplings)
@@ -94,6 +115,12 @@ def _admit(walk: Walk, window: Window, column: int) -> None:
     qubit = window.counts[_N_QUBITS]
     window.columns[qubit], window.bit_of[column] = column, 1 << qubit
     window.counts[_N_QUBITS] += 1
+
+
+@kernel
+def _admit_all(walk: Walk, window: Window, columns: Indices) -> None:
+    for column in columns:
+        _admit(walk, window, column)
 
 
 @kernel
@@ -131,8 +158,8 @@ def _admit_waypoints(
 
 
 @kernel
-def _open(matrix: Incidence, walk: Walk, window: Window) -> int:
-    """Fill the window round a random short target, its focus. Returns the number of qubits."""
+def _open(matrix: Incidence, walk: Walk, window: Window) -> None:
+    """Fill the window round a random short target, its focus."""
     counts, room, now = window.counts, len(window.columns), walk.counts[STEP]
     is_whole = room == len(walk.chosen)
     freed = min(walk.counts[N_CHOSEN], room if is_whole else int(_FREED_SHARE * room + 0.5))
@@ -143,7 +170,13 @@ def _open(matrix: Incidence, walk: Walk, window: Window) -> int:
     counts[_N_QUBITS], counts[_NOW] = 0, (1 << freed) - 1
     _admit_waypoints(matrix, walk, window, helper, freed)
     _admit(walk, window, helper)
-    # Lift the waypoints out in turn, and admit candidates for the focus and for what each exposes.
+    _fill(matrix, walk, window, freed, focus)
+
+
+@kernel
+def _fill(matrix: Incidence, walk: Walk, window: Window, freed: int, focus: int) -> None:
+    """Lift the waypoints out in turn, and admit candidates for the focus and what each exposes."""
+    counts, room, now = window.counts, len(window.columns), walk.counts[STEP]
     for qubit in range(freed):
         exposed = walk.counts[N_SHORT]
         _walk.remove(matrix, walk, window.columns[qubit])
@@ -154,7 +187,7 @@ def _open(matrix: Incidence, walk: Walk, window: Window) -> int:
                 row = _walk.random_short(walk, exposed)
             if row >= 0:
                 _admit(walk, window, _walk.richest(matrix, walk, row, now - 1))
-    for column in range(room if is_whole else 0):
+    for column in range(room if room == len(walk.chosen) else 0):
         if not walk.chosen[column]:
             _admit(walk, window, column)
     _note_rules(matrix, walk, window, focus)
@@ -164,7 +197,6 @@ def _open(matrix: Incidence, walk: Walk, window: Window) -> int:
         if qubit < freed:
             _walk.add(matrix, walk, column)
             walk.flipped_at[column] = window.ages[qubit]
-    return counts[_N_QUBITS]
 
 
 @kernel

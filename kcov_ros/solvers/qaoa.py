@@ -6,6 +6,7 @@ also be enumerated. So this shows no quantum advantage. `--backend uniform` is t
 
 import sys
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ from kcov_ros.quantum.backends.registry import open_backend
 from kcov_ros.quantum.circuit import QaoaCircuit
 from kcov_ros.settings.solver import SolverSettings
 from kcov_ros.solvers import _walk, _windows
+from kcov_ros.solvers._job_walk import JobWalk
+from kcov_ros.solvers._line_windows import MOST_LAYERS, MOST_QUBITS, LineWindow, Recipe
 from kcov_ros.solvers._regions import Patchwork, Region
 from kcov_ros.solvers.contract import Solution
 
@@ -29,6 +32,7 @@ _MOST_DOUBLINGS = 6
 _WHOLE_SWEEPS = 2  # the first gains come fastest when waypoints can go anywhere
 _REGION_WAYPOINTS = 100
 _BATCHED_REGION_WAYPOINTS = 15  # small, so that the windows of one job lie apart
+_LEAST_LINE = 4
 
 
 def solve(
@@ -46,28 +50,51 @@ def solve_on(
 ) -> Solution:
     rng = np.random.default_rng(settings.seed)
     patchwork = Patchwork(instance, monitor, start, rng)
-    record, search = patchwork.record, _Search(patchwork, backend, settings, monitor, rng)
+    record, tally = patchwork.record, _Tally()
+    search = _Search(patchwork, backend, settings, monitor, rng, tally)
+    on_device = _DeviceSearch(patchwork, backend, settings, monitor, rng, tally)
     start_count, stopped = len(record.best), ""
     patience = _PATIENCE * settings.time_limit_s * len(patchwork.open_waypoints) + _LEAST_PATIENCE
     try:
-        while not record.should_stop(search.windows) and record.idle_for(search.windows) < patience:
-            search.step()
+        while not record.should_stop(tally.windows) and record.idle_for(tally.windows) < patience:
+            left = (settings.max_windows or sys.maxsize) - tally.windows
+            if not left:
+                raise SamplingStoppedError("max_windows reached")
+            # Asked each time, since a simulator may take over from a device that fails.
+            (on_device if line_qubits(backend, settings) else search).step(left)
     except SamplingStoppedError as error:
         stopped = str(error)
+    room = line_qubits(backend, settings) or search.room
     details: dict[str, Any] = {
         "start_count": start_count,
         "final_count": len(record.best),
-        "windows": search.windows,
-        "shots": search.windows * settings.window_shots,
-        "qubits": search.most_qubits,
-        "layers": settings.window_layers,
-        "moves": search.moves,
-        "whole_problem": patchwork.instance.n_candidates <= search.room,
+        "windows": tally.windows,
+        "shots": tally.windows * settings.window_shots,
+        "qubits": tally.most_qubits,
+        "layers": tally.most_layers or settings.window_layers,
+        "moves": tally.moves,
+        "whole_problem": patchwork.instance.n_candidates <= room,
     }
     details |= backend.details()
-    if not search.windows:
+    if not tally.windows:
         details["notes"] = [*details.get("notes", []), "No circuit ran: this is the greedy start."]
     return record.solution(backend.name, stopped, **details)
+
+
+def line_qubits(backend: Backend, settings: SolverSettings) -> int:
+    """The width of the windows that are made for this back end's device. 0 if there are none."""
+    widest = min(settings.window_qubits, MOST_QUBITS) if settings.device_windows else 0
+    return next((n for n in range(widest, _LEAST_LINE - 1, -1) if backend.side_by_side(n)), 0)
+
+
+def first_job(backend: Backend, instance: Instance, settings: SolverSettings) -> list[QaoaCircuit]:
+    """The circuits that the solver would begin with on a device that `line_qubits` accepts."""
+    rng = np.random.default_rng(settings.seed)
+    patchwork = Patchwork(instance, Monitor(), None, rng)
+    if not len(patchwork.waypoints):
+        return []
+    search = _DeviceSearch(patchwork, backend, settings, Monitor(), rng, _Tally())
+    return search.next_job(settings.max_windows or sys.maxsize)[1]
 
 
 def window_circuits(instance: Instance, settings: SolverSettings, count: int) -> list[QaoaCircuit]:
@@ -120,40 +147,71 @@ class Lane:
 
 
 @dataclass
-class _Search:
-    """Keeps as many lanes going as the back end likes circuits in one call."""
+class _Tally:
+    windows: int = 0
+    moves: int = 0
+    most_qubits: int = 0
+    most_layers: int = 0
 
+
+@dataclass
+class _Sampling:
     patchwork: Patchwork
     backend: Backend
     settings: SolverSettings
     monitor: Monitor
     rng: np.random.Generator
-    windows: int = 0
-    moves: int = 0
-    most_qubits: int = 0
+    tally: _Tally
+
+    def sample(self, circuits: list[QaoaCircuit]) -> list[Bits]:
+        samples = self.backend.sample(circuits, self.settings.window_shots, self.rng, self.monitor)
+        tally = self.tally
+        tally.windows += len(circuits)
+        tally.most_qubits = max(tally.most_qubits, *(circuit.n_qubits for circuit in circuits))
+        tally.most_layers = max(tally.most_layers, len(circuits[0].gammas))
+        return samples
+
+
+class _DeviceSearch(_Sampling):
+    """Sends many shallow windows in each job, all opened on the same choice."""
+
+    @cached_property
+    def _walk(self) -> JobWalk:
+        return JobWalk(self.patchwork, line_qubits(self.backend, self.settings), self.rng)
+
+    def next_job(self, most: int) -> tuple[list[LineWindow], list[QaoaCircuit]]:
+        settings = self.settings
+        side_by_side = self.backend.side_by_side(line_qubits(self.backend, settings))
+        room = min(settings.device_windows, settings.ibm_circuits_per_job * side_by_side)
+        windows = list(self._walk.windows(min(self._walk.wanted, room, most)))
+        layers = min(settings.window_layers, MOST_LAYERS)
+        return windows, [window.circuit(layers, Recipe()) for window in windows]
+
+    def step(self, most: int) -> None:
+        windows, circuits = self.next_job(most)
+        self.tally.moves += self._walk.take(windows, self.sample(circuits), self.monitor)
+
+
+@dataclass
+class _Search(_Sampling):
+    """Keeps as many lanes going as the back end likes circuits in one call."""
+
     _lanes: list[Lane] = field(default_factory=list)
 
     @property
     def room(self) -> int:
         return min(self.settings.window_qubits, self.backend.max_qubits)
 
-    def step(self) -> None:
-        count = min(
-            self.backend.batch_size, (self.settings.max_windows or sys.maxsize) - self.windows
-        )
-        if not count:
-            raise SamplingStoppedError("max_windows reached")
+    def step(self, most: int) -> None:
+        count = min(self.backend.batch_size, most)
         while len(self._lanes) < count:
             self._lanes.append(Lane(self._cut(), self.settings, self.rng, self.room))
         lanes = self._lanes[:count]
-        circuits = [lane.circuit() for lane in lanes]
-        samples = self.backend.sample(circuits, self.settings.window_shots, self.rng, self.monitor)
+        samples = self.sample([lane.circuit() for lane in lanes])
         before = len(self.patchwork.record.best)
-        for lane, circuit, shots in zip(lanes, circuits, samples, strict=True):
-            self.windows += 1
-            self.most_qubits = max(self.most_qubits, circuit.n_qubits)
+        for lane, shots in zip(lanes, samples, strict=True):
             best_count = lane.best_count
-            self.moves += lane.move(shots)
+            self.tally.moves += lane.move(shots)
             if lane.best_count < best_count:
                 self.patchwork.paste(lane.region, _walk.best_cover(lane.walk))
             if not lane.windows_left or lane.best_count <= lane.region.bound:

@@ -9,6 +9,7 @@ from kcov_ros.cli.main import main
 from kcov_ros.coverage.instance import Instance
 from kcov_ros.quantum.circuit import QaoaCircuit
 from kcov_ros.quantum.ising import Ising
+from kcov_ros.quantum.line import LineCircuit, neighbours
 
 PATTERN = [0, 0, 1, 0, 1]  # no palindrome, so a reversed bit order shows
 
@@ -29,6 +30,13 @@ def pattern_circuit(pattern=PATTERN):
     pairs = np.array(list(itertools.combinations(range(len(pattern)), 2)))
     ising = Ising(1.0 - 2 * np.array(pattern), pairs, np.full(len(pairs), 0.03))
     return QaoaCircuit(ising, np.array([np.pi / 4]), np.array([np.pi / 4]))
+
+
+def pattern_line(pattern):
+    """Likewise, with only neighbours coupled."""
+    n, angles = len(pattern), np.array([np.pi / 4])
+    ising = Ising(1.0 - 2 * np.array(pattern), neighbours(n), np.full(n - 1, 0.03))
+    return LineCircuit(ising, angles, angles)
 
 
 def write_instance(instance, path):

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from helpers.paper import PATTERN, pattern_circuit
+from helpers.paper import PATTERN, pattern_circuit, pattern_line
 from qiskit.primitives import StatevectorSampler
 from qiskit.providers.exceptions import QiskitBackendNotFoundError
 from qiskit_ibm_runtime import RuntimeJobNotFound, RuntimeJobV2
@@ -22,6 +22,7 @@ from kcov_ros.quantum.backends import ibm, ibm_service
 from kcov_ros.quantum.backends.contract import SamplingStoppedError
 from kcov_ros.quantum.backends.devices import snapshot
 from kcov_ros.quantum.backends.registry import one_backend, open_backend
+from kcov_ros.quantum.circuit import QaoaCircuit
 from kcov_ros.settings.backend import BackendSettings
 from kcov_ros.settings.solver import SolverSettings
 from kcov_ros.solvers.registry import solve
@@ -159,6 +160,49 @@ def test_windows_share_jobs_up_to_the_cap():
     details = solve(rectangle(8, 8), settings).details
     assert (details["jobs_sent"], details["windows"]) == (2, 6)
     assert details["stopped"] == "cap of 2 jobs (--max-jobs)"
+
+
+def test_local_mode_rehearses_windows_side_by_side():
+    backend = opened("ibm:guadalupe", ibm_local=True)
+    patterns = [[0, 0, 1, 1], [1, 0, 0], [0, 1, 0, 0]]
+    circuits = [*map(pattern_line, patterns)]
+    samples = backend.sample(circuits, 30, np.random.default_rng(0), Monitor())
+    assert [bits.mean(axis=0).round().tolist() for bits in samples] == patterns
+    assert backend.details()["windows_per_circuit"] > 1
+
+
+def test_packed_windows_are_told_apart_even_if_picked_up_after_a_new_calibration(cloud):
+    patterns = [[0, 1], [1, 0], [1], [1, 1], [0, 0]]
+    circuits, rng = [*map(pattern_line, patterns)], np.random.default_rng(0)
+    first, later = opened(), opened(ibm_jobs="job0")
+    later._chip.lines = lambda qubits: [(0, 1)]
+    for backend in (first, later):
+        samples = backend.sample(circuits, 50, rng, Monitor())
+        assert [bits.mean(axis=0).round().tolist() for bits in samples] == patterns
+    assert (len(cloud.sent), len(cloud.sent[0]), first.details()["shots_sent"]) == (1, 3, 150)
+    with pytest.raises(BadInputError, match="other circuits"):
+        opened(ibm_jobs="job0").sample(circuits[::-1], 50, rng, Monitor())
+
+
+@pytest.mark.parametrize(("layers", "is_deep"), [(1, False), (30, True)])
+def test_device_time_and_a_warning_come_before_the_job_is_sent(cloud, layers, is_deep):
+    backend, seen, angles = opened(), [], np.full(layers, 0.7)
+    monitor = Monitor(lambda progress: cloud.sent or seen.append(progress.detail))
+    circuit = QaoaCircuit(pattern_circuit().ising, angles, angles)
+    backend.sample([circuit], 10_000, np.random.default_rng(0), monitor)
+    device = snapshot("manila")
+    shot_s = cloud.sent[0][0].estimate_duration(device.target) + device.default_rep_delay
+    assert backend.details()["estimated_device_s"] == pytest.approx(2 + 10_000 * shot_s, abs=0.06)
+    assert f"about {2 + 10_000 * shot_s:.1f} s of device time" in seen[-1]
+    for told in (seen, backend.details().get("notes", [])):
+        assert any("too deep" in text for text in told) == is_deep
+
+
+def test_after_a_fall_back_the_simulator_gets_its_own_windows(cloud):
+    cloud.states = ["Failed"]
+    settings = SolverSettings(backend="ibm", fallback_backend="builtin", ibm_circuits_per_job=2)
+    solution = solve(rectangle(8, 8), settings.changed({"max_windows": 6, "time_limit_s": 300}))
+    assert (solution.backend, solution.details["layers"], len(cloud.sent)) == ("builtin", 8, 1)
 
 
 def test_the_papers_qaoa_runs_in_local_mode():

@@ -36,6 +36,10 @@ class Backend(ABC):
                 "window_qubits qubits, or a larger back end."
             )
 
+    def side_by_side(self, qubits: int) -> int:
+        """How many `LineCircuit`s of this width a device runs at once. 0 for a simulator."""
+        return 0
+
     @abstractmethod
     def sample(
         self,

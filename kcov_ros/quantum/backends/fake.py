@@ -1,8 +1,9 @@
 """A device's calibration noise on Aer, at the paper's exposures: each channel acts eta times.
 
 Aer's own device simulator runs the circuit gate by gate for every shot, which takes minutes at 15
-qubits. Here the same channels are multiplied out into one for each run of gates on a pair of
-qubits, and the shots are drawn from the mean distribution of a few trajectories.
+qubits. For a routed circuit, the same channels are multiplied out into one for each run of gates on
+a pair of qubits, and the shots are drawn from the mean distribution of a few trajectories. Windows
+on lines have a simulator of their own.
 """
 
 from collections.abc import Sequence
@@ -19,15 +20,14 @@ from qiskit_aer.noise.device import basic_device_gate_errors
 from kcov_ros.errors import CannotBeMetError, KcovError
 from kcov_ros.geo.frame import Floats
 from kcov_ros.progress import Monitor
-from kcov_ros.quantum.backends.contract import Backend, Bits
-from kcov_ros.quantum.backends.devices import (
-    MAX_NOISY_QUBITS,
-    compile_for,
-    interruptibly,
-    short_name,
-    snapshot,
-)
+from kcov_ros.quantum.backends.chip import IDLE, Part, Step
+from kcov_ros.quantum.backends.contract import Bits
+from kcov_ros.quantum.backends.devices import MAX_NOISY_QUBITS, interruptibly, snapshot
+from kcov_ros.quantum.backends.line_noise import LineSimulator
+from kcov_ros.quantum.backends.stand_in import DeviceStandIn
 from kcov_ros.quantum.circuit import QaoaCircuit
+from kcov_ros.quantum.line import LineCircuit
+from kcov_ros.settings.backend import BackendSettings
 
 _MAX_EXACT_QUBITS = 8  # a density matrix this small is cheaper than trajectories
 _ROUTING_QUBITS = 2  # room for qubits that the compiler only swaps through
@@ -36,15 +36,17 @@ _WORK_PER_CALL = 2**27  # channels times amplitudes; Aer cannot be stopped withi
 _Qubits = tuple[int, ...]
 
 
-class FakeBackend(Backend):
-    def __init__(self, device: str, exposure: int, trajectories: int) -> None:
-        self._device = snapshot(device)
-        self._exposure, self._trajectories = exposure, trajectories
-        self.name = f"fake:{short_name(device)}"
-        self.max_qubits = min(self._device.num_qubits, MAX_NOISY_QUBITS)
+class FakeBackend(DeviceStandIn):
+    def __init__(self, settings: BackendSettings) -> None:
+        super().__init__(settings)
+        self._device_name = settings.backend.partition(":")[2]
+        self._exposure, self._trajectories = settings.noise_exposure, settings.noise_trajectories
+        self.max_qubits = min(self.max_qubits, MAX_NOISY_QUBITS)
+        self._lines = LineSimulator(self._channel)
 
     def details(self) -> dict[str, Any]:
-        return {"noise_exposure": self._exposure}
+        notes = {"notes": self.ledger.notes} if self.ledger.notes and self._exposure else {}
+        return {"noise_exposure": self._exposure} | super().details() | notes
 
     def sample(
         self,
@@ -55,32 +57,37 @@ class FakeBackend(Backend):
     ) -> list[Bits]:
         for circuit in circuits:
             self.check_width(circuit.n_qubits)
-        return [self._sample(circuit, shots, rng, monitor) for circuit in circuits]
+        if isinstance(circuits[0], LineCircuit):
+            groups = self.chip.groups(circuits)
+            self.ledger.check_caps(len(groups) * shots)
+            job = self.chip.compile_job(circuits, monitor)
+            self.ledger.enter(groups, shots, self.ledger.announce(job, shots, monitor))
+        else:  # the paper's experiments take more evaluations than the caps allow
+            job = self.chip.compile_job(circuits, monitor)
+            if self._exposure:
+                self.ledger.warn_if_deep(job, monitor)
+        parts = [part for compiled in job for part in compiled.parts]
+        return [self.sample_part(part, shots, rng, monitor) for part in parts]
 
-    def _sample(
-        self, circuit: QaoaCircuit, shots: int, rng: np.random.Generator, monitor: Monitor
+    def sample_part(
+        self, part: Part, shots: int, rng: np.random.Generator, monitor: Monitor
     ) -> Bits:
-        noisy, measured = interruptibly(partial(self._noisy, circuit), monitor)
-        chances = self._distribution(noisy, min(shots, self._trajectories), rng, monitor)
-        outcomes = rng.choice(len(chances), shots, p=chances)
-        bits = (outcomes[:, None] >> np.arange(len(measured)) & 1).astype(np.uint8)
-        readout = self._device.target["measure"]
-        wrong = [getattr(readout[qubit,], "error", None) or 0.0 for qubit in measured]
+        if part.line:
+            bits = self._lines.sample(part, shots, rng, monitor)
+        else:
+            noisy = interruptibly(partial(self._noisy, part), monitor)
+            chances = self._distribution(noisy, min(shots, self._trajectories), rng, monitor)
+            outcomes = rng.choice(len(chances), shots, p=chances)
+            bits = (outcomes[:, None] >> np.arange(len(part.reads)) & 1).astype(np.uint8)
+        wrong = [self.chip.calibration.error("measure", (qubit,)) for qubit in part.reads]
         for _ in range(self._exposure):
             bits ^= rng.random(bits.shape) < wrong
         return bits
 
-    def _noisy(self, circuit: QaoaCircuit) -> tuple[QuantumCircuit, list[int]]:
-        """The channels on the qubits in use, and the physical qubit that gives each bit."""
-        compiled = compile_for(self._device, circuit)
-        gates, reads = [], {}
-        for step in compiled.data:
-            qubits = tuple(compiled.find_bit(qubit).index for qubit in step.qubits)
-            if step.name == "measure":
-                reads[compiled.find_bit(step.clbits[0]).index] = qubits[0]
-            elif step.name != "barrier":
-                gates.append((qubits, self._channel(step.name, qubits, step.matrix)))
-        measured = [reads[bit] for bit in range(circuit.n_qubits)]
+    def _noisy(self, part: Part) -> QuantumCircuit:
+        """The channels on the qubits in use. As in the paper's model, a wait has none."""
+        gates = [(step.qubits, self._channel(step)) for step in part.steps if step.name != IDLE]
+        measured = part.reads
         used = measured + sorted({q for qubits, _ in gates for q in qubits} - set(measured))
         if len(used) > MAX_NOISY_QUBITS + _ROUTING_QUBITS:
             raise CannotBeMetError(
@@ -95,12 +102,19 @@ class FakeBackend(Backend):
                 Instruction("kraus", len(qubits), 0, operators), [*map(used.index, qubits)]
             )
         noisy.save_probabilities(range(len(measured)))
-        return noisy, measured
+        return noisy
 
-    def _channel(self, name: str, qubits: _Qubits, unitary: np.ndarray) -> np.ndarray:
-        """The gate and then its error, as a superoperator's matrix."""
+    def _channel(self, step: Step) -> np.ndarray:
+        """The gate and then its error, or the decay in a wait, as a superoperator's matrix."""
+        if step.name == IDLE:
+            times_s = np.array(self.chip.calibration.decay_times_s(step.qubits[0]))
+            excited, coherent = np.exp(-self._exposure * step.values[0] / times_s)
+            decay = np.diag([1, coherent, coherent, excited])
+            decay[0, 3] = 1 - excited
+            return decay
+        unitary = step.gate().to_matrix()
         ideal = np.kron(unitary.conj(), unitary)
-        error = _exposed_error(self._device.name, name, qubits, self._exposure)
+        error = _exposed_error(self._device_name, step.name, step.qubits, self._exposure)
         return ideal if error is None else error @ ideal
 
     def _distribution(

@@ -47,6 +47,9 @@ class Fallback(Backend):
         except CannotBeMetError as error:
             raise CannotBeMetError(f"{self._reason} The fall-back failed too. {error}") from None
 
+    def side_by_side(self, qubits: int) -> int:
+        return self._remote.side_by_side(qubits) if self._remote and not self._reason else 0
+
     def details(self) -> dict[str, Any]:
         details = self._remote.details() if self._remote else {}
         if not self._reason:

@@ -7,25 +7,25 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit
 from qiskit_ibm_runtime import SamplerV2
 
-from kcov_ros.errors import BadInputError, CancelledError, CannotBeMetError
+from kcov_ros.errors import BadInputError, CancelledError
 from kcov_ros.progress import Monitor
 from kcov_ros.quantum.backends import ibm_service
+from kcov_ros.quantum.backends.chip import Chip
 from kcov_ros.quantum.backends.contract import Backend, Bits, SamplingStoppedError
 from kcov_ros.quantum.backends.devices import (
     MAX_NOISY_QUBITS,
-    compile_for,
     interruptibly,
     short_name,
 )
 from kcov_ros.quantum.backends.fallback import ServiceError
 from kcov_ros.quantum.backends.ibm_service import explained, quoted
+from kcov_ros.quantum.backends.ledger import JobLedger
 from kcov_ros.quantum.circuit import QaoaCircuit
+from kcov_ros.quantum.line import LineCircuit
 from kcov_ros.settings.backend import BackendSettings
 
-_MAX_EXECUTIONS = 10_000_000  # circuits times shots in one job: IBM's limit
 _SEQUENCES = {"xx": "XX", "xpxm": "XpXm", "xy4": "XY4"}
 _POLL_S = 2.0
 _NAP_S = 0.05
@@ -58,18 +58,16 @@ class IbmBackend(Backend):
             self.max_qubits = min(self.max_qubits, MAX_NOISY_QUBITS)
         self.batch_size = settings.ibm_circuits_per_job
         self._job_ids: list[str] = []
-        self._jobs_sent = self._shots_sent = 0
+        self._chip, self._ledger = Chip(self._device), JobLedger(settings)
         self._unfinished = ""
 
+    def side_by_side(self, qubits: int) -> int:
+        return len(self._chip.lines(qubits))
+
     def details(self) -> dict[str, Any]:
-        details = {
-            "job_ids": list(self._job_ids),
-            "jobs_sent": self._jobs_sent,
-            "shots_sent": self._shots_sent,
-            "max_jobs": self._settings.ibm_max_jobs,
-            "max_shots": self._settings.ibm_max_shots,
-        }
-        return details | ({"notes": [self._unfinished]} if self._unfinished else {})
+        details = {"job_ids": list(self._job_ids)} | self._ledger.details()
+        notes = list(filter(None, [self._unfinished, *self._ledger.notes]))
+        return details | ({"notes": notes} if notes else {})
 
     def sample(
         self,
@@ -95,13 +93,15 @@ class IbmBackend(Backend):
             self._cancel(job)
             raise
         marks = [result.metadata.get("circuit_metadata", {}).get("kcov") for result in results]
-        if picked_up and marks != [_mark(circuit, shots) for circuit in circuits]:
+        if picked_up and marks != _marks(circuits, shots, len(marks)):
             raise BadInputError(
                 f"IBM job {job.job_id()} ran other circuits than this run needs. Pick it up with "
                 "the same input, settings and --seed, and give the ids in their order."
             )
         # Twirling rounds the shots up.
-        return [r.data.meas.to_bool_array("little")[:shots].astype(np.uint8) for r in results]
+        bits = np.hstack([result.data.meas.to_bool_array("little")[:shots] for result in results])
+        ends = np.cumsum([circuit.n_qubits for circuit in circuits])
+        return [part.astype(np.uint8) for part in np.split(bits, ends[:-1], axis=1)]
 
     def _pick_up(self, monitor: Monitor) -> Any:
         job_id = self._earlier_ids.pop(0)
@@ -111,36 +111,23 @@ class IbmBackend(Backend):
     def _send(
         self, circuits: Sequence[QaoaCircuit], shots: int, seed: int, monitor: Monitor
     ) -> Any:
-        executions = len(circuits) * shots
-        self._check_caps(executions)
-        monitor.report(detail=f"compiling {len(circuits)} circuits for {self.name}")
+        groups = self._chip.groups(circuits)
+        self._ledger.check_caps(len(groups) * shots)
+        monitor.report(detail=f"compiling {len(groups)} circuits for {self.name}")
         with explained(f"Sending a job to {self.name}"):
-            compiled = [interruptibly(partial(self._compile, c, shots), monitor) for c in circuits]
+            job = self._chip.compile_job(circuits, monitor)
+            sent = [compiled.circuit for compiled in job]
+            if self._settings.ibm_local:  # no simulator holds a full chip
+                sent = [part.alone(self._device) for compiled in job for part in compiled.parts]
+            for circuit, mark in zip(sent, _marks(circuits, shots, len(sent)), strict=True):
+                circuit.metadata = {"kcov": mark}
+            device_s = self._ledger.announce(job, shots, monitor)
             sampler = SamplerV2(mode=self._device, options=self._options(seed))
             if monitor.expired():
                 raise SamplingStoppedError("time limit")
-            self._jobs_sent += 1
-            self._shots_sent += executions
+            self._ledger.enter(groups, shots, device_s)
             # Not interruptible: a job whose id never came back could not be cancelled.
-            return sampler.run(compiled, shots=shots)
-
-    def _check_caps(self, executions: int) -> None:
-        settings = self._settings
-        if self._jobs_sent >= settings.ibm_max_jobs:
-            raise SamplingStoppedError(f"cap of {settings.ibm_max_jobs} jobs (--max-jobs)")
-        room = min(settings.ibm_max_shots, _MAX_EXECUTIONS)
-        if executions > room:
-            raise CannotBeMetError(
-                f"One job would take {executions:,} shots, and --max-shots and IBM's limit allow "
-                f"{room:,}. Raise --max-shots, or lower the shots or ibm_circuits_per_job."
-            )
-        if self._shots_sent + executions > settings.ibm_max_shots:
-            raise SamplingStoppedError(f"cap of {settings.ibm_max_shots} shots (--max-shots)")
-
-    def _compile(self, circuit: QaoaCircuit, shots: int) -> QuantumCircuit:
-        compiled = compile_for(self._device, circuit)
-        compiled.metadata = {"kcov": _mark(circuit, shots)}
-        return compiled
+            return sampler.run(sent, shots=shots)
 
     def _options(self, seed: int) -> dict[str, Any]:
         settings = self._settings
@@ -156,7 +143,7 @@ class IbmBackend(Backend):
 
     def _wait(self, job: Any, monitor: Monitor) -> Any:
         title = f"IBM job {job.job_id()} on {self.name}"
-        place = f"job {self._jobs_sent} of at most {self._settings.ibm_max_jobs}"
+        place = f"job {self._ledger.jobs} of at most {self._settings.ibm_max_jobs}"
         monitor.report(detail=f"{title}: sent ({place})")
         with explained(f"Waiting for {title}", self._resume()):
             while (state := interruptibly(job.status, monitor)) not in job.JOB_FINAL_STATES:
@@ -198,8 +185,16 @@ def _pause(seconds: float, monitor: Monitor) -> None:
         time.sleep(_NAP_S)
 
 
+def _marks(circuits: Sequence[QaoaCircuit], shots: int, count: int) -> list[str]:
+    """Digests that travel with a job's `count` circuits, and tell a later run whose they are."""
+    own = [_mark(circuit, shots) for circuit in circuits]
+    if not isinstance(circuits[0], LineCircuit):
+        return own
+    # One for the whole job, since a new calibration may group the same windows in another way.
+    return [hashlib.sha256("".join(own).encode()).hexdigest()[:16]] * count
+
+
 def _mark(circuit: QaoaCircuit, shots: int) -> str:
-    """A digest that travels with the job, and shows a later run whose results these are."""
     ising = circuit.ising
     parts = ising.fields, ising.pairs.ravel(), ising.couplings, circuit.gammas, circuit.betas
     return hashlib.sha256(np.hstack([*parts, shots]).astype("<f4").tobytes()).hexdigest()[:16]

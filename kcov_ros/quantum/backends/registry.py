@@ -35,6 +35,10 @@ def _open(settings: BackendSettings, monitor: Monitor) -> Backend:
         from kcov_ros.quantum.backends.builtin import BuiltinBackend
 
         return BuiltinBackend()
+    if kind == "uniform" and device:
+        from kcov_ros.quantum.backends.stand_in import CoinsForDevice
+
+        return CoinsForDevice(settings)
     if kind == "uniform":
         from kcov_ros.quantum.backends.uniform import UniformBackend
 
@@ -46,7 +50,7 @@ def _open(settings: BackendSettings, monitor: Monitor) -> Backend:
     if kind == "fake":
         from kcov_ros.quantum.backends.fake import FakeBackend
 
-        return FakeBackend(device, settings.noise_exposure, settings.noise_trajectories)
+        return FakeBackend(settings)
     from kcov_ros.quantum.backends.fallback import Fallback
     from kcov_ros.quantum.backends.ibm import IbmBackend
 
