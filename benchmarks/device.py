@@ -38,7 +38,7 @@ from kcov_ros.solvers.registry import solve
 DEFAULTS = SolverSettings(time_limit_s=86_400)
 CHANCE_WINDOWS, CHANCE_SHOTS = 18, 128  # in each job, and of each window
 FLIP_CHANCES = np.arange(0.05, 0.5, 0.05)
-UNCOUPLED = Recipe(0.47, 0.42, 0.189, 0.057, 0, 1.83, 1.83, -0.78, -0.78)  # from `fit`
+UNCOUPLED = Recipe(0.5, 0.45, 0.26, 0.15, 0, 1.87, 1.87, -0.79, -0.79)  # from `fit`
 SIMULATOR = Simulator()
 
 Chances = Callable[[LineWindow], Floats]  # of each bit string
@@ -217,10 +217,10 @@ def fit(_: argparse.Namespace) -> None:
         return -np.mean([np.log(source(w, recipe)[best].sum() + 0.01) for w, best in cases])
 
     options = {"eps": 2e-3, "ftol": 1e-3, "maxiter": 20}
-    for source in (noise_free, uncoupled):
-        start = [0.2, 0.5, 0.1, 0.05, 1, 1, 3, -0.9, -0.2]
+    for source, start in ((noise_free, Recipe()), (uncoupled, UNCOUPLED)):
         best = minimize(loss, start, (source,), "SLSQP", options=options)
-        print(source.__name__, Recipe(*best.x.round(2).tolist()), f"{np.exp(-best.fun):.3f}")
+        gain = f"{np.exp(-loss(np.array(start), source)):.3f} to {np.exp(-best.fun):.3f}"
+        print(source.__name__, Recipe(*best.x.round(2).tolist()), gain, flush=True)
 
 
 def main() -> None:

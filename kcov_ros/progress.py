@@ -21,6 +21,7 @@ class Progress:
     best_count: int = 0
     lower_bound: int = 0
     detail: str = ""  # such as a quantum job's id and queue state
+    notice: str = ""  # the latest `detail` that a display must not skip
 
 
 class Monitor:

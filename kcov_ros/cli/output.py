@@ -25,18 +25,19 @@ def warn(message: str) -> None:
 
 
 class ProgressPrinter:
-    """Prints each new stage, and within a stage a line a second at most."""
+    """Prints each new stage or notice, and otherwise a line a second at most."""
 
     def __init__(self) -> None:
-        self._stage = ""
+        self._news = ("", "")
         self._began_s = time.monotonic()
         self._printed_s = -math.inf
 
     def __call__(self, progress: Progress) -> None:
         now_s = time.monotonic()
-        if progress.stage == self._stage and now_s - self._printed_s < _REPEAT_S:
+        news = progress.stage, progress.notice
+        if news == self._news and now_s - self._printed_s < _REPEAT_S:
             return
-        self._stage, self._printed_s = progress.stage, now_s
+        self._news, self._printed_s = news, now_s
         facts = [
             (progress.fraction > 0, f"{progress.fraction:.0%}"),
             (progress.best_count > 0, f"best {progress.best_count}"),

@@ -51,7 +51,7 @@ class JobWalk:
         waypoints = np.flatnonzero(movable if movable.any() else walk.chosen)
         heard, losses = self._heard[waypoints], walk.loss[waypoints] + 1.0
         tight_weights = walk.weight * (walk.depth == self._matrix.demand)
-        freed = room if room == len(walk.chosen) else round(_FREED_SHARE * room)
+        freed = room if room == len(walk.chosen) else max(2, round(_FREED_SHARE * room))
         focused = min(int(_FOCUSED_SHARE * count + 0.5), _MOST_FOCUSED) * bool(walk.counts[N_SHORT])
         anchors = np.argsort(self._blurred(losses))
         for turn in range(count):

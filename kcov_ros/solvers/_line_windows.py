@@ -19,15 +19,15 @@ class Recipe(NamedTuple):
 
     # A dropped coupling becomes a field, with the other qubit's Z taken at these shares of its
     # present value and of its mean among strings of the allowed count.
-    present_share: float = 0.13
-    mean_share: float = 0.57
-    present_pull: float = 0.107
-    mean_pull: float = 0.045
-    coupling_gain: float = 1.55
-    first_gamma: float = 0.75
+    present_share: float = 0.11
+    mean_share: float = 0.55
+    present_pull: float = 0.13
+    mean_pull: float = 0.07
+    coupling_gain: float = 1.54
+    first_gamma: float = 0.74
     last_gamma: float = 3.15
     first_beta: float = -0.88
-    last_beta: float = -0.06
+    last_beta: float = -0.08
 
 
 @dataclass(frozen=True, eq=False)

@@ -79,7 +79,7 @@ def open_window_on(
     window.counts[_N_QUBITS], window.counts[_NOW] = 0, (1 << freed) - 1
     window.ages[:freed] = walk.flipped_at[given[:freed]]
     _admit_all(walk, window, given)
-    _fill(matrix, walk, window, freed, focus)
+    _fill(matrix, walk, window, freed, focus, True)
     window.counts[_ALLOWED] = freed + change
     return _hamiltonian(window)
 
@@ -170,11 +170,13 @@ def _open(matrix: Incidence, walk: Walk, window: Window) -> None:
     counts[_N_QUBITS], counts[_NOW] = 0, (1 << freed) - 1
     _admit_waypoints(matrix, walk, window, helper, freed)
     _admit(walk, window, helper)
-    _fill(matrix, walk, window, freed, focus)
+    _fill(matrix, walk, window, freed, focus, False)
 
 
 @kernel
-def _fill(matrix: Incidence, walk: Walk, window: Window, freed: int, focus: int) -> None:
+def _fill(
+    matrix: Incidence, walk: Walk, window: Window, freed: int, focus: int, tops_up: bool
+) -> None:
     """Lift the waypoints out in turn, and admit candidates for the focus and what each exposes."""
     counts, room, now = window.counts, len(window.columns), walk.counts[STEP]
     for qubit in range(freed):
@@ -187,6 +189,9 @@ def _fill(matrix: Incidence, walk: Walk, window: Window, freed: int, focus: int)
                 row = _walk.random_short(walk, exposed)
             if row >= 0:
                 _admit(walk, window, _walk.richest(matrix, walk, row, now - 1))
+    for row in walk.short[: walk.counts[N_SHORT] if tops_up else 0]:
+        if counts[_N_QUBITS] < room:
+            _admit(walk, window, _walk.richest(matrix, walk, np.int64(row), now - 1))
     for column in range(room if room == len(walk.chosen) else 0):
         if not walk.chosen[column]:
             _admit(walk, window, column)

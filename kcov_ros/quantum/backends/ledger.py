@@ -54,15 +54,14 @@ class JobLedger:
     def warn_if_deep(self, job: Sequence[Compiled], monitor: Monitor) -> None:
         if not self._warning and (warning := depth_warning([p for c in job for p in c.parts])):
             self._warning = warning
-            monitor.report(detail=warning)
+            monitor.report(detail=warning, notice=warning)
 
     def announce(self, job: Sequence[Compiled], shots: int, monitor: Monitor) -> float:
         """Tell the user of a job before it is sent, and return its device time."""
         self.warn_if_deep(job, monitor)
         device_s = job_device_s(job, shots)
-        monitor.report(
-            detail=f"job {self.jobs + 1} will take about {device_s:.1f} s of device time"
-        )
+        notice = f"job {self.jobs + 1} will take about {device_s:.1f} s of device time"
+        monitor.report(detail=notice, notice=notice)
         return device_s
 
     def enter(self, groups: Sequence[Sized], shots: int, device_s: float = 0.0) -> None:
