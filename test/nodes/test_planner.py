@@ -131,7 +131,7 @@ def test_while_solving_it_gives_feedback_answers_refuses_a_second_goal_and_can_b
 
 def test_a_quantum_jobs_id_shows_in_the_feedback(graph):
     feedback = []
-    device = ["backend=ibm:fez", "ibm_local=true", "ibm_circuits_per_job=4", "window_qubits=6"]
+    device = ["backend=ibm:fez", "ibm_local=true", "ibm_circuits_per_job=1", "window_qubits=6"]
     slow = send(graph, feedback, targets=TOWN, settings=[*SLOW, *device, "ibm_max_jobs=100"])
     job_id = re.compile(r"job \S{8,}.*: [a-z]+")
     graph.wait_until(lambda: any(job_id.search(each.detail) for each in feedback), "a job's id")

@@ -2,12 +2,14 @@ import numpy as np
 import pytest
 from helpers.paper import PATTERN, pattern_circuit, radio_map
 from qiskit_aer import AerSimulator
+from qiskit_aer.noise.device import basic_device_gate_errors
 
 from kcov_ros.bench.stand_ins import scenario
 from kcov_ros.coverage.rectangles import rectangle
 from kcov_ros.errors import BadInputError, CancelledError, CannotBeMetError
 from kcov_ros.progress import Monitor
 from kcov_ros.quantum.backends import fake
+from kcov_ros.quantum.backends.chip import snapshot_chip
 from kcov_ros.quantum.backends.devices import compile_for, snapshot
 from kcov_ros.quantum.backends.registry import one_backend, open_backend
 from kcov_ros.settings.backend import BackendSettings
@@ -44,6 +46,15 @@ def test_exposure_one_is_aers_own_model_of_the_device(monkeypatch, exact_qubits)
     ours = distribution(shots("fake:manila", 50_000, noise_trajectories=3000))
     assert theirs.max() < 0.8
     assert ours == pytest.approx(theirs, abs=0.02)
+
+
+@pytest.mark.parametrize("name", ["manila", "lima"])
+def test_each_gates_channel_is_aers(name):
+    chip = snapshot_chip(name)
+    for gate, qubits, error in basic_device_gate_errors(target=chip.device.target):
+        if gate != "reset" and qubits[0] == 1:
+            ours = fake._gate_error(chip.calibration, gate, tuple(qubits))
+            assert np.abs(ours - error.to_quantumchannel().data).max() < 1e-9
 
 
 @pytest.mark.parametrize("solver", ["qaoa", "qaoa-paper"])

@@ -110,6 +110,6 @@ def test_a_problem_that_fits_is_solved_whole():
 )
 def test_the_window_follows_the_device_and_the_settings(changes, size):
     details = solve_raw(
-        rectangle(8, 8), settings(backend="fake:manila", max_windows=1, **changes)
+        rectangle(8, 8), settings(backend="uniform:manila", max_windows=1, **changes)
     ).details
     assert (details["qubits"], details["layers"]) == size

@@ -7,7 +7,7 @@ on lines have a simulator of their own.
 """
 
 from collections.abc import Sequence
-from functools import cache, partial
+from functools import cache, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -15,14 +15,14 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Instruction
 from qiskit.quantum_info import Kraus, SuperOp
 from qiskit_aer import AerSimulator
-from qiskit_aer.noise.device import basic_device_gate_errors
 
 from kcov_ros.errors import CannotBeMetError, KcovError
 from kcov_ros.geo.frame import Floats
 from kcov_ros.progress import Monitor
+from kcov_ros.quantum.backends.calibration import Calibration, Qubits
 from kcov_ros.quantum.backends.chip import IDLE, Part, Step
 from kcov_ros.quantum.backends.contract import Bits
-from kcov_ros.quantum.backends.devices import MAX_NOISY_QUBITS, interruptibly, snapshot
+from kcov_ros.quantum.backends.devices import MAX_NOISY_QUBITS, interruptibly
 from kcov_ros.quantum.backends.line_noise import LineSimulator
 from kcov_ros.quantum.backends.stand_in import DeviceStandIn
 from kcov_ros.quantum.circuit import QaoaCircuit
@@ -33,13 +33,10 @@ _MAX_EXACT_QUBITS = 8  # a density matrix this small is cheaper than trajectorie
 _ROUTING_QUBITS = 2  # room for qubits that the compiler only swaps through
 _WORK_PER_CALL = 2**27  # channels times amplitudes; Aer cannot be stopped within a call
 
-_Qubits = tuple[int, ...]
-
 
 class FakeBackend(DeviceStandIn):
     def __init__(self, settings: BackendSettings) -> None:
         super().__init__(settings)
-        self._device_name = settings.backend.partition(":")[2]
         self._exposure, self._trajectories = settings.noise_exposure, settings.noise_trajectories
         self.max_qubits = min(self.max_qubits, MAX_NOISY_QUBITS)
         self._lines = LineSimulator(self._channel)
@@ -106,16 +103,12 @@ class FakeBackend(DeviceStandIn):
 
     def _channel(self, step: Step) -> np.ndarray:
         """The gate and then its error, or the decay in a wait, as a superoperator's matrix."""
+        calibration = self.chip.calibration
         if step.name == IDLE:
-            times_s = np.array(self.chip.calibration.decay_times_s(step.qubits[0]))
-            excited, coherent = np.exp(-self._exposure * step.values[0] / times_s)
-            decay = np.diag([1, coherent, coherent, excited])
-            decay[0, 3] = 1 - excited
-            return decay
+            return _decay(calibration, step.qubits[0], self._exposure * step.values[0])
         unitary = step.gate().to_matrix()
-        ideal = np.kron(unitary.conj(), unitary)
-        error = _exposed_error(self._device_name, step.name, step.qubits, self._exposure)
-        return ideal if error is None else error @ ideal
+        error = _gate_error(calibration, step.name, step.qubits)
+        return np.linalg.matrix_power(error, self._exposure) @ np.kron(unitary.conj(), unitary)
 
     def _distribution(
         self, noisy: QuantumCircuit, trajectories: int, rng: np.random.Generator, monitor: Monitor
@@ -137,23 +130,33 @@ class FakeBackend(DeviceStandIn):
         return total / total.sum()
 
 
-@cache
-def _gate_errors(device: str) -> dict[tuple[str, _Qubits], Any]:
-    errors = basic_device_gate_errors(target=snapshot(device).target)
-    return {(name, tuple(qubits)): error for name, qubits, error in errors}
+def _decay(calibration: Calibration, qubit: int, seconds: float) -> np.ndarray:
+    excited, coherent = np.exp(-seconds / np.array(calibration.decay_times_s(qubit)))
+    decay = np.diag([1, coherent, coherent, excited])
+    decay[0, 3] = 1 - excited
+    return decay
 
 
 @cache
-def _exposed_error(device: str, gate: str, qubits: _Qubits, exposure: int) -> np.ndarray | None:
-    error = _gate_errors(device).get((gate, qubits)) if exposure else None
-    if error is None:
-        return None
-    return np.linalg.matrix_power(error.to_quantumchannel().data, exposure)
+def _gate_error(calibration: Calibration, gate: str, qubits: Qubits) -> np.ndarray:
+    """Aer's model: decay while the gate lasts, after depolarising that makes up its listed error.
+
+    Aer itself takes many seconds to turn the errors of a whole chip into matrices.
+    """
+    size, seconds = 2 ** len(qubits), calibration.duration_s(gate, qubits)
+    decay = reduce(SuperOp.expand, [SuperOp(_decay(calibration, q, seconds)) for q in qubits]).data
+    fidelity = (np.trace(decay).real / size + 1) / (size + 1)
+    missing = min(calibration.error(gate, qubits), size / (size + 1)) - (1 - fidelity)
+    share = (
+        min(size * missing / (size * fidelity - 1), size**2 / (size**2 - 1)) if missing > 0 else 0
+    )
+    mixed = np.outer(np.eye(size), np.eye(size)) / size
+    return decay @ ((1 - share) * np.eye(size**2) + share * mixed)
 
 
-def _merged(gates: list[tuple[_Qubits, np.ndarray]]) -> list[tuple[_Qubits, SuperOp]]:
+def _merged(gates: list[tuple[Qubits, np.ndarray]]) -> list[tuple[Qubits, SuperOp]]:
     """The same evolution with one channel for each unbroken run of gates on a pair of qubits."""
-    blocks: list[tuple[_Qubits, SuperOp]] = []
+    blocks: list[tuple[Qubits, SuperOp]] = []
     waiting: dict[int, np.ndarray] = {}  # one-qubit channels since the qubit's last block
     last_block: dict[int, int] = {}
     idle = np.eye(4)

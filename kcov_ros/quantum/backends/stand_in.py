@@ -19,7 +19,7 @@ from kcov_ros.settings.backend import BackendSettings
 class DeviceStandIn(Backend):
     def __init__(self, settings: BackendSettings) -> None:
         kind, _, device = settings.backend.partition(":")
-        self.chip, self.ledger = snapshot_chip(device), JobLedger(settings)
+        self.chip, self.ledger = snapshot_chip(short_name(device)), JobLedger(settings)
         self.name = f"{kind}:{short_name(device)}"
         self.max_qubits = self.chip.device.num_qubits
 
