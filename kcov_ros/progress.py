@@ -1,4 +1,4 @@
-"""How long work learns of its deadline and of a cancel, and tells how far it is."""
+"""Deadlines, cancellation and progress reports for long computations."""
 
 import copy
 import math
@@ -55,7 +55,7 @@ class Monitor:
             raise CancelledError("Cancelled.")
 
     def expired(self) -> bool:
-        """Whether to return the best so far. Raises on a cancel, so one call serves a loop."""
+        """Whether the deadline has passed. Raises CancelledError on a cancel."""
         self.raise_if_cancelled()
         return time.monotonic() >= self._deadline_s
 

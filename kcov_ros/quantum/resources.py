@@ -21,7 +21,7 @@ _BLOCK_BITS = 12
 
 @dataclass(frozen=True)
 class Resources:
-    """`max_degree` is the paper's Δ*. The compiled figures are None without a device."""
+    """A circuit's size. `max_degree` is the paper's Δ*; compiled figures need a device."""
 
     qubits: int
     slack_bits: int
@@ -83,7 +83,7 @@ def _size(circuit: QaoaCircuit) -> tuple[int, int]:
 
 
 def _circuit_resources(circuit: QaoaCircuit) -> Resources:
-    """Logical depth is counted as in the paper: H, then for each layer Z, the ZZ rounds and X."""
+    """A circuit's size. Logical depth is the paper's: H, then per layer Z, the ZZ rounds, X."""
     ising, layers = circuit.ising, len(circuit.gammas)
     pairs = ising.pairs[ising.couplings != 0]
     rounds = int(edge_colours(pairs).max(initial=-1)) + 1

@@ -1,4 +1,7 @@
-"""Where circuits run. Credentials are no setting: they would reach plans, logs and bags."""
+"""Settings of the quantum back ends.
+
+Credentials are not among them, since settings are written to plans, logs and bags.
+"""
 
 from dataclasses import dataclass
 

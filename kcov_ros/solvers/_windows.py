@@ -1,4 +1,4 @@
-"""Windows: a few waypoints and candidates of a walk, as a QUBO for a circuit to decide.
+"""Windows: a few of a local search's waypoints and candidates, as a small QUBO.
 
 Opening a window leaves the walk as it was. Only `move` changes it, and only to a measured sample.
 docs/method.md gives the formulas.
@@ -34,7 +34,7 @@ _COUNT_SLOPE, _COUNT_CURVE = 0.15, 0.6
 
 
 class Window(NamedTuple):
-    """Qubit q decides on `columns[q]`, and is bit q of every mask."""
+    """The subproblem for one circuit. Qubit q decides `columns[q]`, and is bit q of masks."""
 
     counts: Indices  # at the indices named above; _NOW and _FOCUS are masks
     columns: Indices
@@ -135,7 +135,7 @@ def _mask(matrix: Incidence, window: Window, row: int) -> int:
 def _admit_waypoints(
     matrix: Incidence, walk: Walk, window: Window, helper: int, count: int
 ) -> None:
-    """Those that would be missed least if the candidate `helper` were chosen."""
+    """Give qubits to the `count` waypoints that would be missed least with `helper` chosen."""
     if helper >= 0:
         for i in range(matrix.column_start[helper], matrix.column_start[helper + 1]):
             row = matrix.column_rows[i]
@@ -206,7 +206,7 @@ def _fill(
 
 @kernel
 def _note_rules(matrix: Incidence, walk: Walk, window: Window, focus: int) -> None:
-    """What a sample is judged by. The window's waypoints must be lifted out of the walk."""
+    """Store the data by which `cost` judges samples. The window's waypoints must be removed."""
     window.counts[_ALLOWED] = walk.counts[N_BEST] - 1 - walk.counts[N_CHOSEN]
     window.counts[_FOCUS] = _mask(matrix, window, focus) if focus >= 0 else 0
     window.counts[_N_ROWS] = walk.counts[N_SHORT]

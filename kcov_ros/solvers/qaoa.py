@@ -1,4 +1,4 @@
-"""QAOA on windows. After the greedy start, only measured samples change the choice.
+"""QAOA on windows of a local search. After the greedy start, only samples change the cover.
 
 Classical code picks each window and judges its samples, and a window that can be simulated can
 also be enumerated. So this shows no quantum advantage. `--backend uniform` is the control.
@@ -113,7 +113,7 @@ def linear_ramp(layers: int) -> tuple[Floats, Floats]:
 
 
 class Lane:
-    """A walk through one region, one window at a time."""
+    """A local search in one region, advanced one window at a time."""
 
     def __init__(
         self,
@@ -194,7 +194,7 @@ class _DeviceSearch(_Sampling):
 
 @dataclass
 class _Search(_Sampling):
-    """Keeps as many lanes going as the back end likes circuits in one call."""
+    """Runs as many lanes at once as the back end takes circuits in one call."""
 
     _lanes: list[Lane] = field(default_factory=list)
 

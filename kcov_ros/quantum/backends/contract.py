@@ -1,4 +1,4 @@
-"""What a back end is given and what it returns."""
+"""The interface of a quantum back end."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
