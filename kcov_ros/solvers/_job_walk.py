@@ -16,7 +16,7 @@ from kcov_ros.progress import Monitor
 from kcov_ros.quantum.backends.contract import Bits
 from kcov_ros.solvers import _walk, _windows
 from kcov_ros.solvers._line_windows import LineWindow
-from kcov_ros.solvers._regions import Patchwork, Region
+from kcov_ros.solvers._regions import CoverRegion, Patchwork
 from kcov_ros.solvers._walk import N_BEST, N_CHOSEN, N_SHORT, STEP, Walk
 
 _JOB_WINDOWS, _LEAST_JOB = 2, 16  # for each waypoint, and in all
@@ -34,7 +34,7 @@ class JobWalk:
         self._patchwork, self._rng, self._matrix = patchwork, rng, instance.incidence
         self._labels, self._heard = components(instance), instance.covers.T.tocsr()
         columns = np.arange(instance.n_candidates)
-        self._whole = Region(instance, columns, cover, 0, 0, False, instance.flags([]))
+        self._whole = CoverRegion(instance, columns, cover, 0, 0, False, instance.flags([]))
         self.walk = _walk.begin(instance, cover, rng)
         self.window = _windows.empty_window(instance, qubits)  # the latest, with all its rules
         self._changes = np.zeros(instance.n_targets, np.int64)

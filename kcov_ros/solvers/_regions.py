@@ -16,7 +16,7 @@ _REDUCE_SHARE = 0.2  # of the time, at most
 
 
 @dataclass(frozen=True, eq=False)
-class Region:
+class CoverRegion:
     """A subproblem: some candidates, the demand left to them, and their present cover."""
 
     instance: Instance
@@ -26,6 +26,9 @@ class Region:
     visits: int  # how often its centre was in a region before
     is_component: bool  # if so, nothing outside bears on it
     rest: Flags  # what was chosen outside when it was cut
+
+
+Region = CoverRegion  # its name in release 0.1
 
 
 class Patchwork:
@@ -77,7 +80,7 @@ class Patchwork:
         """The fewest times that any open waypoint has been in a region."""
         return int(self._visits[self.open_waypoints].min())
 
-    def cut(self, waypoints: int) -> Region:
+    def cut(self, waypoints: int) -> CoverRegion:
         """A region of at most this many waypoints, round one of those freed least often."""
         seeds = self.open_waypoints
         seed = seeds[np.argmin(self._visits[seeds] + self._rng.random(len(seeds)))]
@@ -85,7 +88,7 @@ class Patchwork:
         self._visits[region.columns] += 1
         return region
 
-    def cut_at(self, seed: int, waypoints: int) -> Region:
+    def cut_at(self, seed: int, waypoints: int) -> CoverRegion:
         free = self._labels == self._labels[seed]
         is_component = np.count_nonzero(free & self._chosen) <= waypoints
         if not is_component:
@@ -94,9 +97,9 @@ class Patchwork:
         piece = self.instance if free.all() else self._piece(columns, rest)
         bound = self._bounds[self._labels[seed]] if is_component else piece.demand.max(initial=0)
         cover, visits = np.flatnonzero(self._chosen[columns]), int(self._visits[seed])
-        return Region(piece, columns, cover, int(bound), visits, bool(is_component), rest)
+        return CoverRegion(piece, columns, cover, int(bound), visits, bool(is_component), rest)
 
-    def paste(self, region: Region, cover: Indices) -> None:
+    def paste(self, region: CoverRegion, cover: Indices) -> None:
         """Adopt a new cover of a region, unless that would make the whole larger.
 
         If the cover outside has changed so that the two no longer fit, the old outside is restored.
@@ -112,7 +115,7 @@ class Patchwork:
             self._chosen = chosen
             self.record.offer(self._reduced.lift(np.flatnonzero(chosen)))
 
-    def prove(self, region: Region, bound: int) -> None:
+    def prove(self, region: CoverRegion, bound: int) -> None:
         """Take a lower bound for a region. Only a component's says anything about the whole."""
         if region.is_component:
             label = self._labels[region.columns[0]]

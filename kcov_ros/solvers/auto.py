@@ -16,7 +16,7 @@ from kcov_ros.progress import Monitor
 from kcov_ros.settings.solver import SolverSettings
 from kcov_ros.solvers import local
 from kcov_ros.solvers._highs import HighsProcess, problem
-from kcov_ros.solvers._regions import Patchwork, Region
+from kcov_ros.solvers._regions import CoverRegion, Patchwork
 from kcov_ros.solvers.contract import Solution
 
 _PATIENCE = 2.5  # times that of the local search alone
@@ -57,7 +57,7 @@ class _ExactRegions:
         self._limit_s = settings.time_limit_s
         self._rng = np.random.default_rng([settings.seed, 1])
         self._highs: HighsProcess | None = None
-        self._task: tuple[Region, Reduced] | None = None
+        self._task: tuple[CoverRegion, Reduced] | None = None
         self._waypoints = _FIRST_WAYPOINTS
         self._began_s = self._allowed_s = math.nan
 
@@ -82,7 +82,7 @@ class _ExactRegions:
         highs.submit(problem(reduced.instance, reduced.project(region.cover), **options))
         self._task, self._began_s = (region, reduced), time.monotonic()
 
-    def _collect(self, highs: HighsProcess, region: Region, reduced: Reduced) -> None:
+    def _collect(self, highs: HighsProcess, region: CoverRegion, reduced: Reduced) -> None:
         record = self._patchwork.record
         for news in highs.news():
             self._patchwork.prove(region, len(reduced.forced) + news.bound)
@@ -96,7 +96,7 @@ class _ExactRegions:
                 self._task, self.regions = None, self.regions + 1
                 self._resize(region, time.monotonic() - self._began_s)
 
-    def _resize(self, region: Region, took_s: float) -> None:
+    def _resize(self, region: CoverRegion, took_s: float) -> None:
         if took_s > 0.9 * self._allowed_s:
             self._waypoints = max(_LEAST_WAYPOINTS, len(region.cover) / _GROWTH)
         elif took_s < 0.4 * self._allowed_s and not region.is_component:

@@ -21,7 +21,7 @@ from kcov_ros.settings.solver import SolverSettings
 from kcov_ros.solvers import _walk, _windows
 from kcov_ros.solvers._job_walk import JobWalk
 from kcov_ros.solvers._line_windows import MOST_LAYERS, MOST_QUBITS, LineWindow, Recipe
-from kcov_ros.solvers._regions import Patchwork, Region
+from kcov_ros.solvers._regions import CoverRegion, Patchwork
 from kcov_ros.solvers.contract import Solution
 
 _GAMMA_MAX, _BETA_MAX = 6.3, 0.6
@@ -117,7 +117,7 @@ class Lane:
 
     def __init__(
         self,
-        region: Region,
+        region: CoverRegion,
         settings: SolverSettings,
         rng: np.random.Generator,
         max_qubits: int = sys.maxsize,
@@ -219,7 +219,7 @@ class _Search(_Sampling):
         if self.backend.batch_size > 1 and len(self.patchwork.record.best) < before:
             self._lanes.clear()  # the others were cut from a cover that is now out of date
 
-    def _cut(self) -> Region:
+    def _cut(self) -> CoverRegion:
         if self.backend.batch_size > 1:
             return self.patchwork.cut(_BATCHED_REGION_WAYPOINTS)
         whole = self.patchwork.sweeps < _WHOLE_SWEEPS
