@@ -152,7 +152,12 @@ def test_a_run_cut_short_by_the_battery_resumes_and_takes_a_closer_look(site, tm
     assert 0 < first["measured"] < first["waypoints"]
     assert written(out) >= FILES
     before = {name: rows(out / name) for name in ("measurements.csv", "track.csv")}
-    measured, truth = hovers(out), (out / "truth.geojson").read_text()
+
+    def hidden():  # a phone's id becomes its hashed name once it is heard
+        phones = features(out / "truth.geojson", "phone")
+        return {phone["properties"]["device"]: phone["geometry"] for phone in phones}
+
+    measured, truth = hovers(out), hidden()
 
     other = write_site(tmp_path / "other.geojson", [(30, 20, 70, 50)])
     for words, cause in [([other], "other targets"), ([site, "--k", 4], "k (--k) 3")]:
@@ -169,7 +174,7 @@ def test_a_run_cut_short_by_the_battery_resumes_and_takes_a_closer_look(site, tm
     assert {number: hovers(out)[number] for number in measured} == measured
     for name, earlier in before.items():
         assert rows(out / name)[: len(earlier)] == earlier
-    assert (out / "truth.geojson").read_text() == truth
+    assert hidden() == truth
 
 
 def test_a_power_cycle_between_two_sorties_leaves_each_phone_one_name(site, tmp_path):
