@@ -41,7 +41,7 @@ def naming_missing_packages() -> Iterator[None]:
 
 @contextlib.contextmanager
 def exiting_without_packages() -> Iterator[None]:
-    """For a node's script: ends the process with that error, and no traceback."""
+    """Exit with an error and no traceback if an import fails. For a node's script."""
     try:
         with naming_missing_packages():
             yield

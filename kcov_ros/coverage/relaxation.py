@@ -28,7 +28,7 @@ _PARTING_WEIGHT = 3.0
 
 
 class _Moving(NamedTuple):
-    """The first `len(speeds_m)` of the discs move. The others stay."""
+    """The arrays of a relaxation. Only the first `len(speeds_m)` discs move."""
 
     centres_m: Floats
     radii_m: Floats
@@ -41,7 +41,10 @@ class _Moving(NamedTuple):
 
 
 class Relaxation:
-    """The `free` discs each stay within their leash of where they began, and `apart_m` from all."""
+    """Slides the `free` discs to close holes in a cover.
+
+    Each stays within its leash of where it began, and `apart_m` from all others.
+    """
 
     def __init__(
         self,
@@ -54,7 +57,7 @@ class Relaxation:
         beside: Indices,
         others_m: Floats,
     ) -> None:
-        """`beside` counts through the free discs, then the fixed ones, then `others_m`."""
+        """`beside` has each free disc's route neighbours, in free + fixed + `others_m`."""
         self._triangles, self._k, self._apart_m = triangles, k, apart_m
         discs, count = free.grown(-SPARE_M) + fixed, len(free)
         route_m = np.concatenate([discs.centres_m, others_m])
@@ -77,14 +80,14 @@ class Relaxation:
         return self._moving.centres_m[: len(self._moving.homes_m)]
 
     def shrunk_to(self, radii_m: Floats, less_m: float) -> bool:
-        """Whether a free disc was larger than this. If so, it becomes smaller by `less_m` still."""
+        """Cap the free discs at `radii_m`, less `less_m`. True if any was too large."""
         own_m = self._moving.radii_m[: len(radii_m)]
         too_large = own_m > radii_m - SPARE_M / 2
         own_m[too_large] = np.maximum(radii_m[too_large] - less_m, SPARE_M)
         return bool(too_large.any())
 
     def closed(self, rounds: int) -> bool:
-        """Whether the discs came to cover the triangles within so many rounds."""
+        """Move the discs for up to `rounds`, and return whether they then cover."""
         for _ in range(rounds):
             holes = self._holes()
             if not len(holes) and not self._is_crowded:

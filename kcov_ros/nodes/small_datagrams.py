@@ -14,7 +14,7 @@ _LOCAL_FILES = ("DEFAULT_FASTRTPS_PROFILES.xml", "DEFAULT_FASTDDS_PROFILES.xml")
 
 
 def use_small_datagrams(environment: MutableMapping[str, str]) -> None:
-    """Call it before ROS starts. A user's own profile stays, and loopback needs none."""
+    """Set the Fast DDS profile, before ROS starts, unless the user has one or is on loopback."""
     has_own = any(map(environment.get, _VARIABLES)) or any(Path(f).exists() for f in _LOCAL_FILES)
     if environment.get("ROS_DISTRO") == "humble":
         is_local = environment.get("ROS_LOCALHOST_ONLY") == "1"

@@ -1,4 +1,4 @@
-"""Spare waypoints by choosing again, patch by patch, from a lattice finer than the solver's.
+"""Saves waypoints by choosing again, patch by patch, from a lattice finer than the solver's.
 
 A patch's instance has only the fine points near its waypoints, and gains a row only where a trial
 cover leaves a hole. So it stays small at any spacing. The search is classical.
@@ -31,7 +31,7 @@ _IDLE_SWEEPS = 2
 
 
 def refine(cover: LooseCover, settings: PlanSettings, fine_m: float, monitor: Monitor) -> None:
-    """Each change has one waypoint fewer, so the cover never grows."""
+    """Remove waypoints from `cover` by solving its patches on a lattice of spacing `fine_m`."""
     rng, idle = np.random.default_rng(settings.seed), 0
     while idle < _IDLE_SWEEPS and not monitor.expired():
         before, tried = len(cover.hovers), Discs.of([], 0)
@@ -51,7 +51,7 @@ def refine(cover: LooseCover, settings: PlanSettings, fine_m: float, monitor: Mo
 
 
 def _candidates(cover: LooseCover, free: Discs, fine_m: float, rng: np.random.Generator) -> Discs:
-    """Of a very fine lattice, every so many points, from a random one on."""
+    """Candidates near the `free` discs: a randomly offset subset of the fine lattice."""
     every = math.ceil(_FINEST * free.largest_m / fine_m)
     shift_m = fine_m * rng.integers(every, size=2) @ [[1, 0], [0.5, math.sqrt(3) / 2]]
     middles = shapely.multipoints(free.centres_m - shift_m)
@@ -63,7 +63,7 @@ def _candidates(cover: LooseCover, free: Discs, fine_m: float, rng: np.random.Ge
 def _spared_one(
     cover: LooseCover, patch: Patch, candidates: Discs, monitor: Monitor, rng: np.random.Generator
 ) -> bool:
-    """The first `candidates` are the patch's own waypoints."""
+    """Try to cover the patch with one waypoint fewer. Its own come first in `candidates`."""
     count = len(patch.free)
     # Those may hold a place with less to spare than is asked of new ones.
     safe = Discs(candidates.centres_m, candidates.radii_m - SPARE_M)
@@ -91,7 +91,7 @@ def _holding(discs: Discs, points_m: Floats) -> np.ndarray:
 
 
 def _taken(cover: LooseCover, patch: Patch, discs: Discs) -> bool:
-    """Each new waypoint takes an old one's place in the flying order."""
+    """Replace the patch's waypoints by `discs`, each in a nearby old one's turn, if allowed."""
     if not len(discs) and len(patch.free) == len(cover.hovers):
         return False
     apart_m2 = cdist(discs.centres_m, cover.hovers.centres_m[patch.free], "sqeuclidean")

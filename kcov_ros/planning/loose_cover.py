@@ -1,4 +1,4 @@
-"""A cover whose waypoints are bound to no candidates, and the patches in which it changes."""
+"""A cover whose waypoints may lie anywhere, and the patches in which it is changed."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -30,9 +30,10 @@ class Patch:
 
 @dataclass(eq=False)
 class LooseCover:
-    """`hovers` are flown in order between `ends_m`. With `measured` they cover the `triangles`.
+    """A cover whose waypoints may lie anywhere, in flying order between `ends_m`.
 
-    `hovers_at` gives the discs of those points at which a vehicle may hover.
+    The `hovers` and `measured` together cover the `triangles`. `hovers_at` gives the discs of those
+    points at which a vehicle may hover.
     """
 
     triangles: Triangles
@@ -47,14 +48,14 @@ class LooseCover:
         return np.concatenate([self.ends_m[:1], hovers.centres_m, self.ends_m[1:]])
 
     def changed(self, places: Indices, discs: Discs) -> Discs:
-        """The hovers with `discs` at the last of these places, and the first of them left out."""
+        """The hovers with those at `places` replaced by `discs`. Any extra first ones go."""
         centres_m, radii_m = self.hovers.centres_m.copy(), self.hovers.radii_m.copy()
         gone, moved = np.split(places, [len(places) - len(discs)])
         centres_m[moved], radii_m[moved] = discs.centres_m, discs.radii_m
         return Discs(np.delete(centres_m, gone, axis=0), np.delete(radii_m, gone))
 
     def take(self, places: Indices, discs: Discs) -> bool:
-        """Make that change, unless it breaks the HDOP limit. The caller has seen to coverage."""
+        """Adopt `changed`, unless it breaks the HDOP limit. The caller checks coverage."""
         hovers = self.changed(places, discs)
         if self.guard and not self.guard.accepts(hovers, self.hovers[places] + discs):
             return False
@@ -62,7 +63,7 @@ class LooseCover:
         return True
 
     def patch(self, middle_m: Floats, size: int) -> Patch:
-        """Frees the `size` waypoints nearest to a point, the nearest first."""
+        """The patch that frees the `size` waypoints nearest to a point, nearest first."""
         everyone, radius_m = self.hovers + self.measured, self.hovers.largest_m
         apart_m = np.hypot(*(everyone.centres_m - middle_m).T)
         own_m = apart_m[: len(self.hovers)]
@@ -78,7 +79,7 @@ class LooseCover:
         return Patch(free, np.flatnonzero(is_fixed[: len(self.hovers)]), fixed, triangles)
 
     def least_needed_first(self, rng: np.random.Generator) -> Floats:
-        """The hovers' positions, roughly by how much of the targets cannot spare them."""
+        """The hovers' positions, roughly in order of how little of the targets needs them."""
         heard = (self.hovers + self.measured).over(self.triangles.centres_m)
         needs = ((np.diff(heard.indptr) <= self.k) @ heard)[: len(self.hovers)]
         return self.hovers.centres_m[np.argsort((needs + 1) * rng.uniform(1, 2, len(needs)))]

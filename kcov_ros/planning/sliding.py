@@ -23,7 +23,7 @@ _TRIES_OVER_TERRAIN, _SHRINK_M = 4, 0.5
 
 
 class Slider:
-    """Changes the cover patch by patch. It stays a cover, and never takes longer to fly."""
+    """Slides a cover's waypoints, patch by patch. It stays a cover, and gets no slower."""
 
     def __init__(
         self, cover: LooseCover, airspace: Airspace, settings: PlanSettings, apart_m: float

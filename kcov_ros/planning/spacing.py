@@ -16,19 +16,20 @@ _SHORTEST_LIMIT_S = 5.0  # a limit under this is overrun before the plan is made
 
 
 def spacing_m(settings: PlanSettings) -> float:
-    """The spacing that was asked for."""
+    """The lattice spacing that was asked for, or the default."""
     return settings.spacing_m or default_spacing_m(settings)
 
 
 def default_spacing_m(settings: PlanSettings, steps: int = 4) -> float:
-    """A hair under r/4, so that the points four steps away lie inside a disc."""
+    """Just under r / `steps`, so that the points so many steps away lie inside a disc."""
     return max((settings.radius_m - 5 * SAFETY_M) / steps, SAME_PLACE_M / 2)
 
 
 def solver_spacing_m(targets_enu: BaseGeometry, settings: PlanSettings) -> float:
-    """Under the area rule it is never finer than the default, and coarser if time is short.
+    """The spacing of the solver's lattice, made coarser if time is short.
 
-    The matrix grows with the sixth power of the fineness, so finer lattices come in later.
+    Under the area rule it is never finer than the default: the matrix grows with the sixth power of
+    the fineness, so finer lattices are left to a later step.
     """
     if settings.coverage == "lattice":
         return spacing_m(settings)
@@ -46,7 +47,7 @@ def solver_spacing_m(targets_enu: BaseGeometry, settings: PlanSettings) -> float
 def check_size(
     targets_enu: BaseGeometry, candidates: float, step_m: float, settings: PlanSettings
 ) -> None:
-    """Refuse before the memory is taken."""
+    """Refuse an instance whose matrix would not fit in memory, before it is built."""
     refuse_entries(_entries(targets_enu, candidates, step_m, settings), 6, step_m)
 
 
@@ -63,7 +64,7 @@ def refuse_entries(entries: float, power: int, step_m: float) -> None:
 def _entries(
     targets_enu: BaseGeometry, candidates: float, step_m: float, settings: PlanSettings
 ) -> float:
-    """The factors are counts from real instances."""
+    """An estimate of the matrix's entries. Its factors come from real instances."""
     steps = settings.radius_m / step_m
     per_disc = min(3.6 * steps**2, candidates)
     inner = min(targets_enu.area / (0.87 * step_m**2), candidates) * per_disc / 3

@@ -12,7 +12,7 @@ from kcov_ros.quantum.circuit import QaoaCircuit
 
 @dataclass(frozen=True, eq=False)
 class LineCircuit(QaoaCircuit):
-    """Coupling i joins the qubits i and i + 1, and there are no others."""
+    """A QAOA circuit in which coupling i joins qubits i and i + 1, and there are no others."""
 
     def __post_init__(self) -> None:
         super().__post_init__()

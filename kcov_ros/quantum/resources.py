@@ -68,12 +68,12 @@ def paper_resources(
 def widest_resources(
     circuits: Sequence[QaoaCircuit], device: str = "", shots: int = 1
 ) -> Resources | None:
-    """Of the widest circuit, in a job of its own. None if there is none."""
+    """The size of the widest circuit, in a job of its own. None if there is none."""
     return job_resources([max(circuits, key=_size)], device, shots) if circuits else None
 
 
 def job_resources(circuits: Sequence[QaoaCircuit], device: str, shots: int) -> Resources:
-    """Of the widest of the circuits that share a job."""
+    """The size of the widest of the circuits that share a job."""
     found = _circuit_resources(max(circuits, key=_size))
     return _with_compiled(found, circuits, device, shots) if device else found
 
@@ -139,7 +139,7 @@ def _selections(n: int) -> Indices:
 def _with_compiled(
     found: Resources, circuits: Sequence[QaoaCircuit], device: str, shots: int
 ) -> Resources:
-    """With the figures of the one that has the most two-qubit gates, if the device has room."""
+    """`found` with the compiled figures of the largest circuit, if the device has room."""
     from kcov_ros.quantum.backends.chip import snapshot_chip
     from kcov_ros.quantum.backends.ledger import depth_warning, job_device_s
 

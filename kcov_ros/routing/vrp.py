@@ -86,7 +86,7 @@ def _genetic_search(
     stop: Callable[[Any], bool],
     seed: int,
 ) -> dict[int, tuple[int, ...]] | None:
-    """PyVRP 0.11 takes no first solution, so its answer may be the worse one."""
+    """Solve with PyVRP 0.11, which takes no first solution and so may return a worse one."""
     clients = [pyvrp.Client(0, 0)] * (len(fleet[1][0]) - depots)
     data = pyvrp.ProblemData(clients, [pyvrp.Depot(0, 0)] * depots, *fleet)
     result = pyvrp.solve(data, stop, seed, collect_stats=False)

@@ -1,4 +1,4 @@
-"""A walk for a device, which allows few jobs: many windows are opened on one choice at once.
+"""The local search for a device, which allows few jobs: many windows on one cover at once.
 
 Each shot proposes an exchange, namely the bits in which it differs from that choice. Only such
 exchanges change the walk. docs/method.md gives the steps.
@@ -45,7 +45,7 @@ class JobWalk:
         return max(_JOB_WINDOWS * len(self._patchwork.open_waypoints), _LEAST_JOB)
 
     def windows(self, count: int) -> Iterator[LineWindow]:
-        """Some serve a short target. The others seek to spare one of a few close waypoints."""
+        """Yield windows: some cover a short target, and the others try to save a waypoint."""
         walk, rng, room = self.walk, self._rng, len(self.window.columns)
         movable = walk.chosen & self._is_open()[:-1]
         waypoints = np.flatnonzero(movable if movable.any() else walk.chosen)

@@ -15,7 +15,7 @@ MOST_LAYERS = 3  # a fourth gains about what its gates lose
 
 
 class Recipe(NamedTuple):
-    """The defaults are from `benchmarks/device.py fit`, on randomly drawn towns."""
+    """The constants of a line circuit, fitted by `benchmarks/device.py fit` on random towns."""
 
     # A dropped coupling becomes a field, with the other qubit's Z taken at these shares of its
     # present value and of its mean among strings of the allowed count.
@@ -32,7 +32,7 @@ class Recipe(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class LineWindow:
-    """Qubit q decides on `columns[q]`. All its arrays are in the order of the line."""
+    """A window with its qubits in a line's order. Qubit q decides on `columns[q]`."""
 
     columns: Indices
     present: Flags
@@ -42,7 +42,7 @@ class LineWindow:
 
     @classmethod
     def of(cls, ising: Ising, columns: Indices, freed: int, allowed: int) -> "LineWindow":
-        """The strongest couplings become neighbours. The first `freed` columns are waypoints."""
+        """Order a window so that strong couplings are neighbours. `freed` are its waypoints."""
         couplings = np.zeros((ising.n_qubits,) * 2)
         couplings[tuple(ising.pairs.T)] = ising.couplings
         couplings += couplings.T

@@ -35,7 +35,7 @@ class Calibration:
         return -math.log1p(-min(scale * self.error(name, qubits), _SURE_FAULT))
 
     def idle_faults(self, qubit: int, seconds: float) -> float:
-        """The same for a qubit that waits."""
+        """As `faults`, for a qubit that waits this long."""
         t1_s, t2_s = self.decay_times_s(qubit)
         return -math.log((1 + math.exp(-seconds / t1_s) + 2 * math.exp(-seconds / t2_s)) / 4)
 

@@ -112,7 +112,7 @@ class Chip:
         return passes
 
     def _read(self, circuit: QuantumCircuit, lines: list[Line], widths: list[int]) -> Compiled:
-        """Split a compiled circuit into parts, with each gate as late as it can be, as IBM runs it.
+        """Split a compiled circuit into its parts, scheduled as late as possible, as IBM does.
 
         It is read backwards. A qubit's wait before its first gate does no harm, and is left out.
         """
@@ -153,7 +153,7 @@ class Chip:
 
 @cache
 def snapshot_chip(name: str) -> Chip:
-    """Shared, since choosing its lines takes a while."""
+    """The chip of a device's snapshot. It is cached, since choosing its lines is slow."""
     return Chip(snapshot(name))
 
 
@@ -162,7 +162,10 @@ def _blank(device: BackendV2, bits: int) -> QuantumCircuit:
 
 
 def _lay(circuit: QaoaCircuit, line: Line, packed: QuantumCircuit) -> None:
-    """Every other layer runs backwards, so that the compiler can merge gates across the mixer."""
+    """Append a circuit to `packed`, on the qubits of `line`.
+
+    Every other layer runs backwards, so that the compiler can merge gates across the mixer.
+    """
     fields, couplings = circuit.ising.fields, circuit.ising.couplings
     places = [*range(0, len(couplings), 2), *range(1, len(couplings), 2)]
     packed.h(line)

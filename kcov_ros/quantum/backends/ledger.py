@@ -15,7 +15,7 @@ _LEAST_CLEAN_CHANCE = 0.01
 
 
 def job_device_s(job: Sequence[Compiled], shots: int) -> float:
-    """By IBM's formula for a job's usage."""
+    """A job's seconds of device time, by IBM's formula for usage."""
     return _JOB_OVERHEAD_S + shots * sum(compiled.shot_s for compiled in job)
 
 

@@ -50,7 +50,10 @@ class _Work(NamedTuple):
 
 
 class LineSimulator:
-    """`channel` gives a step's superoperator. Rz is taken as exact, as it is on a device."""
+    """Samples noisy shots of one line of qubits.
+
+    `channel` gives a step's superoperator. Rz is taken as exact, as it is on a device.
+    """
 
     def __init__(self, channel: Callable[[Step], np.ndarray]) -> None:
         self._channel = channel
@@ -212,7 +215,7 @@ def _measure(state: np.ndarray) -> int:
 
 @kernel
 def _run(program: _Program, work: _Work, firsts: Floats, seed: int, outcomes: Indices) -> None:
-    """`firsts` rise, and say at what `reach` each shot is first looked at."""
+    """Fill `outcomes` with shots. `firsts`, sorted, are the `reach` of each one's first look."""
     np.random.seed(seed)  # noqa: NPY002 (numba's own generator, one for each thread)
     reach, shared, state, shared_at = program.reach, work.shared, work.state, np.int64(0)
     for shot in range(len(firsts)):

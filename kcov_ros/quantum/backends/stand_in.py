@@ -31,7 +31,7 @@ class DeviceStandIn(Backend):
 
 
 class CoinsForDevice(DeviceStandIn):
-    """The control for a device. Nothing is compiled, so no device time is estimated."""
+    """The coin-flip control for a device. It compiles nothing, so it has no device time."""
 
     def sample(
         self,
