@@ -17,7 +17,7 @@ from kcov_ros.coverage.instance import Instance
 from kcov_ros.coverage.relaxation import SPARE_M
 from kcov_ros.geo.frame import Floats
 from kcov_ros.geo.lattice import lattice_near
-from kcov_ros.planning.hearing import SAME_PLACE_M
+from kcov_ros.planning.hearing import LEAST_HOVER_GAP_M
 from kcov_ros.planning.loose_cover import LooseCover, Patch
 from kcov_ros.progress import Monitor
 from kcov_ros.settings.plan import PlanSettings
@@ -46,7 +46,7 @@ def refine(cover: LooseCover, settings: PlanSettings, fine_m: float, monitor: Mo
             if _spared_one(cover, patch, free + candidates, monitor, rng):
                 monitor.report(best_count=len(cover.hovers))
             else:
-                tried += Discs.of(free.centres_m[: _PATCH_WAYPOINTS // 2], SAME_PLACE_M)
+                tried += Discs.of(free.centres_m[: _PATCH_WAYPOINTS // 2], LEAST_HOVER_GAP_M)
         idle = idle + 1 if len(cover.hovers) == before else 0
 
 
@@ -56,7 +56,7 @@ def _candidates(cover: LooseCover, free: Discs, fine_m: float, rng: np.random.Ge
     shift_m = fine_m * rng.integers(every, size=2) @ [[1, 0], [0.5, math.sqrt(3) / 2]]
     middles = shapely.multipoints(free.centres_m - shift_m)
     points_m = lattice_near(middles, every * fine_m, _NEAR * free.largest_m) + shift_m
-    taken = Discs.of((cover.hovers + cover.measured).centres_m, SAME_PLACE_M)
+    taken = Discs.of((cover.hovers + cover.measured).centres_m, LEAST_HOVER_GAP_M)
     return cover.hovers_at(points_m[taken.depth(points_m) == 0])
 
 

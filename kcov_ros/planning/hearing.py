@@ -10,7 +10,8 @@ from kcov_ros.planning.fleet import Fleet
 from kcov_ros.planning.plan import Stop, Underway
 from kcov_ros.settings.plan import PlanSettings
 
-SAME_PLACE_M = 1.0  # two hovers closer than this count as one
+LEAST_HOVER_GAP_M = 1.0  # two hovers closer than this count as one
+SAME_PLACE_M = LEAST_HOVER_GAP_M  # its name in release 0.1
 
 
 class Hearing:
@@ -41,7 +42,7 @@ class Hearing:
         """The discs of hovers already flown, at their own heights, with each place once."""
         discs = self._of_stops(measured)
         wanted = discs.radii_m >= 1
-        for _, repeat in KDTree(discs.centres_m).query_pairs(SAME_PLACE_M):
+        for _, repeat in KDTree(discs.centres_m).query_pairs(LEAST_HOVER_GAP_M):
             wanted[repeat] = False
         return discs[wanted]
 

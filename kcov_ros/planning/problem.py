@@ -18,7 +18,7 @@ from kcov_ros.geo.frame import Floats
 from kcov_ros.geo.lattice import lattice_near
 from kcov_ros.geo.local import LocalSite, place_text, polygons_of
 from kcov_ros.planning.fleet import Fleet
-from kcov_ros.planning.hearing import SAME_PLACE_M, Hearing
+from kcov_ros.planning.hearing import LEAST_HOVER_GAP_M, Hearing
 from kcov_ros.planning.plan import Underway
 from kcov_ros.planning.spacing import check_size, refuse_entries, solver_spacing_m, spacing_m
 from kcov_ros.routing import timing
@@ -62,7 +62,7 @@ def build_problem(
     underway: Underway | None = None,
 ) -> Problem:
     def candidates_at(points_m: Floats, taken: Discs) -> Discs:
-        points_m = points_m[Discs.of(taken.centres_m, SAME_PLACE_M).depth(points_m) == 0]
+        points_m = points_m[Discs.of(taken.centres_m, LEAST_HOVER_GAP_M).depth(points_m) == 0]
         return hovers_at(points_m, fleet, hearing, settings)
 
     def short_part(discs: Discs) -> BaseGeometry:
@@ -184,7 +184,7 @@ def _along_edge(
     lattice_m: float,
     settings: PlanSettings,
 ) -> Floats:
-    step_m = max(lattice_m / 2, 2 * SAME_PLACE_M)
+    step_m = max(lattice_m / 2, 2 * LEAST_HOVER_GAP_M)
     in_reach = site.targets.envelope.buffer(settings.range_m, quad_segs=2)
     lines = shapely.get_parts(shapely.line_merge(fleet.airspaces[-1].free.boundary & in_reach))
     spots = [line.interpolate(np.arange(0, line.length, step_m)) for line in lines]
@@ -192,7 +192,7 @@ def _along_edge(
     short = short_region(site.targets, discs, settings.k) | shapely.multipoints(short_m[:1])
     shapely.prepare(short)
     spots_m = spots_m[shapely.dwithin(short, shapely.points(spots_m), settings.radius_m)]
-    repeats = KDTree(spots_m).query_pairs(SAME_PLACE_M, output_type="ndarray")[:, 1]
+    repeats = KDTree(spots_m).query_pairs(LEAST_HOVER_GAP_M, output_type="ndarray")[:, 1]
     return np.delete(spots_m, repeats, axis=0)
 
 

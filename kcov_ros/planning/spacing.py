@@ -7,7 +7,7 @@ from shapely.geometry.base import BaseGeometry
 from kcov_ros.coverage.cells import SAFETY_M
 from kcov_ros.errors import BadInputError
 from kcov_ros.geo.lattice import lattice_near
-from kcov_ros.planning.hearing import SAME_PLACE_M
+from kcov_ros.planning.hearing import LEAST_HOVER_GAP_M
 from kcov_ros.settings.plan import PlanSettings
 
 _MOST_ENTRIES = 200_000_000  # of the matrix; planning then takes several GB
@@ -22,7 +22,7 @@ def spacing_m(settings: PlanSettings) -> float:
 
 def default_spacing_m(settings: PlanSettings, steps: int = 4) -> float:
     """Just under r / `steps`, so that the points so many steps away lie inside a disc."""
-    return max((settings.radius_m - 5 * SAFETY_M) / steps, SAME_PLACE_M / 2)
+    return max((settings.radius_m - 5 * SAFETY_M) / steps, LEAST_HOVER_GAP_M / 2)
 
 
 def solver_spacing_m(targets_enu: BaseGeometry, settings: PlanSettings) -> float:
