@@ -22,7 +22,8 @@ async def receive_files(request: web.Request, folder: Path) -> list[Path]:
     )
     paths: list[Path] = []
     try:
-        async for part in await request.multipart():
+        parts = await request.multipart()
+        while (part := await parts.next()) is not None:
             if not isinstance(part, BodyPartReader):
                 raise ValueError
             paths.append(folder / _safe_name(part.filename or ""))
