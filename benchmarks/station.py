@@ -35,13 +35,16 @@ NOTE_FRAMES = """() => {
 }"""
 # More requests than a browser has connections, each of which takes the station seconds.
 KEEP_BUSY = """(text) => {
+  if (window.isBusy) return;
+  window.isBusy = true;
   const post = (path, body) => fetch(path, { method: "POST", body });
   const body = new FormData();
   body.append("file", new File([text], "site"));
   const paths = [1, 2, 3].map((n) => `save/report.html?${n}`);
   paths.push(...["Coverage depth", "HDOP", "Still to search"].map((t) => `layer?title=${t}`));
   const work = [post("desk/plan", '{"kind": "replan"}'), post("files", body)];
-  window.busy = Promise.allSettled([...work, ...paths.map((path) => fetch(path))]);
+  work.push(...paths.map((path) => fetch(path)));
+  Promise.allSettled(work).then(() => (window.isBusy = false));
 }"""
 
 
@@ -55,8 +58,9 @@ class Flights:
         TimedSubscription(ground.node, GoalStatusArray, topic, self._hear, 10)
 
     def fly_until(self, condition: Callable[[Any], object]) -> None:
-        set_speedup(self.ground, 20)
         self.vehicle.start()
+        self.vehicle.wait_until_armed()  # in real time, since until then the clock does not wait
+        set_speedup(self.ground, 20)
         self.ground.wait_until(lambda: condition(self.vehicle.latest) or self.vehicle.result)
         assert not self.vehicle.result, self.vehicle.result
         set_speedup(self.ground, 1)
@@ -130,11 +134,8 @@ def main() -> None:
         def by_busy_page() -> float:
             page.evaluate(KEEP_BUSY, site.read_text())
             page.wait_for_timeout(1500)
-            pressed_s = by_page()
-            page.evaluate("busy.then(() => {})")
-            station.ask("POST", "desk/cancel")
-            station.wait_for(lambda state: not state["desk"]["planning"]["is_busy"])
-            return pressed_s
+            assert page.evaluate("isBusy"), "The work ended too soon. Give a larger site."
+            return by_page()
 
         def by_command() -> float:
             given_s, command = time.time(), [sys.executable, "-m", "kcov_ros", "send", "abort"]
