@@ -21,4 +21,6 @@ def use_small_datagrams(environment: MutableMapping[str, str]) -> None:
     else:
         is_local = environment.get("ROS_AUTOMATIC_DISCOVERY_RANGE") in ("LOCALHOST", "OFF")
     if not has_own and (not is_local or environment.get("ROS_STATIC_PEERS")):
-        environment.update(dict.fromkeys(_VARIABLES, str(_PROFILE)))
+        # Releases are named in alphabetical order, and those after Jazzy warn of the old name.
+        names = _VARIABLES[1:] if environment.get("ROS_DISTRO", "") >= "kilted" else _VARIABLES
+        environment.update(dict.fromkeys(names, str(_PROFILE)))
