@@ -195,13 +195,12 @@ class SearchWatch:
     def _collect(self, row: Measurement) -> None:
         self.changes["measured"] += not self.heard.rows
         self.heard.add(row)
-        self.changes["heard"] += 1
         self.unranked_since_s = self.unranked_since_s or time.monotonic()
 
     def _forget(self) -> None:
         self.heard, self.tracks, self._growing = HeardRows(), [], {}
         self.has_gaps = False
-        self.changes.update(("heard", "track", "measured"))
+        self.changes.update(("track", "measured"))
 
     def _hear_emitters(self, message: msg.EmitterEstimates) -> None:
         self.emitters = estimates_from_msg(message)
