@@ -1,4 +1,4 @@
-"""What shortening the route gains, and what an HDOP limit costs.
+"""What exchanging waypoints gains, and what an HDOP limit costs.
 
 python benchmarks/routes.py SITE_FILE ... [--solver auto] [--time-limit 20]
 """
@@ -21,7 +21,7 @@ def main() -> None:
     parser.add_argument("--solver", default="qaoa")
     parser.add_argument("--time-limit", type=float, default=30)
     args = parser.parse_args()
-    settings = PlanSettings(solver=args.solver, time_limit_s=args.time_limit)
+    settings = PlanSettings(solver=args.solver, time_limit_s=args.time_limit, slide=False)
     warm_up()
     header(
         "Site",

@@ -44,7 +44,11 @@ class Triangles:
             pieces = shapely.intersection(pieces[wide].repeat(4), boxes_around(middles_m, half_m))
             pieces = shapely.get_parts(pieces)
             pieces = pieces[shapely.area(pieces) > 0]
-        meshes = shapely.constrained_delaunay_triangles(np.concatenate(small))
+        pieces = np.concatenate(small)
+        try:
+            meshes = shapely.constrained_delaunay_triangles(pieces)
+        except shapely.errors.GEOSException:  # on some rings that touch; too much ground is safe
+            meshes = shapely.delaunay_triangles(pieces)
         return cls(shapely.get_coordinates(meshes).reshape(-1, 8)[:, :6].copy())
 
     def __getitem__(self, chosen: Indices) -> "Triangles":

@@ -22,6 +22,7 @@ _RIVALS = 3  # discs past the k-th that a marker watches
 _OVERSHOOT = 0.012  # a marker pulls until it lies this far inside a disc
 _LONGEST_STEP = 0.03
 _FORGOTTEN = 0.1  # a marker this far inside its k-th disc is dropped
+_PROGRESS = 0.8  # of the least sum of gaps so far
 _MOMENTUM = 0.7
 _GROWTH, _DECAY, _HEAVIEST = 1.1, 0.98, 1e4  # of a marker's weight, which starts at 1
 _PARTING_WEIGHT = 3.0
@@ -86,12 +87,15 @@ class Relaxation:
         own_m[too_large] = np.maximum(radii_m[too_large] - less_m, SPARE_M)
         return bool(too_large.any())
 
-    def closed(self, rounds: int) -> bool:
-        """Move the discs for up to `rounds`, and return whether they then cover."""
-        for _ in range(rounds):
+    def closed(self, patience: int) -> bool:
+        """Move the discs until they cover, and return False after `patience` rounds in vain."""
+        least_m, idle = np.inf, 0
+        while idle < patience:
             holes = self._holes()
             if not len(holes) and not self._is_crowded:
                 return True
+            gaps_m = max(holes[:, 2].clip(max=self._scale_m).sum(), SPARE_M)
+            least_m, idle = (gaps_m, 0) if gaps_m < _PROGRESS * least_m else (least_m, idle + 1)
             self._move(holes, 0.0)
         return False
 

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
+
 from kcov_ros.coverage.holes import Triangles
 from kcov_ros.geo.frame import Floats
 from kcov_ros.geo.local import LocalSite
@@ -86,11 +88,13 @@ class Improvement:
     def _improved(
         self, problem: Problem, selector: Selector, loosens: bool, monitor: Monitor
     ) -> Toured:
-        touring = monitor.share(_TOURING_BEFORE_MORE if loosens else _TOURING)
+        # Under an HDOP limit few slides are allowed, and the exchange makes more of the time.
+        saves_time = loosens and not self.settings.max_hdop
+        touring = monitor.share(_TOURING_BEFORE_MORE if saves_time else _TOURING)
         best = self.toured(selector.selection, touring)
-        exchanging = monitor.share(_EXCHANGING_BEFORE_MORE if loosens else _EXCHANGING)
+        exchanging = monitor.share(_EXCHANGING_BEFORE_MORE if saves_time else _EXCHANGING)
         if exchanged := selector.shortened(best.order, self.fleet, exchanging):
-            other = self.toured(exchanged, monitor.share(_TOURING_BEFORE_MORE if loosens else 1))
+            other = self.toured(exchanged, monitor.share(_TOURING_BEFORE_MORE if saves_time else 1))
             if other.length_m < best.length_m:  # it knows nothing of detours or priorities
                 best = _with_gains(other, Gain("exchange", 0, best.length_m - other.length_m))
         if loosens and best.order and not monitor.expired():
@@ -102,7 +106,7 @@ class Improvement:
     ) -> Toured:
         """A finer lattice gets only the time that sliding leaves, so it costs no waypoint."""
         settings, loosening = self.settings, monitor.share(_LOOSENING)
-        hovers, asked_m = before.selection.hovers[before.order], spacing_m(settings)
+        hovers, asked_m = before.selection.hovers[np.array(before.order)], spacing_m(settings)
         monitor.report(stage="sliding" if self._slides else "refining")
         cover = LooseCover(
             Triangles.of(self.site.targets, settings.radius_m),

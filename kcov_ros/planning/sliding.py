@@ -15,9 +15,9 @@ from kcov_ros.routing.legs import length_m
 from kcov_ros.settings.plan import PlanSettings
 
 _PATCH_WAYPOINTS = 24
-_ROUNDS = 25  # to close the hole that a waypoint leaves
+_PATIENCE = 8  # rounds in which the holes do not shrink
 _IDLE_SWEEPS_PER_S, _MOST_IDLE_SWEEPS = 0.1, 6  # without a gain, for each second of the time limit
-_TENSION, _TENSE_ROUNDS, _CLOSING_ROUNDS = 0.02, 8, 15
+_TENSION, _TENSE_ROUNDS = 0.02, 8
 _WORTH_ANOTHER_SWEEP = 0.998  # of the route's length
 _TRIES_OVER_TERRAIN, _SHRINK_M = 4, 0.5
 
@@ -69,12 +69,12 @@ class Slider:
         if len(patch.free) < 2 or len(patch.free) + len(patch.fixed) <= self._cover.k:
             return False
         relaxation = self._relaxation(patch, patch.free[1:])
-        return self._taken(patch, self._closed(relaxation, _ROUNDS), self._longest_s)
+        return self._taken(patch, self._closed(relaxation), self._longest_s)
 
     def _tighten(self, patch: Patch) -> None:
         relaxation = self._relaxation(patch, patch.free)
         relaxation.tighten(_TENSE_ROUNDS, _TENSION)
-        discs = self._closed(relaxation, _CLOSING_ROUNDS)
+        discs = self._closed(relaxation)
         self._taken(patch, discs, self._flight_s(self._cover.hovers))
 
     def _taken(self, patch: Patch, discs: Discs | None, longest_s: float) -> bool:
@@ -82,10 +82,10 @@ class Slider:
             return False
         return self._cover.take(patch.free, discs)
 
-    def _closed(self, relaxation: Relaxation, rounds: int) -> Discs | None:
+    def _closed(self, relaxation: Relaxation) -> Discs | None:
         """The moved discs, if they come to cover their patch with the reach that they then have."""
         for _ in range(_TRIES_OVER_TERRAIN):
-            if not relaxation.closed(rounds):
+            if not relaxation.closed(_PATIENCE):
                 break
             discs = self._cover.hovers_at(relaxation.centres_m.copy())
             if len(discs) < len(relaxation.centres_m):

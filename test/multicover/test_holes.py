@@ -21,6 +21,16 @@ def test_the_triangles_fill_the_targets_and_are_small():
     assert (shapely.union_all(shapely.polygons(corners_m)) ^ targets).area < 1e-6
 
 
+def test_an_outline_that_geos_cannot_cut_is_still_filled(monkeypatch):
+    def fail(_):
+        raise shapely.errors.GEOSException("Unable to find a valid ear")
+
+    monkeypatch.setattr(shapely, "constrained_delaunay_triangles", fail)
+    targets = courtyard(np.random.default_rng(0))
+    corners_m = Triangles.of(targets, 60).corners_m.reshape(-1, 3, 2)
+    assert (targets - shapely.union_all(shapely.polygons(corners_m))).area < 1e-6
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_holes_are_found_where_the_area_check_fails_and_nowhere_else(seed):
     rng, k = np.random.default_rng(seed), 1 + seed % 3
@@ -51,7 +61,7 @@ def test_discs_slide_to_within_3_percent_of_the_best_known_cover_of_a_square(cou
         discs = Discs.of(np.random.default_rng(seed).uniform(20, 80, (count, 2)), radius_m)
         beside, leashes_m = np.zeros((count, 2), int), np.full(count, 100.0)
         moving = Relaxation(triangles, discs, none, 1, leashes_m, 1.0, beside, np.empty((0, 2)))
-        if not moving.closed(60):
+        if not moving.closed(30):
             return False
         assert cdist(samples(square, 1.0), moving.centres_m).min(axis=1).max() <= radius_m
         return True
