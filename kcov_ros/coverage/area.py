@@ -80,10 +80,18 @@ def boxes_around(centres_m: Floats, half_m: float | Floats) -> np.ndarray:
     return shapely.box(*(centres_m - half_m).T, *(centres_m + half_m).T)
 
 
+def touching(targets_enu: BaseGeometry, boxes: np.ndarray) -> np.ndarray:
+    """Which boxes touch the targets. Asked of the whole, GEOS tries every part on every miss."""
+    parts = shapely.get_parts(targets_enu)
+    box, part = shapely.STRtree(parts).query(boxes)
+    shapely.prepare(parts[np.unique(part)])
+    return np.bincount(box[shapely.intersects(parts[part], boxes[box])], minlength=len(boxes)) > 0
+
+
 def _doubtful_quarters(
     targets_enu: BaseGeometry, discs: Discs, k: int, centres_m: Floats, half_m: float
 ) -> Floats:
     """The quarters, of half-width `half_m`, that touch the targets and are not proved covered."""
     quarters_m = quartered(centres_m, half_m)
     quarters_m = quarters_m[discs.depth(quarters_m, -half_m * math.sqrt(2)) < k]
-    return quarters_m[shapely.intersects(targets_enu, boxes_around(quarters_m, half_m))]
+    return quarters_m[touching(targets_enu, boxes_around(quarters_m, half_m))]

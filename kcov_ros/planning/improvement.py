@@ -11,7 +11,7 @@ from kcov_ros.geo.frame import Floats
 from kcov_ros.geo.local import LocalSite
 from kcov_ros.planning.finer import refine
 from kcov_ros.planning.fleet import Fleet
-from kcov_ros.planning.hearing import SAME_PLACE_M, Hearing
+from kcov_ros.planning.hearing import LEAST_HOVER_GAP_M, Hearing
 from kcov_ros.planning.loose_cover import LooseCover
 from kcov_ros.planning.plan import Underway
 from kcov_ros.planning.problem import Problem, hovers_at
@@ -23,10 +23,10 @@ from kcov_ros.progress import Monitor
 from kcov_ros.settings.plan import PlanSettings
 
 # Each is a share of the time that is left when its step begins.
-_SOLVING, _SOLVING_BEFORE_MORE = 0.85, 0.4
-_TOURING, _TOURING_BEFORE_MORE = 0.25, 0.08
-_EXCHANGING, _EXCHANGING_BEFORE_MORE = 0.7, 0.25
-_LOOSENING, _FIRST_SLIDING, _THINNING = 0.93, 0.12, 0.8
+_SOLVING, _SOLVING_BEFORE_MORE = 0.85, 0.3
+_TOURING, _TOURING_BEFORE_MORE = 0.25, 0.05
+_EXCHANGING, _EXCHANGING_BEFORE_MORE = 0.7, 0.15
+_LOOSENING, _FIRST_SLIDING, _THINNING = 0.96, 0.06, 0.9
 _NEAR_BUDGET = 0.85  # of the lattice's cover; sliding is not tried for a budget under this
 _APART = 0.95  # of the spacing: sliding bunches waypoints little more than the lattice does
 
@@ -119,7 +119,7 @@ class Improvement:
         )
         slider, thinning = None, loosening
         if self._slides:
-            apart_m = max(_APART * default_spacing_m(settings), SAME_PLACE_M)
+            apart_m = max(_APART * default_spacing_m(settings), LEAST_HOVER_GAP_M)
             slider = Slider(cover, self.fleet.airspaces[-1], settings, apart_m)
             slider.shorten(loosening.share(_FIRST_SLIDING), sweeps=1)
             slider.thin(thinning := loosening.share(_THINNING))
@@ -127,7 +127,7 @@ class Improvement:
         if asked_m < problem.spacing_m:
             refine(cover, settings, asked_m, thinning)
         if slider:
-            slider.apart_m = max(min(slider.apart_m, _APART * asked_m), SAME_PLACE_M)
+            slider.apart_m = max(min(slider.apart_m, _APART * asked_m), LEAST_HOVER_GAP_M)
             slider.shorten(loosening)
         if cover.hovers is hovers:
             return before

@@ -35,7 +35,7 @@ from kcov_ros.solvers import registry
 # Shares of the time limit that are kept for the last steps.
 _SHARING_SHARE, _CHECKING_SHARE = 0.15, 0.02
 # What the last tour, the proof, the summary and the file take, however little time is left.
-_S_PER_WAYPOINT, _S_PER_CORNER = 5e-4, 1e-5
+_S_PER_WAYPOINT, _S_PER_CORNER = 5e-4, 3e-5
 
 
 def make_plan(
@@ -203,7 +203,8 @@ class _Job:
                 "--listen or --vehicles. --allow-partial plans the rest."
             )
 
-        figures = summary.of_routes(local, self.fleet, sorties)
+        saved_m = sum(gain.length_m for gain in selection.gains) if selection else 0.0
+        figures = summary.of_routes(local, self.fleet, sorties, saved_m)
         figures |= summary.of_coverage(local, hovers, uncovered, settings)
         figures |= summary.of_selection(selection, settings)
         overflight, overflown = of_overflight(local, self.fleet, sorties, settings)

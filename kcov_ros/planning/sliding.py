@@ -14,7 +14,7 @@ from kcov_ros.routing.airspace import Airspace
 from kcov_ros.routing.legs import length_m
 from kcov_ros.settings.plan import PlanSettings
 
-_PATCH_WAYPOINTS = 24
+_FIRST_PATCH_WAYPOINTS, _PATCH_WAYPOINTS = 16, 24  # the easy gains need few neighbours
 _PATIENCE = 8  # rounds in which the holes do not shrink
 _IDLE_SWEEPS_PER_S, _MOST_IDLE_SWEEPS = 0.1, 6  # without a gain, for each second of the time limit
 _TENSION, _TENSE_ROUNDS = 0.02, 8
@@ -37,16 +37,16 @@ class Slider:
 
     def thin(self, monitor: Monitor) -> None:
         """Remove each waypoint whose neighbours can slide to make up for it."""
-        cover, idle = self._cover, 0
+        cover, idle, size = self._cover, 0, _FIRST_PATCH_WAYPOINTS
         patience = min(_IDLE_SWEEPS_PER_S * self._settings.time_limit_s, _MOST_IDLE_SWEEPS)
         while idle <= patience and not monitor.expired():
             before = len(cover.hovers)
             for middle_m in cover.least_needed_first(self._rng):
                 if monitor.expired():
                     return
-                if self._removed(cover.patch(middle_m, _PATCH_WAYPOINTS)):
+                if self._removed(cover.patch(middle_m, size)):
                     monitor.report(best_count=len(cover.hovers))
-            idle = idle + 1 if len(cover.hovers) == before else 0
+            idle, size = idle + 1 if len(cover.hovers) == before else 0, _PATCH_WAYPOINTS
             self.shorten(monitor, sweeps=1)  # the next tries then start from other places
 
     def shorten(self, monitor: Monitor, sweeps: int = 20) -> None:

@@ -29,7 +29,9 @@ _FAR_START_M = 3000.0
 _LONG_SORTIE_S, _LONGEST_BATTERY_S = 1800.0, 7200.0
 
 
-def of_routes(site: LocalSite, fleet: "Fleet", sorties: tuple[Sortie, ...]) -> dict[str, Any]:
+def of_routes(
+    site: LocalSite, fleet: "Fleet", sorties: tuple[Sortie, ...], saved_m: float
+) -> dict[str, Any]:
     vehicles = [sortie.vehicle for sortie in sorties]
     flying_s = np.bincount(vehicles, [sortie.duration_s for sortie in sorties])
     return {
@@ -39,6 +41,7 @@ def of_routes(site: LocalSite, fleet: "Fleet", sorties: tuple[Sortie, ...]) -> d
         "sorties": len(sorties),
         "vehicles": len(set(vehicles)),
         "pads": site.frame.to_lonlat(fleet.pads_m)[:, ::-1].round(9).tolist(),
+        "shortened_by_m": round(saved_m, 2),
         "ground": "terrain" if fleet.terrain else "flat",
     }
 
@@ -81,7 +84,6 @@ def of_selection(selection: "Selection | None", settings: PlanSettings) -> dict[
         "history": [[round(s, 3), int(n)] for s, n in solution.history] if solution else [],
         "solver_details": details,
         "notes": list(selection.notes) if selection else [],
-        "shortened_by_m": round(sum(gain.length_m for gain in gains), 2),
         "gains": [gain._asdict() | {"length_m": round(gain.length_m, 2)} for gain in gains],
     }
     if selection and selection.spacing_m:
