@@ -25,13 +25,13 @@ _MOST_PIECES = 200  # that wait at one time; each halving adds one
 
 @dataclass(frozen=True, eq=False)
 class Triangles:
-    """`corners_m` has a row (x0, y0, x1, y1, x2, y2) for each."""
+    """The targets cut into triangles. `corners_m` has a row (x0, y0, x1, y1, x2, y2) for each."""
 
     corners_m: Floats
 
     @classmethod
     def of(cls, targets_enu: BaseGeometry, widest_m: float) -> "Triangles":
-        """They fill the targets, and none spans more than `widest_m` east or north."""
+        """Triangulate the targets, with none spanning over `widest_m` east or north."""
         pieces, small = shapely.get_parts(targets_enu), []
         while len(pieces):
             low_m, high_m = np.hsplit(shapely.bounds(pieces), 2)
@@ -60,7 +60,7 @@ class Triangles:
 
     @cached_property
     def reach_m(self) -> float:
-        """No point of a triangle is farther than this from its centre."""
+        """The greatest distance from a triangle's centre to any point of it."""
         offsets_m = self.corners_m.reshape(-1, 3, 2) - self.centres_m[:, None]
         return float(np.linalg.norm(offsets_m, axis=2).max())
 
@@ -69,7 +69,7 @@ class Triangles:
         return KDTree(self.centres_m, balanced_tree=False)
 
     def near(self, point_m: Floats, within_m: float) -> "Triangles":
-        """All that come this near, and some that are up to twice `reach_m` farther."""
+        """The triangles within `within_m` of a point, and some up to 2 `reach_m` farther."""
         return self[np.array(self._tree.query_ball_point(point_m, within_m + self.reach_m), int)]
 
     def holes(self, discs: Discs, k: int, roughly: bool = False) -> tuple[Indices, Floats]:

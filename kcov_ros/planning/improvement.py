@@ -78,7 +78,7 @@ class Improvement:
         return self.settings.shorten and self.settings.slide
 
     def _loosens(self, problem: Problem) -> bool:
-        """Patches keep k hovers over every place, so they serve no plan that asks otherwise."""
+        """Whether waypoints may leave the lattice, which needs plain k-coverage of the area."""
         settings = self.settings
         makes_up_time = settings.listen_s and self.underway.measured
         if settings.coverage != "area" or problem.is_partial or makes_up_time:
@@ -104,7 +104,7 @@ class Improvement:
     def _loosened(
         self, problem: Problem, selector: Selector, before: Toured, monitor: Monitor
     ) -> Toured:
-        """A finer lattice gets only the time that sliding leaves, so it costs no waypoint."""
+        """The tour after sliding, and then a finer lattice in the time left, if it is better."""
         settings, loosening = self.settings, monitor.share(_LOOSENING)
         hovers, asked_m = before.selection.hovers[np.array(before.order)], spacing_m(settings)
         monitor.report(stage="sliding" if self._slides else "refining")
