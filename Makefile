@@ -14,7 +14,7 @@ export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 # Inherited from another environment, this would keep the ROS wheels from finding their libraries.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: setup demo test test-main test-torch test-sitl lint docs constraints
+.PHONY: setup demo test quick test-main test-torch test-sitl lint docs constraints
 
 setup: $(VENV)/.installed
 
@@ -32,6 +32,9 @@ endif
 test-main: $(VENV)/.test-tools
 	$(BIN)/pytest -n 2 --dist worksteal -m "not torch" $(PYTEST_ARGS)
 
+quick: $(VENV)/.test-tools
+	$(BIN)/pytest -n 2 --dist worksteal -m "not slow and not torch" $(PYTEST_ARGS)
+
 # Files are named, since the others may import ROS.
 test-torch: $(TOOLS)/.test-tools
 	$(TOOLS)/bin/python -m pytest -m torch $$(grep -rl --include='*.py' mark.torch test)
@@ -44,6 +47,7 @@ lint: $(TOOLS)/.test-tools $(VENV)/.installed
 	$(TOOLS)/bin/ruff check .
 	$(TOOLS)/bin/ruff format --check .
 	$(TOOLS)/bin/mypy
+	$(TOOLS)/bin/lint-imports --no-cache
 
 docs: setup
 	$(BIN)/python -m kcov_ros.settings.render

@@ -23,8 +23,8 @@ from kcov_ros.formats.site import read_site
 from kcov_ros.geo.frame import Floats
 from kcov_ros.geo.local import LocalSite
 from kcov_ros.planning.pipeline import make_plan
-from kcov_ros.planning.plan import Plan
 from kcov_ros.settings.plan import PlanSettings
+from kcov_ros.types.plan import Plan
 
 SITES = ("songdo", "songdo_core", "sinchon", "leeds", "helsinki", "kotka")
 PHONES = 2000

@@ -15,9 +15,9 @@ from scipy.optimize import minimize
 from solvers import site_instance, window_costs
 from table_rows import header, row
 
-from kcov_ros.bench.stand_ins import invented_town
 from kcov_ros.coverage.instance import Flags, Instance
 from kcov_ros.coverage.rectangles import rectangle
+from kcov_ros.experiments.stand_ins import invented_town
 from kcov_ros.formats.site import read_site
 from kcov_ros.geo.frame import Floats
 from kcov_ros.progress import Monitor

@@ -21,14 +21,14 @@ from radio_link import RadioLink
 from table_rows import header, row
 
 from kcov_ros import msg
+from kcov_ros.client.ground_station import GroundStation
 from kcov_ros.flight.journal import read_journal
-from kcov_ros.nodes.client import GroundStation
-from kcov_ros.nodes.search_feed import SearchFeed
-from kcov_ros.nodes.simulation.isolation import Domain
-from kcov_ros.nodes.simulation.processes import NodeSpec, Process, start_node, stop
-from kcov_ros.rf.measurement import Measurement
+from kcov_ros.ros.isolation import Domain
+from kcov_ros.ros.processes import NodeSpec, Process, start_node, stop
+from kcov_ros.ros.search_feed import SearchFeed
 from kcov_ros.settings.base import Value
 from kcov_ros.settings.search import SearchSettings
+from kcov_ros.types.measurement import Measurement
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
 from helpers.flights import Truth, small_plan

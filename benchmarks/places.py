@@ -18,15 +18,15 @@ from kcov_ros.errors import CannotBeMetError
 from kcov_ros.formats.plan_file import read_plan, write_plan
 from kcov_ros.formats.site import read_site
 from kcov_ros.geo.frame import LocalFrame
+from kcov_ros.planning.closer_look import closer_look
 from kcov_ros.planning.pipeline import make_plan
-from kcov_ros.planning.plan import Plan
-from kcov_ros.rf.measurement import Measurement
-from kcov_ros.rf.refine import closer_look
 from kcov_ros.rf.search_log import SearchLog
 from kcov_ros.rf.where_to_look import likely_places
 from kcov_ros.settings.localize import LocalizeSettings
 from kcov_ros.settings.plan import PlanSettings
 from kcov_ros.settings.refine import RefineSettings
+from kcov_ros.types.measurement import Measurement
+from kcov_ros.types.plan import Plan
 
 LOW = RefineSettings(refine_floor_m=20)
 BANDS = (0, 0.05, 0.2, 0.4, 0.6, 0.8, 1)

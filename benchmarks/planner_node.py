@@ -14,7 +14,7 @@ from table_rows import header
 
 from kcov_ros.action import PlanCoverage
 from kcov_ros.formats.site import read_site
-from kcov_ros.nodes.convert import site_to_msgs
+from kcov_ros.ros.convert import site_to_msgs
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
 from helpers.ros import Graph

@@ -13,9 +13,9 @@ import numpy as np
 import shapely
 
 from kcov_ros.geo.frame import LocalFrame
-from kcov_ros.planning.plan import Plan
-from kcov_ros.rf.measurement import HASHED_PREFIX, Measurement
 from kcov_ros.routing.timing import leg_s
+from kcov_ros.types.measurement import HASHED_PREFIX, Measurement
+from kcov_ros.types.plan import Plan
 
 RECORDED_S = 1200.0
 ANTENNAS = ("even", "even", "whip", "downward")

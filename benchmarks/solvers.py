@@ -17,11 +17,11 @@ from kcov_ros.coverage.rectangles import rectangle
 from kcov_ros.formats.site import read_site
 from kcov_ros.geo.local import LocalSite
 from kcov_ros.geo.site import Site
-from kcov_ros.planning.fleet import Fleet
 from kcov_ros.planning.hearing import Hearing
 from kcov_ros.planning.problem import build_problem
 from kcov_ros.progress import Monitor
 from kcov_ros.quantum.statevector import Simulator
+from kcov_ros.routing.fleet import Fleet
 from kcov_ros.settings.plan import PlanSettings
 from kcov_ros.settings.solver import SolverSettings
 from kcov_ros.solvers import _windows

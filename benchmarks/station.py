@@ -18,7 +18,7 @@ import numpy as np
 from action_msgs.msg import GoalStatus, GoalStatusArray
 from table_rows import header, row
 
-from kcov_ros.nodes.timed_subscription import MessageTimes, TimedSubscription
+from kcov_ros.ros.timed_subscription import MessageTimes, TimedSubscription
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
 from helpers.browser import chromium

@@ -23,8 +23,8 @@ from table_rows import header, row
 
 from kcov_ros import msg
 from kcov_ros.action import ExecuteMission
-from kcov_ros.nodes.convert import plan_to_msg
-from kcov_ros.nodes.runtime import LATCHED
+from kcov_ros.ros.convert import plan_to_msg
+from kcov_ros.ros.runtime import LATCHED
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
 from helpers.flights import small_plan

@@ -6,9 +6,9 @@ python examples/ground_station.py examples/campus.geojson [NAMESPACE]
 import sys
 from pathlib import Path
 
+from kcov_ros.client.ground_station import GroundStation
 from kcov_ros.errors import KcovError
 from kcov_ros.formats.site import read_site
-from kcov_ros.nodes.client import GroundStation
 
 
 def search(targets: str, namespace: str = "") -> None:

@@ -7,8 +7,8 @@ ros2 launch kcov_ros ground.launch.py vehicles:=2 executor_namespaces:=vehicle_0
 from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
-from kcov_ros.nodes.launching import declare, given_settings, is_true, rviz, start
-from kcov_ros.nodes.simulation import layout
+from kcov_ros.ros import node_specs
+from kcov_ros.ros.launching import declare, given_settings, is_true, rviz, start
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -29,9 +29,9 @@ def generate_launch_description() -> LaunchDescription:
 
 def _nodes(context: LaunchContext) -> list:
     given = given_settings(context)
-    actions = [start(layout.node("planner", given))]
+    actions = [start(node_specs.node("planner", given))]
     if is_true(context, "localizer"):
-        actions.append(start(layout.node("localizer", given)))
+        actions.append(start(node_specs.node("localizer", given)))
     if is_true(context, "rviz"):
         actions.append(rviz())
     return actions

@@ -6,8 +6,8 @@ ros2 launch kcov_ros planner.launch.py targets_file:=buildings.kml auto_plan:=tr
 from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
-from kcov_ros.nodes.launching import declare, given_settings, is_true, rviz, start
-from kcov_ros.nodes.simulation.layout import node
+from kcov_ros.ros.launching import declare, given_settings, is_true, rviz, start
+from kcov_ros.ros.node_specs import node
 
 
 def generate_launch_description() -> LaunchDescription:

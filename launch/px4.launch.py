@@ -10,8 +10,8 @@ from dataclasses import replace
 from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
-from kcov_ros.nodes.launching import declare, given_settings, is_true, rviz, start
-from kcov_ros.nodes.simulation import layout
+from kcov_ros.ros import node_specs
+from kcov_ros.ros.launching import declare, given_settings, is_true, rviz, start
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -40,12 +40,12 @@ def generate_launch_description() -> LaunchDescription:
 def _nodes(context: LaunchContext) -> list:
     given, namespace = given_settings(context), context.launch_configurations["namespace"]
     has_planner = is_true(context, "planner")
-    aboard = layout.aboard(given, namespace, {} if has_planner else layout.SHARED_TOPICS)
+    aboard = node_specs.aboard(given, namespace, {} if has_planner else node_specs.SHARED_TOPICS)
     clock = {"use_sim_time": is_true(context, "use_sim_time")}
     actions = [start(replace(spec, parameters={**spec.parameters, **clock})) for spec in aboard]
     if has_planner:
-        actions.append(start(layout.node("planner", given, namespace)))
-        actions.append(start(replace(layout.localizer(given), namespace=namespace)))
+        actions.append(start(node_specs.node("planner", given, namespace)))
+        actions.append(start(replace(node_specs.localizer(given), namespace=namespace)))
     if is_true(context, "rviz"):
         actions.append(rviz(namespace))
     return actions

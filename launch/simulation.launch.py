@@ -17,10 +17,11 @@ from launch.actions import (
 from launch.event_handlers import OnShutdown
 from launch_ros.substitutions import ExecutableInPackage
 
-from kcov_ros.nodes.launching import declare, given_settings, is_true, rviz, start
-from kcov_ros.nodes.simulation import layout
-from kcov_ros.nodes.simulation.isolation import Domain, loopback_variables
+from kcov_ros.ros import node_specs
+from kcov_ros.ros.isolation import Domain, loopback_variables
+from kcov_ros.ros.launching import declare, given_settings, is_true, rviz, start
 from kcov_ros.settings.base import Value
+from kcov_ros.sim_harness import layout
 
 _START_UP_S = 600.0  # the first plan after an install also compiles the solvers
 
@@ -44,8 +45,8 @@ def generate_launch_description() -> LaunchDescription:
 
 def _nodes(context: LaunchContext) -> list:
     given = layout.without_wiring(given_settings(context), logging.get_logger("kcov_ros").warning)
-    planner = layout.in_force("planner", given)
-    targets = planner["targets_file"] or str(layout.shared("examples/campus.geojson"))
+    planner = node_specs.in_force("planner", given)
+    targets = planner["targets_file"] or str(node_specs.shared("examples/campus.geojson"))
     given = {"auto_plan": True, **given, "targets_file": targets}
     count = int(planner["vehicles"])
 
@@ -54,7 +55,7 @@ def _nodes(context: LaunchContext) -> list:
     domain.confine(environment)
     specs = [
         layout.simulated_planner(given, count),
-        layout.simulated_localizer(given),
+        node_specs.simulated_localizer(given),
         *layout.simulated_vehicles(given, count, domain),
     ]
     actions = [start(spec, env=environment) for spec in specs]

@@ -7,8 +7,8 @@ ros2 launch kcov_ros vehicle.launch.py link:=dds namespace:=vehicle_1 vehicle:=1
 from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 
-from kcov_ros.nodes.launching import declare, given_settings, is_true, start
-from kcov_ros.nodes.simulation import layout
+from kcov_ros.ros import node_specs
+from kcov_ros.ros.launching import declare, given_settings, is_true, start
 
 _RESTART_S = 2.0
 
@@ -34,8 +34,8 @@ def generate_launch_description() -> LaunchDescription:
 
 def _nodes(context: LaunchContext) -> list:
     given, namespace = given_settings(context), context.launch_configurations["namespace"]
-    specs = layout.aboard(given, namespace, layout.SHARED_TOPICS)
+    specs = node_specs.aboard(given, namespace, node_specs.SHARED_TOPICS)
     if is_true(context, "localizer"):
-        specs.append(layout.localizer(given))
+        specs.append(node_specs.localizer(given))
     # Nobody is there to restart a node. A restarted executor is idle, and keeps its search.
     return [start(spec, respawn=True, respawn_delay=_RESTART_S) for spec in specs]

@@ -12,7 +12,7 @@ from kcov_ros.settings.plan import PlanSettings
 from kcov_ros.settings.reading import ReadSettings
 
 if TYPE_CHECKING:
-    from kcov_ros.bench.trials import Bench
+    from kcov_ros.experiments.trials import Bench
 
 EXAMPLES = """
 kcov bench --quick
@@ -57,7 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Output:
-    from kcov_ros.bench import suites
+    from kcov_ros.experiments import suites
 
     if unknown := [name for name in args.suites if name not in _SUITES]:
         raise BadInputError(f"Unknown suite {unknown[0]!r}. Choose from: {', '.join(_SUITES)}.")
@@ -79,9 +79,9 @@ def run(args: argparse.Namespace) -> Output:
 def _bench(args: argparse.Namespace, given: dict[str, Any]) -> "Bench":
     import numpy as np
 
-    from kcov_ros.bench.localization_manifest import MANIFEST, read_logs
-    from kcov_ros.bench.stand_ins import invented_campus, invented_town
-    from kcov_ros.bench.trials import Bench
+    from kcov_ros.experiments.localization_manifest import MANIFEST, read_logs
+    from kcov_ros.experiments.stand_ins import invented_campus, invented_town
+    from kcov_ros.experiments.trials import Bench
     from kcov_ros.formats.instance import read_instance
     from kcov_ros.formats.site import read_site
     from kcov_ros.quantum.backends.devices import snapshot

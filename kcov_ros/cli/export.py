@@ -9,7 +9,7 @@ from kcov_ros.cli.output import Output, warn
 from kcov_ros.errors import BadInputError
 
 if TYPE_CHECKING:
-    from kcov_ros.planning.plan import Plan, Sortie
+    from kcov_ros.types.plan import Plan, Sortie
 
 EXAMPLES = """
 kcov export plan.geojson -o mission.plan       # QGroundControl; one file per sortie
@@ -110,8 +110,8 @@ def _texts(plan: "Plan", kind: str, out: Path, args: argparse.Namespace) -> dict
 
 def _warn_of_flight(plan: "Plan", sorties: tuple["Sortie", ...]) -> None:
     """Repeat the plan's gravest notes, since an exported mission skips the executor's checks."""
+    from kcov_ros.assessment.edits import EDITED
     from kcov_ros.geo.local import LocalSite
-    from kcov_ros.planning.edits import EDITED
     from kcov_ros.planning.summary import beyond_a_vehicle
 
     edits = [note for note in plan.summary.get("notes", []) if note.startswith(EDITED)]

@@ -14,7 +14,7 @@ from kcov_ros.settings.localize import LocalizeSettings
 from kcov_ros.settings.receiver import JoinSettings
 
 if TYPE_CHECKING:
-    from kcov_ros.rf.estimate import Estimate
+    from kcov_ros.types.estimate import Estimate
 
 EXAMPLES = """\
 kcov localize measurements.csv
@@ -64,12 +64,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Output:
+    from kcov_ros.assessment.pod import SEARCHED_POD, percent
     from kcov_ros.formats.areas.roles import some
     from kcov_ros.formats.emitters import describe, write_emitters
     from kcov_ros.formats.measurements import write_measurements
     from kcov_ros.formats.places import describe_place, place_lines, write_places
     from kcov_ros.formats.plan_file import read_plan
-    from kcov_ros.planning.pod import SEARCHED_POD, percent
     from kcov_ros.rf.evidence import Evidence
     from kcov_ros.rf.localize import localize
     from kcov_ros.rf.search_log import SearchLog

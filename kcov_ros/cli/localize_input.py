@@ -8,8 +8,8 @@ from pathlib import Path
 from kcov_ros.cli import output
 from kcov_ros.errors import BadInputError
 from kcov_ros.rf.addresses import parse_address
-from kcov_ros.rf.measurement import BLE_SUFFIX, MAX_ALT_M, Measurement
 from kcov_ros.settings.receiver import JoinSettings
+from kcov_ros.types.measurement import BLE_SUFFIX, MAX_ALT_M, Measurement
 
 
 def add_input_arguments(parser: argparse.ArgumentParser) -> None:

@@ -15,7 +15,7 @@ from kcov_ros.settings.reading import ReadSettings
 
 if TYPE_CHECKING:
     from kcov_ros.geo.site import Site
-    from kcov_ros.planning.plan import Underway
+    from kcov_ros.types.plan import Underway
 
 EXAMPLES = """
 kcov plan buildings.kml -o plan.geojson --plot plan.png
@@ -118,11 +118,11 @@ def _check_outputs(args: argparse.Namespace) -> None:
 
 def _underway(args: argparse.Namespace, settings: PlanSettings) -> "Underway":
     from kcov_ros.geo.frame import GeoPoint
-    from kcov_ros.planning.plan import Aloft, Stop, Underway
+    from kcov_ros.types.plan import Aloft, Stop, Underway
 
     listened_s = {}
     if args.measured:
-        from kcov_ros.formats.flown_hovers import read_flown_hovers
+        from kcov_ros.planning.flown_hovers import read_flown_hovers
 
         listened_s = read_flown_hovers(args.measured, settings, warn)
     aloft = {}

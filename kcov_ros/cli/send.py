@@ -1,4 +1,4 @@
-"""kcov send: the ground station's command line, over nodes/client.py."""
+"""kcov send: the ground station's command line, over client/ground_station.py."""
 
 import argparse
 import contextlib
@@ -16,9 +16,9 @@ from kcov_ros.settings.planner import PlannerSettings
 from kcov_ros.settings.reading import ReadSettings
 
 if TYPE_CHECKING:
+    from kcov_ros.client.ground_station import GroundStation
     from kcov_ros.geo.site import Site
     from kcov_ros.msg import MissionStatus
-    from kcov_ros.nodes.client import GroundStation
 
 EXAMPLES = """
 kcov send plan buildings.kml --start 47.3977,8.5456 -o plan.geojson
@@ -118,7 +118,7 @@ def run(args: argparse.Namespace) -> Output:
     if not (math.isfinite(args.timeout) and args.timeout > 0):
         raise BadInputError(f"--timeout is {args.timeout}. Give a number of seconds above 0.")
     needs_ros()
-    from kcov_ros.nodes.client import GroundStation
+    from kcov_ros.client.ground_station import GroundStation
 
     with GroundStation(args.namespace, args.timeout) as station:
         return args.handler(station, args)
@@ -265,7 +265,7 @@ def _places(station: "GroundStation", args: argparse.Namespace) -> Output:
 
 def _emitters(station: "GroundStation", args: argparse.Namespace) -> Output:
     from kcov_ros.geo.grid import position_facts, position_text
-    from kcov_ros.nodes.convert import point_from_msg
+    from kcov_ros.ros.convert import point_from_msg
 
     emitters, lines = [], []
     for each in station.emitters():

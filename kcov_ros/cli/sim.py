@@ -17,7 +17,7 @@ from kcov_ros.settings.planner import PlannerSettings
 from kcov_ros.settings.sim import SimSettings
 
 if TYPE_CHECKING:
-    from kcov_ros.planning.plan import Plan
+    from kcov_ros.types.plan import Plan
 
 EXAMPLES = """
 kcov sim buildings.kml -o run
@@ -56,17 +56,18 @@ def run(args: argparse.Namespace) -> Output:
     needs_ros()
     require_planning()
     from kcov_ros.geo.site import Site
-    from kcov_ros.nodes.simulation import layout
+    from kcov_ros.ros import node_specs
+    from kcov_ros.sim_harness import layout
 
     given = layout.without_wiring(given, warn)
-    planner = layout.in_force("planner", given)
+    planner = node_specs.in_force("planner", given)
     args.start = planner["start"]
     _check_plot(args)
     station.check_practice(args, given)
     site = site_from_args(args, planner) if args.targets else Site(())
 
-    from kcov_ros.nodes.simulation.run import Observer, SimRequest, simulate
     from kcov_ros.planning.summary import describe
+    from kcov_ros.sim_harness.run import Observer, SimRequest, simulate
 
     printer = FlightPrinter()
 
@@ -162,7 +163,7 @@ def _emitter(emitter: Mapping[str, Any]) -> str:
 
 
 def _searched(result: Mapping[str, Any]) -> list[str]:
-    from kcov_ros.planning.pod import percent
+    from kcov_ros.assessment.pod import percent
 
     left, count = result["still_to_search"], len(result["targets"])
     lines = [

@@ -15,7 +15,7 @@ from kcov_ros.errors import BadInputError, CannotBeMetError
 from kcov_ros.settings.search import SearchSettings
 
 if TYPE_CHECKING:
-    from kcov_ros.nodes.simulation.run import Observer, SimRequest
+    from kcov_ros.sim_harness.run import Observer, SimRequest
     from kcov_ros.station.access import Access
 
 EXAMPLES = """
@@ -88,7 +88,7 @@ def _announced_access(args: argparse.Namespace) -> "Access":
 def run(args: argparse.Namespace) -> Output:
     settings = SearchSettings.pick(given_settings(args))
     needs_ros()
-    from kcov_ros.nodes.client import absolute_namespace
+    from kcov_ros.client.ground_station import absolute_namespace
 
     namespace = absolute_namespace(args.namespace)
     access = _announced_access(args)
@@ -122,7 +122,7 @@ def practise(
 ) -> dict[str, Any] | None:
     """`kcov sim --station`. Returns the contents of run.json, or None if nothing was flown."""
     access = _announced_access(args)
-    from kcov_ros.nodes.simulation import practice
+    from kcov_ros.sim_harness import practice
     from kcov_ros.station.desk_process import DeskSetup
     from kcov_ros.station.routes import PageOptions
     from kcov_ros.station.server import serving

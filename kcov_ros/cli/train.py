@@ -107,7 +107,7 @@ def _instances(
 ) -> "list[Instance]":
     import numpy as np
 
-    from kcov_ros.bench.training_set import CONFIGURATIONS, configurations
+    from kcov_ros.experiments.training_set import CONFIGURATIONS, configurations
     from kcov_ros.formats.instance import read_instance
     from kcov_ros.formats.site import read_site
     from kcov_ros.geo.local import LocalSite

@@ -20,9 +20,9 @@ from kcov_ros.flight.search import SiteBox
 from kcov_ros.geo.frame import LocalFrame
 from kcov_ros.geo.ground import Ground
 from kcov_ros.geo.site import Region, repaired
-from kcov_ros.planning.homeward import Homeward
-from kcov_ros.planning.plan import Plan, Stop, corners_of, digest
 from kcov_ros.routing import timing
+from kcov_ros.routing.homeward import Homeward
+from kcov_ros.types.plan import Plan, Stop, corners_of, digest
 
 OVERHEAD_M = 0.3  # a stop this near another over the ground is straight above it
 SAME_PLACE_M = OVERHEAD_M  # its name in release 0.1

@@ -8,8 +8,8 @@ from kcov_ros.flight.course import Course, Defer
 from kcov_ros.flight.hover import Dwell, Miss
 from kcov_ros.flight.itinerary import Itinerary
 from kcov_ros.flight.situation import Situation
-from kcov_ros.planning.plan import Stop
 from kcov_ros.settings.executor import ExecutorSettings
+from kcov_ros.types.plan import Stop
 
 
 class Tally:

@@ -6,8 +6,8 @@ PX4 does not smooth offboard setpoints: a distant one would be flown at its top 
 import math
 
 from kcov_ros.flight.projection import ZERO, Vector, moved, offset_m, scaled
-from kcov_ros.planning.plan import Stop
 from kcov_ros.settings.motion import Motion
+from kcov_ros.types.plan import Stop
 
 
 class Guidance:

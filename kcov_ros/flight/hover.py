@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 from kcov_ros.flight.projection import Vector, apart_m
-from kcov_ros.planning.plan import Stop
 from kcov_ros.settings.motion import Motion
+from kcov_ros.types.plan import Stop
 
 _STEADY_M_S = 0.8
 

@@ -3,7 +3,7 @@
 from collections import Counter, OrderedDict, deque
 from dataclasses import dataclass
 
-from kcov_ros.rf.measurement import Sample
+from kcov_ros.types.measurement import Sample
 
 _LARGEST_MESSAGE_BYTES = 2**20
 _QUEUE_BYTES = 4 * 2**20

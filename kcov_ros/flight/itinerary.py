@@ -10,10 +10,10 @@ from kcov_ros.flight.guidance import Guidance
 from kcov_ros.flight.hover import Dwell, Hover, Miss
 from kcov_ros.flight.link import Fix, Setpoint
 from kcov_ros.flight.projection import ZERO, Vector, above, across_m, added, apart_m, moved, scaled
-from kcov_ros.planning.plan import Stop
 from kcov_ros.routing import timing
 from kcov_ros.settings.executor import ExecutorSettings
 from kcov_ros.settings.motion import Motion
+from kcov_ros.types.plan import Stop
 
 _HANDOVER_M = 5.0  # below this PX4's land mode flies, since only it detects touchdown
 _LEASH_M = 8.0

@@ -16,8 +16,8 @@ from typing import Any, TypeVar
 
 from kcov_ros.errors import BadInputError, KcovError
 from kcov_ros.flight.search import checked_id
-from kcov_ros.planning.plan import Stop
-from kcov_ros.rf.measurement import Measurement
+from kcov_ros.types.measurement import Measurement
+from kcov_ros.types.plan import Stop
 
 _T = TypeVar("_T")
 FORMAT = 1

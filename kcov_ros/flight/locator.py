@@ -2,7 +2,7 @@
 
 from kcov_ros.flight.link import Fix, Telemetry
 from kcov_ros.flight.projection import Vector, above, across_m, added, project
-from kcov_ros.planning.plan import Stop
+from kcov_ros.types.plan import Stop
 
 _FRESH_S = 2.5
 _DRIFT_M = 3.0  # of a position, between the checks and the take-off

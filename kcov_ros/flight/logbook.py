@@ -19,7 +19,7 @@ from kcov_ros.flight.situation import MissionProgress
 from kcov_ros.formats.plan_file import read_plan
 from kcov_ros.formats.salt import read_secret
 from kcov_ros.geo.site import not_covered
-from kcov_ros.planning.plan import Plan, Stop
+from kcov_ros.types.plan import Plan, Stop
 
 _PUMP_S = 0.025
 

@@ -14,8 +14,8 @@ from kcov_ros.flight.mission import Mission
 from kcov_ros.flight.projection import Vector
 from kcov_ros.flight.recorder import Note, Recorder
 from kcov_ros.flight.situation import Situation
-from kcov_ros.planning.plan import Stop
 from kcov_ros.settings.executor import ExecutorSettings
+from kcov_ros.types.plan import Stop
 
 _PERIOD_S = 1 / 30
 _HUNG_S = 1.5

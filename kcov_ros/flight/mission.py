@@ -8,8 +8,8 @@ from kcov_ros.flight.goal import FollowOnWait, Goal
 from kcov_ros.flight.phases import TRANSITIONS, Checking, Flying, Idle, Phase, Released
 from kcov_ros.flight.projection import across_m
 from kcov_ros.flight.situation import MissionEnding, Orders, Situation
-from kcov_ros.planning.plan import Stop
 from kcov_ros.settings.executor import ExecutorSettings
+from kcov_ros.types.plan import Stop
 
 
 class Mission:

@@ -10,8 +10,8 @@ from kcov_ros.flight.link import OFFBOARD
 from kcov_ros.flight.locator import is_at
 from kcov_ros.flight.projection import across_m
 from kcov_ros.flight.situation import Situation
-from kcov_ros.planning.plan import Stop
 from kcov_ros.settings.executor import ExecutorSettings
+from kcov_ros.types.plan import Stop
 
 NOT_HEARD = "PX4 is not heard."
 _STATUS_AGE_S = 2.5

@@ -6,7 +6,7 @@ It is azimuthal equidistant on a sphere, and differs from a WGS84 frame by metre
 import math
 
 from kcov_ros.geo.longitude import wrapped
-from kcov_ros.planning.plan import Stop
+from kcov_ros.types.plan import Stop
 
 Vector = tuple[float, float, float]  # north, east, down
 ZERO: Vector = (0.0, 0.0, 0.0)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 
-from kcov_ros.planning.plan import Plan
+from kcov_ros.types.plan import Plan
 
 # The failsafes that can start PX4's own return: what sets each off, and its values for a return
 # and for a landing.

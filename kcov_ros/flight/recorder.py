@@ -16,9 +16,9 @@ from kcov_ros.flight.intake import Batch, Intake, Ration
 from kcov_ros.flight.journal import Journal
 from kcov_ros.flight.projection import moved, offset_m, scaled
 from kcov_ros.flight.situation import MissionProgress
-from kcov_ros.planning.plan import Stop
-from kcov_ros.rf.measurement import Measurement, Sample
 from kcov_ros.settings.executor import ExecutorSettings
+from kcov_ros.types.measurement import Measurement, Sample
+from kcov_ros.types.plan import Stop
 
 _HISTORY_S = 120.0
 _OLDEST_SAMPLE_S = 30.0

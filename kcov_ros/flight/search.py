@@ -22,7 +22,7 @@ from kcov_ros.formats.atomic import write_atomically
 from kcov_ros.formats.salt import SALT_NAME
 from kcov_ros.geo.longitude import all_wrapped, wrapped
 from kcov_ros.geo.site import Region
-from kcov_ros.planning.plan import Plan
+from kcov_ros.types.plan import Plan
 
 FORMAT = 1
 RECORD_NAME = "search.json"

@@ -12,8 +12,8 @@ from kcov_ros.flight.search import Search, searches_in
 from kcov_ros.flight.search_store import SearchStore
 from kcov_ros.formats.atomic import write_atomically
 from kcov_ros.formats.plan_file import read_plan
-from kcov_ros.planning.plan import Plan, Stop
-from kcov_ros.rf.measurement import Measurement
+from kcov_ros.types.measurement import Measurement
+from kcov_ros.types.plan import Plan, Stop
 
 
 class SearchCopy:

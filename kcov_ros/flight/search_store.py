@@ -14,7 +14,7 @@ from kcov_ros.formats.plan_file import read_plan, write_plan
 from kcov_ros.formats.salt import SALT_NAME, read_secret, write_secret
 from kcov_ros.geo.ground import Ground
 from kcov_ros.geo.site import Region, not_covered
-from kcov_ros.planning.plan import Plan
+from kcov_ros.types.plan import Plan
 
 _PLANS_WITH_GROUND = 4
 

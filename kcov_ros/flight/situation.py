@@ -7,7 +7,7 @@ from kcov_ros.flight.hover import Dwell, Miss
 from kcov_ros.flight.journal import JournalContents
 from kcov_ros.flight.link import Command, Fix, Setpoint, Telemetry
 from kcov_ros.flight.projection import Vector
-from kcov_ros.planning.plan import Stop
+from kcov_ros.types.plan import Stop
 
 COMPLETED, RETURNED, TAKEN_OVER = "completed", "returned", "taken_over"
 REFUSED, FAILED = "refused", "failed"

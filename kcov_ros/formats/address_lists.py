@@ -6,9 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from kcov_ros.errors import BadInputError
-from kcov_ros.formats.numbers import plain_text
 from kcov_ros.formats.salt import SALT_NAME, read_salt, search_folder
-from kcov_ros.formats.text import read_text
+from kcov_ros.parsing.numbers import plain_text
+from kcov_ros.parsing.text import read_text
 from kcov_ros.rf.addresses import Addresses, parse_address
 from kcov_ros.settings.receiver import ListeningSettings
 

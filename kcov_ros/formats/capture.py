@@ -12,7 +12,7 @@ import dpkt
 from dpkt import pcap, pcapng
 
 from kcov_ros.errors import BadInputError
-from kcov_ros.formats.text import Warn, ignore
+from kcov_ros.parsing.text import Warn, ignore
 from kcov_ros.rf.adverts import HCI_EVENT, MONITOR_EVENT
 from kcov_ros.rf.packets import Frame, LinkType, Packet
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from kcov_ros.formats.numbers import parse_number
 from kcov_ros.formats.table import Row
 from kcov_ros.geo.frame import Floats
+from kcov_ros.parsing.numbers import parse_number
 
 YEAR_2001_S = 1e9  # an earlier time is no date
 

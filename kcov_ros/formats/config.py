@@ -8,9 +8,9 @@ from typing import Any
 import yaml
 
 from kcov_ros.errors import BadInputError
-from kcov_ros.formats import limits
-from kcov_ros.formats.numbers import decimal_mark_of, plain_text
-from kcov_ros.formats.text import decode, read_bytes
+from kcov_ros.parsing import limits
+from kcov_ros.parsing.numbers import decimal_mark_of, plain_text
+from kcov_ros.parsing.text import decode, read_bytes
 from kcov_ros.settings.base import Settings
 
 _ROS_SECTION = "ros__parameters"

@@ -7,8 +7,8 @@ from enum import Enum, auto
 import numpy as np
 
 from kcov_ros.errors import BadInputError
-from kcov_ros.formats.text import Warn
 from kcov_ros.geo.frame import Floats
+from kcov_ros.parsing.text import Warn
 
 _USUAL_CEILING_M = 120.0  # of small drones, by law in most countries
 _IMPLAUSIBLE_M = 500.0  # no phone is heard from here

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from kcov_ros.errors import BadInputError
-from kcov_ros.formats import limits
 from kcov_ros.formats.clocks import YEAR_2001_S
 from kcov_ros.formats.flight_heights import HeightsFrom
-from kcov_ros.formats.text import Warn
 from kcov_ros.geo.frame import Floats
+from kcov_ros.parsing import limits
+from kcov_ros.parsing.text import Warn
 
 ULOG_MAGIC = b"ULog\x01\x12\x35"
 FIX_2D, FIX_3D = 2, 3

@@ -10,9 +10,9 @@ from scipy.spatial import KDTree
 
 from kcov_ros.coverage.instance import Instance
 from kcov_ros.errors import BadInputError
-from kcov_ros.formats import limits
-from kcov_ros.formats.text import read_json
 from kcov_ros.geo.frame import Floats
+from kcov_ros.parsing import limits
+from kcov_ros.parsing.text import read_json
 
 _FORMAT = 1
 _KEYS = ("k", "radius", "candidates", "targets", "covers")

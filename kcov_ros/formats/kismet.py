@@ -9,7 +9,7 @@ from typing import Any
 
 from kcov_ros.errors import BadInputError
 from kcov_ros.formats.scanner_logs import Logged
-from kcov_ros.formats.text import Warn
+from kcov_ros.parsing.text import Warn
 from kcov_ros.rf.addresses import parse_address
 from kcov_ros.rf.listener import PacketListener
 from kcov_ros.rf.packets import PacketKind, Sighting, measured_dbm

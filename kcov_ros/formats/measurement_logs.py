@@ -10,10 +10,10 @@ from kcov_ros.formats.clocks import read_times_s
 from kcov_ros.formats.flight_heights import GivenHeights, HeightsFrom, above_launch, height_column
 from kcov_ros.formats.measurements import measurements_in, read_measurement_table
 from kcov_ros.formats.table import CsvTable, Row
-from kcov_ros.formats.text import Warn
 from kcov_ros.formats.track import has_fix
-from kcov_ros.rf.measurement import Measurement
+from kcov_ros.parsing.text import Warn
 from kcov_ros.rf.packets import NOT_MEASURED_DBM
+from kcov_ros.types.measurement import Measurement
 
 _PLACEHOLDERS = NOT_MEASURED_DBM | {99, -200, 255, -255, -256, 999, -999, -1000, -9999, -32768}
 _NEAR_DB, _NEAR_SHARE = 10.0, 0.05

@@ -16,9 +16,9 @@ from kcov_ros.formats.table import (
     as_text_cell,
     read_table,
 )
-from kcov_ros.formats.text import Warn, ignore
 from kcov_ros.geo.longitude import wrapped
-from kcov_ros.rf.measurement import MAX_ALT_M, MAX_RANGE_M, MAX_RSS_DB, Measurement
+from kcov_ros.parsing.text import Warn, ignore
+from kcov_ros.types.measurement import MAX_ALT_M, MAX_RANGE_M, MAX_RSS_DB, Measurement
 
 FORMAT = 1
 _COLUMNS = {

@@ -15,10 +15,10 @@ from shapely.geometry import mapping, shape
 from kcov_ros.errors import BadInputError
 from kcov_ros.formats import antimeridian, kml
 from kcov_ros.formats.atomic import write_atomically
-from kcov_ros.formats.text import read_json
 from kcov_ros.geo.frame import GeoPoint
 from kcov_ros.geo.grid import position_facts, position_text
-from kcov_ros.rf.likely_place import LikelyPlace, leading
+from kcov_ros.parsing.text import read_json
+from kcov_ros.types.likely_place import LikelyPlace, leading
 
 FORMAT = 1
 PLACE_SUFFIXES = (".geojson", ".json", ".kml", ".gpx")

@@ -11,15 +11,15 @@ import numpy as np
 import shapely
 from shapely.geometry import mapping, shape
 
+from kcov_ros.assessment.edits import restated, retimed
 from kcov_ros.errors import BadInputError
 from kcov_ros.formats import antimeridian
 from kcov_ros.formats.atomic import write_atomically
-from kcov_ros.formats.text import read_json
 from kcov_ros.geo.frame import GeoPoint
 from kcov_ros.geo.ground import Ground
 from kcov_ros.geo.site import Region, Site
-from kcov_ros.planning.edits import restated, retimed
-from kcov_ros.planning.plan import TRANSIT, Plan, Sortie, Stop, checked_dwells_s, corners_of, digest
+from kcov_ros.parsing.text import read_json
+from kcov_ros.types.plan import TRANSIT, Plan, Sortie, Stop, checked_dwells_s, corners_of, digest
 
 FORMAT = 2
 _DECIMALS = 9

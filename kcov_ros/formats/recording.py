@@ -16,14 +16,14 @@ from kcov_ros.formats.flight_heights import GivenHeights, HeightsFrom, above_lau
 from kcov_ros.formats.kismet import SQLITE_MAGIC, read_kismet
 from kcov_ros.formats.measurement_logs import refuse_unplaced
 from kcov_ros.formats.scanner_logs import Logged, read_plain_log, scanner_log_reader
-from kcov_ros.formats.text import Warn, ignore
 from kcov_ros.formats.track import TrackPoint, load_track
+from kcov_ros.parsing.text import Warn, ignore
 from kcov_ros.rf.addresses import Addresses
 from kcov_ros.rf.join import join
 from kcov_ros.rf.listener import PacketListener
-from kcov_ros.rf.measurement import Measurement, Sample
 from kcov_ros.rf.packets import PacketKind
 from kcov_ros.settings.receiver import JoinSettings
+from kcov_ros.types.measurement import Measurement, Sample
 
 _MAX_SAMPLES = 1_000_000
 _TABLES = (".csv", ".tsv", ".txt")

@@ -6,7 +6,7 @@ import secrets
 from pathlib import Path
 
 from kcov_ros.errors import BadInputError
-from kcov_ros.formats.text import read_bytes
+from kcov_ros.parsing.text import read_bytes
 from kcov_ros.rf.addresses import SALT_BYTES
 
 SALT_NAME = "salt"

@@ -8,15 +8,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 from kcov_ros.errors import BadInputError
-from kcov_ros.formats import limits
 from kcov_ros.formats.capture import first_bytes
 from kcov_ros.formats.clocks import YEAR_2001_S, from_spreadsheet_s, read_times_s
 from kcov_ros.formats.table import Row, find_table, read_table
-from kcov_ros.formats.text import Warn, decode, ignore
 from kcov_ros.formats.track import has_fix
+from kcov_ros.parsing import limits
+from kcov_ros.parsing.text import Warn, decode, ignore
 from kcov_ros.rf.addresses import parse_address
-from kcov_ros.rf.measurement import BLE_SUFFIX
 from kcov_ros.rf.packets import PacketKind, Sighting, measured_dbm
+from kcov_ros.types.measurement import BLE_SUFFIX
 
 _WIGLE = {
     "address": ("mac",),

@@ -18,10 +18,10 @@ from kcov_ros.formats.areas.files import read_layers
 from kcov_ros.formats.areas.osm import OSM_KIND
 from kcov_ros.formats.areas.roles import AREA, NO_FLY, START, TARGET, TITLES, some, sort_by_role
 from kcov_ros.formats.areas.shapes import Shaper
-from kcov_ros.formats.text import Warn, ignore
 from kcov_ros.geo.frame import GeoPoint
 from kcov_ros.geo.longitude import wrapped
 from kcov_ros.geo.site import Region, Site
+from kcov_ros.parsing.text import Warn, ignore
 from kcov_ros.settings.reading import ReadSettings
 
 _DEFAULTS = ReadSettings()

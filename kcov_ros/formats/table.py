@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from kcov_ros.errors import BadInputError
-from kcov_ros.formats import limits
-from kcov_ros.formats.numbers import (
+from kcov_ros.parsing import limits
+from kcov_ros.parsing.numbers import (
     decimal_mark_of,
     hemisphere_of,
     parse_angle,
@@ -19,7 +19,7 @@ from kcov_ros.formats.numbers import (
     parse_packed_angle,
     plain_text,
 )
-from kcov_ros.formats.text import Warn, ignore, read_text
+from kcov_ros.parsing.text import Warn, ignore, read_text
 
 # For each column, the other headings under which it is found.
 Columns = Mapping[str, Collection[str]]

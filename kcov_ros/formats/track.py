@@ -10,7 +10,6 @@ from xml.parsers import expat
 import numpy as np
 
 from kcov_ros.errors import BadInputError
-from kcov_ros.formats import limits
 from kcov_ros.formats.atomic import write_atomically
 from kcov_ros.formats.capture import first_bytes
 from kcov_ros.formats.clocks import YEAR_2001_S, read_times_s
@@ -23,7 +22,8 @@ from kcov_ros.formats.flight_heights import (
 )
 from kcov_ros.formats.flight_logs import ULOG_MAGIC, Fixes, px4_fixes, read_tlog, read_ulog
 from kcov_ros.formats.table import LAT_HEADINGS, LON_HEADINGS, CsvTable, Row, read_table
-from kcov_ros.formats.text import Warn, ignore, read_text
+from kcov_ros.parsing import limits
+from kcov_ros.parsing.text import Warn, ignore, read_text
 
 _PX4_COLUMNS = ("time_utc_usec", "timestamp_sample")
 _COLUMNS = {

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from shapely.geometry.base import BaseGeometry
 
 from kcov_ros.errors import BadInputError
-from kcov_ros.formats.position import parse_position
 from kcov_ros.geo.longitude import all_wrapped
+from kcov_ros.geo.position import parse_position
 
 Floats = NDArray[np.float64]
 

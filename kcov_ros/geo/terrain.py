@@ -13,8 +13,8 @@ from scipy import ndimage
 from shapely.geometry.base import BaseGeometry
 
 from kcov_ros.errors import BadInputError
-from kcov_ros.formats.heights import height_coding
 from kcov_ros.geo.frame import Floats, LocalFrame
+from kcov_ros.geo.heights import height_coding
 from kcov_ros.geo.local import place_text
 
 _FINEST_CELL_M = 3.0

@@ -1,1 +1,1 @@
-"""The ROS 2 nodes and client: the only code that imports rclpy."""
+"""The ROS nodes. Each converts messages, calls the library, and publishes."""

@@ -13,12 +13,12 @@ from kcov_ros.errors import BadInputError
 from kcov_ros.formats.address_lists import SearchAddresses
 from kcov_ros.formats.capture import read_packets
 from kcov_ros.msg import RfSamples
-from kcov_ros.nodes import parameters
-from kcov_ros.nodes.rf_convert import samples_to_msg
-from kcov_ros.nodes.runtime import run_node
 from kcov_ros.rf.listener import PacketListener
 from kcov_ros.rf.radios import Radios
 from kcov_ros.rf.sources import MonitorInterface, Replay, Source
+from kcov_ros.ros import parameters
+from kcov_ros.ros.rf_convert import samples_to_msg
+from kcov_ros.ros.runtime import run_node
 from kcov_ros.settings.receiver import ReceiverSettings
 
 _POLL_S = 0.1

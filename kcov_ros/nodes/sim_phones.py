@@ -11,12 +11,12 @@ from rclpy.time import Time
 from kcov_ros import msg
 from kcov_ros.errors import KcovError
 from kcov_ros.formats.address_lists import SearchAddresses
-from kcov_ros.nodes import parameters
-from kcov_ros.nodes.convert import plan_from_msg, stop_from_msg
-from kcov_ros.nodes.rf_convert import samples_to_msg
-from kcov_ros.nodes.runtime import run_node, subscribe_to_any
+from kcov_ros.ros import parameters
+from kcov_ros.ros.convert import plan_from_msg, stop_from_msg
+from kcov_ros.ros.rf_convert import samples_to_msg
+from kcov_ros.ros.runtime import run_node, subscribe_to_any
 from kcov_ros.settings.sim import PhonesSettings
-from kcov_ros.sim.radio import RadioScene
+from kcov_ros.sim_models.radio import RadioScene
 
 _LONGEST_SPAN_S = 2.0  # a position says nothing of the time before that
 _REPEAT_ERROR_S = 30.0

@@ -1,1 +1,1 @@
-"""The planning pipeline and the plan type."""
+"""The planner: from a site to a verified plan."""

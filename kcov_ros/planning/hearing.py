@@ -6,9 +6,9 @@ from scipy.spatial import KDTree
 from kcov_ros.coverage.discs import Discs
 from kcov_ros.geo.frame import Floats
 from kcov_ros.geo.local import LocalSite
-from kcov_ros.planning.fleet import Fleet
-from kcov_ros.planning.plan import Stop, Underway
+from kcov_ros.routing.fleet import Fleet
 from kcov_ros.settings.plan import PlanSettings
+from kcov_ros.types.plan import Stop, Underway
 
 LEAST_HOVER_GAP_M = 1.0  # two hovers closer than this count as one
 SAME_PLACE_M = LEAST_HOVER_GAP_M  # its name in release 0.1

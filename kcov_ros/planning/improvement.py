@@ -10,17 +10,17 @@ from kcov_ros.coverage.holes import Triangles
 from kcov_ros.geo.frame import Floats
 from kcov_ros.geo.local import LocalSite
 from kcov_ros.planning.finer import refine
-from kcov_ros.planning.fleet import Fleet
 from kcov_ros.planning.hearing import LEAST_HOVER_GAP_M, Hearing
 from kcov_ros.planning.loose_cover import LooseCover
-from kcov_ros.planning.plan import Underway
 from kcov_ros.planning.problem import Problem, hovers_at
 from kcov_ros.planning.router import Router
 from kcov_ros.planning.selection import Gain, Selection, Selector
 from kcov_ros.planning.sliding import Slider
 from kcov_ros.planning.spacing import default_spacing_m, spacing_m
 from kcov_ros.progress import Monitor
+from kcov_ros.routing.fleet import Fleet
 from kcov_ros.settings.plan import PlanSettings
+from kcov_ros.types.plan import Underway
 
 # Each is a share of the time that is left when its step begins.
 _SOLVING, _SOLVING_BEFORE_MORE = 0.85, 0.3

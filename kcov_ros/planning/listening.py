@@ -21,11 +21,11 @@ from kcov_ros.errors import KcovError
 from kcov_ros.geo.frame import Floats
 from kcov_ros.geo.local import LocalSite, place_text
 from kcov_ros.planning.hearing import Hearing
-from kcov_ros.planning.plan import Sortie, Underway
 from kcov_ros.planning.router import Router
 from kcov_ros.progress import Monitor
 from kcov_ros.routing.sorties import ALOFT, FIRST_HOVER, PAD, Trip
 from kcov_ros.settings.plan import PlanSettings
+from kcov_ros.types.plan import Sortie, Underway
 
 _LONGEST_DWELL_S = 3600.0
 _PIECES_PER_RADIUS = 4

@@ -10,10 +10,10 @@ import shapely
 from kcov_ros.geo.frame import Floats
 from kcov_ros.geo.local import LocalSite
 from kcov_ros.geo.terrain import Terrain
-from kcov_ros.planning.fleet import Fleet
-from kcov_ros.planning.plan import Sortie
+from kcov_ros.routing.fleet import Fleet
 from kcov_ros.routing.profile import sampled
 from kcov_ros.settings.plan import PlanSettings
+from kcov_ros.types.plan import Sortie
 
 _ROUNDING_M = 0.05
 _MOST_RETURNS = 400  # tried from each sortie

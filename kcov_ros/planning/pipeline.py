@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import shapely
 
+from kcov_ros.assessment.pod import planned_pod
 from kcov_ros.coverage.discs import Discs
 from kcov_ros.errors import BadInputError, CannotBeMetError
 from kcov_ros.formats.exports.missions import too_many_items
@@ -15,22 +16,21 @@ from kcov_ros.geo.ground import Ground
 from kcov_ros.geo.local import LocalSite, polygons_of
 from kcov_ros.geo.site import Region, Site
 from kcov_ros.planning import summary, verify
-from kcov_ros.planning.fleet import Fleet
 from kcov_ros.planning.hearing import Hearing
 from kcov_ros.planning.improvement import Improvement
 from kcov_ros.planning.listening import Listening
 from kcov_ros.planning.overflight import of_overflight
-from kcov_ros.planning.plan import Plan, Sortie, Stop, Underway
-from kcov_ros.planning.pod import planned_pod
 from kcov_ros.planning.problem import Problem, build_problem, shortfall_text
 from kcov_ros.planning.router import Router
 from kcov_ros.planning.selection import Selection, by_layout
 from kcov_ros.progress import Monitor
+from kcov_ros.routing.fleet import Fleet
 from kcov_ros.routing.tour import visiting_order
 from kcov_ros.settings.motion import Motion
 from kcov_ros.settings.plan import PlanSettings
 from kcov_ros.settings.solver import LAYOUTS
 from kcov_ros.solvers import registry
+from kcov_ros.types.plan import Plan, Sortie, Stop, Underway
 
 # Shares of the time limit that are kept for the last steps.
 _SHARING_SHARE, _CHECKING_SHARE = 0.15, 0.02

@@ -17,13 +17,13 @@ from kcov_ros.errors import CannotBeMetError
 from kcov_ros.geo.frame import Floats
 from kcov_ros.geo.lattice import lattice_near
 from kcov_ros.geo.local import LocalSite, place_text, polygons_of
-from kcov_ros.planning.fleet import Fleet
 from kcov_ros.planning.hearing import LEAST_HOVER_GAP_M, Hearing
-from kcov_ros.planning.plan import Underway
 from kcov_ros.planning.spacing import check_size, refuse_entries, solver_spacing_m, spacing_m
 from kcov_ros.routing import timing
+from kcov_ros.routing.fleet import Fleet
 from kcov_ros.routing.legs import Legs
 from kcov_ros.settings.plan import PlanSettings
+from kcov_ros.types.plan import Underway
 
 _WORTH_FINER = 0.98  # finer candidates are kept if they leave less than this of a shortfall
 _DRAWING_ERROR = 2e-4  # of the radius: `short_region` is too large by less than this

@@ -9,15 +9,15 @@ import numpy as np
 from kcov_ros.errors import CannotBeMetError
 from kcov_ros.geo.frame import Floats
 from kcov_ros.geo.local import LocalSite, place_text
-from kcov_ros.planning.fleet import LEVEL_BAND_M, Fleet
-from kcov_ros.planning.plan import TRANSIT, Sortie, Stop, Underway
 from kcov_ros.progress import Monitor
 from kcov_ros.routing import timing
+from kcov_ros.routing.fleet import LEVEL_BAND_M, Fleet
 from kcov_ros.routing.legs import Legs, length_m
 from kcov_ros.routing.profile import over_flat_ground, over_terrain
 from kcov_ros.routing.sorties import ALOFT, FIRST_HOVER, PAD, OutOfReachError, Trip, share
 from kcov_ros.routing.tour import visiting_order
 from kcov_ros.settings.plan import PlanSettings
+from kcov_ros.types.plan import TRANSIT, Sortie, Stop, Underway
 
 _MOST_TIERS = 4  # more levels of priority than this would send the vehicle to and fro
 _ABOVE_LEVEL_M = 20.0  # how far a lone vehicle may be over its height as it crosses a valley

@@ -9,7 +9,6 @@ from kcov_ros.coverage.instance import Indices, Instance
 from kcov_ros.errors import CannotBeMetError
 from kcov_ros.geo.local import LocalSite
 from kcov_ros.planning.budget import within_budget
-from kcov_ros.planning.fleet import Fleet
 from kcov_ros.planning.grids import grid_layout
 from kcov_ros.planning.hearing import Hearing
 from kcov_ros.planning.problem import Problem
@@ -17,6 +16,7 @@ from kcov_ros.planning.spread import HdopGuard, Spread
 from kcov_ros.progress import Monitor
 from kcov_ros.quantum.backends.registry import one_backend
 from kcov_ros.routing.exchange import shorter_cover
+from kcov_ros.routing.fleet import Fleet
 from kcov_ros.settings.plan import PlanSettings
 from kcov_ros.solvers import registry
 from kcov_ros.solvers.contract import Solution

@@ -7,20 +7,20 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from kcov_ros.assessment.pod import SEARCHED_POD, percent
 from kcov_ros.coverage.discs import Discs
 from kcov_ros.coverage.hdop import hdop
 from kcov_ros.geo.lattice import even_samples
 from kcov_ros.geo.local import LocalSite
 from kcov_ros.geo.site import Site
-from kcov_ros.planning.plan import Plan, Sortie
-from kcov_ros.planning.pod import SEARCHED_POD, percent
 from kcov_ros.rf.detection import idle_signal
 from kcov_ros.settings.plan import PlanSettings
 from kcov_ros.settings.signal import SIGNALS
+from kcov_ros.types.plan import Plan, Sortie
 
 if TYPE_CHECKING:  # these load the solvers, which a ground station has no use for
-    from kcov_ros.planning.fleet import Fleet
     from kcov_ros.planning.selection import Selection
+    from kcov_ros.routing.fleet import Fleet
 
 _HDOP_SAMPLES = 12_000
 _POOR_HDOP = 10

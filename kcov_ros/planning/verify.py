@@ -9,9 +9,9 @@ from kcov_ros.coverage.discs import Discs
 from kcov_ros.errors import KcovError
 from kcov_ros.geo.lattice import lattice_near
 from kcov_ros.geo.local import LocalSite
-from kcov_ros.planning.plan import Sortie
 from kcov_ros.planning.spacing import spacing_m
 from kcov_ros.settings.plan import PlanSettings
+from kcov_ros.types.plan import Sortie
 
 _ROUNDING_M = 0.01
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from kcov_ros.planning.plan import Plan
+from kcov_ros.types.plan import Plan
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 48, 500, 14, 200
 

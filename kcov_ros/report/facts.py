@@ -12,11 +12,11 @@ from kcov_ros.formats.places import chance_text
 from kcov_ros.geo.frame import GeoPoint, LocalFrame
 from kcov_ros.geo.grid import position_text
 from kcov_ros.geo.longitude import wrapped
-from kcov_ros.planning.plan import Plan, Sortie
 from kcov_ros.planning.summary import gains_text, has_left_lattice
 from kcov_ros.report.run import Run
-from kcov_ros.rf.likely_place import leading
 from kcov_ros.routing.timing import leg_s, takeoff_s
+from kcov_ros.types.likely_place import leading
+from kcov_ros.types.plan import Plan, Sortie
 
 Row = dict[str, Any]
 _FIRST_PLACES, _MOST_PLACES = 10, 500

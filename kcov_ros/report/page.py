@@ -9,7 +9,7 @@ import jinja2
 
 from kcov_ros import __version__
 from kcov_ros.formats.atomic import write_atomically
-from kcov_ros.formats.text import Warn, ignore
+from kcov_ros.parsing.text import Warn, ignore
 from kcov_ros.report import facts
 from kcov_ros.report.convergence import chart_of
 from kcov_ros.report.run import Run, read_run

@@ -23,10 +23,10 @@ from kcov_ros.formats.areas.coordinates import place_name
 from kcov_ros.formats.atomic import write_atomically
 from kcov_ros.geo.frame import LocalFrame
 from kcov_ros.geo.local import polygons_of
-from kcov_ros.planning.plan import Plan
 from kcov_ros.report import facts
 from kcov_ros.report.run import Run
 from kcov_ros.report.scene import Group, MapLayer, Style, layers_of
+from kcov_ros.types.plan import Plan
 
 _KINDS = (".png", ".svg", ".pdf")
 _MAP_IN, _LEGEND_IN, _HEAD_IN, _FOOT_IN, _EDGE_IN = 8.0, 2.0, 0.85, 0.45, 0.2

@@ -11,16 +11,16 @@ from kcov_ros.formats.emitters import read_emitters
 from kcov_ros.formats.measurements import read_measurements
 from kcov_ros.formats.places import read_places
 from kcov_ros.formats.plan_file import closer_look_paths, read_plan
-from kcov_ros.formats.text import Warn, ignore, read_json
 from kcov_ros.formats.track import TrackPoint, read_track
 from kcov_ros.geo.frame import GeoPoint
-from kcov_ros.planning.plan import Plan
-from kcov_ros.rf.estimate import Estimate
-from kcov_ros.rf.likely_place import LikelyPlace
-from kcov_ros.rf.measurement import Measurement
+from kcov_ros.parsing.text import Warn, ignore, read_json
 from kcov_ros.rf.search_log import SearchLog
 from kcov_ros.rf.where_to_look import likely_places
 from kcov_ros.settings.localize import LocalizeSettings
+from kcov_ros.types.estimate import Estimate
+from kcov_ros.types.likely_place import LikelyPlace
+from kcov_ros.types.measurement import Measurement
+from kcov_ros.types.plan import Plan
 
 _T = TypeVar("_T")
 

@@ -11,17 +11,17 @@ import shapely
 from shapely.geometry import mapping
 from shapely.geometry.base import BaseGeometry
 
+from kcov_ros.assessment.layers import depth_layers, hdop_samples
 from kcov_ros.formats import antimeridian
 from kcov_ros.formats.places import chance_text
 from kcov_ros.formats.plan_file import regions_by_role
 from kcov_ros.formats.track import TrackPoint
 from kcov_ros.geo.frame import GeoPoint
 from kcov_ros.geo.site import Region
-from kcov_ros.planning.layers import depth_layers, hdop_samples
-from kcov_ros.planning.plan import Stop
 from kcov_ros.report.run import Run
-from kcov_ros.rf.estimate import Estimate
-from kcov_ros.rf.likely_place import leading
+from kcov_ros.types.estimate import Estimate
+from kcov_ros.types.likely_place import leading
+from kcov_ros.types.plan import Stop
 
 
 @dataclass(frozen=True)

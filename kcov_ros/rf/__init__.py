@@ -1,1 +1,1 @@
-"""Measurements, receivers and localisation."""
+"""Receivers, and the estimators that say where phones are."""

@@ -5,7 +5,7 @@ import re
 import secrets
 from dataclasses import dataclass, field
 
-from kcov_ros.rf.measurement import HASHED_PREFIX
+from kcov_ros.types.measurement import HASHED_PREFIX
 
 SALT_BYTES = 32
 

@@ -13,8 +13,14 @@ import numpy as np
 from kcov_ros.geo.frame import Floats, GeoPoint
 from kcov_ros.geo.longitude import wrapped
 from kcov_ros.rf.hover_register import NO_HOVER, HoverRegister, cell_of
-from kcov_ros.rf.measurement import HASHED_PREFIX, MAX_ALT_M, MAX_RANGE_M, MAX_RSS_DB, Measurement
 from kcov_ros.rf.packet_sample import PacketSample, by_place
+from kcov_ros.types.measurement import (
+    HASHED_PREFIX,
+    MAX_ALT_M,
+    MAX_RANGE_M,
+    MAX_RSS_DB,
+    Measurement,
+)
 
 _MAX_NAME = 256
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from kcov_ros.geo.frame import Floats
-from kcov_ros.rf.measurement import SAME_HOVER_M, SAME_UNNUMBERED_HOVER_M, Measurement
+from kcov_ros.types.measurement import SAME_HOVER_M, SAME_UNNUMBERED_HOVER_M, Measurement
 
 NO_HOVER = -1
 _EARTH_M = 6_371_000.0

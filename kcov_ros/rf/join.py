@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from kcov_ros.geo.frame import Floats, GeoPoint, LocalFrame
-from kcov_ros.rf.measurement import Measurement, Sample
+from kcov_ros.types.measurement import Measurement, Sample
 
 _HOVER_WITHIN_M, _HOVER_FOR_S = 3.0, 3.0
 # Across a gap that is both this long and this wide, the vehicle could have been anywhere.

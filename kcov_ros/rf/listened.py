@@ -14,12 +14,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from kcov_ros.geo.frame import Floats, LocalFrame
-from kcov_ros.planning.plan import Plan, Sortie, Stop
-from kcov_ros.rf.measurement import SAME_HOVER_M
 from kcov_ros.rf.place_grid import by_cell
 from kcov_ros.rf.search_log import BURST_S, HoverVisit, ReceiverFix, SearchLog
 from kcov_ros.routing.timing import leg_s
 from kcov_ros.settings.motion import Motion
+from kcov_ros.types.measurement import SAME_HOVER_M
+from kcov_ros.types.plan import Plan, Sortie, Stop
 
 _SPOT_M = 30.0  # about as far as one shadow reaches
 _STEP_M = 8.0

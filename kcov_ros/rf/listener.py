@@ -4,10 +4,10 @@ from collections import Counter, OrderedDict
 
 from kcov_ros.rf.addresses import Addresses
 from kcov_ros.rf.adverts import ADVERT_READERS
-from kcov_ros.rf.measurement import BLE_SUFFIX, Sample
 from kcov_ros.rf.packets import LinkType, PacketKind, Sighting
 from kcov_ros.rf.radio_headers import read_ppi, read_radiotap
 from kcov_ros.rf.stations import Stations
+from kcov_ros.types.measurement import BLE_SUFFIX, Sample
 
 _HEADER_READERS = ((LinkType.PPI, read_ppi), (LinkType.RADIOTAP, read_radiotap))  # outer first
 _SAMPLES_HZ_EACH = 10

@@ -10,12 +10,9 @@ from scipy.spatial.distance import cdist
 from threadpoolctl import threadpool_limits
 
 from kcov_ros.geo.frame import Floats, LocalFrame
-from kcov_ros.planning.plan import Plan
 from kcov_ros.progress import Monitor
-from kcov_ros.rf.estimate import Estimate
 from kcov_ros.rf.evidence import Evidence, Heard
 from kcov_ros.rf.hearing import HearingLikelihood, log_in_reach
-from kcov_ros.rf.measurement import Measurement
 from kcov_ros.rf.places import squared_distances
 from kcov_ros.rf.posterior import LARGEST_SHARE, Posterior, Term, first_squares
 from kcov_ros.rf.prior import Prior
@@ -23,6 +20,9 @@ from kcov_ros.rf.ranging import Ranging
 from kcov_ros.rf.search_ground import HeightLayer, SearchGround
 from kcov_ros.rf.strength import Strength
 from kcov_ros.settings.localize import LocalizeSettings
+from kcov_ros.types.estimate import Estimate
+from kcov_ros.types.measurement import Measurement
+from kcov_ros.types.plan import Plan
 
 _MAX_REACH_M = 20_000.0
 _STRAY_REACHES = 16  # a place this far from the rest is a wrong position fix

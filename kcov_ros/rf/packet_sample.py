@@ -8,7 +8,7 @@ from hashlib import blake2b
 import numpy as np
 
 from kcov_ros.geo.frame import Floats
-from kcov_ros.rf.measurement import Measurement
+from kcov_ros.types.measurement import Measurement
 
 _KEPT, _SLACK = 768, 256
 _VALUES = struct.Struct("<ddffd")  # longitude, latitude, height, strength, range

@@ -12,9 +12,9 @@ from shapely.geometry.base import BaseGeometry
 
 from kcov_ros.geo.frame import Floats
 from kcov_ros.geo.local import LocalSite, polygons_of
-from kcov_ros.planning.plan import Plan
 from kcov_ros.rf.prior import Prior
 from kcov_ros.settings.localize import LocalizeSettings
+from kcov_ros.types.plan import Plan
 
 IN_TARGET, OUTSIDE, AT_PAD = range(3)
 

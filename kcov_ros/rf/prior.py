@@ -6,7 +6,7 @@ from scipy.ndimage import map_coordinates, uniform_filter
 from scipy.spatial import KDTree
 
 from kcov_ros.geo.frame import Floats, LocalFrame
-from kcov_ros.planning.plan import Plan
+from kcov_ros.types.plan import Plan
 
 _MAX_PIXELS = 1500
 _MAP_ERROR_M = 2.0

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from kcov_ros.errors import KcovError
 from kcov_ros.rf.listener import PacketListener
-from kcov_ros.rf.measurement import LOST, Sample
 from kcov_ros.rf.packets import Frame, Packet
 from kcov_ros.rf.sources import Source
+from kcov_ros.types.measurement import LOST, Sample
 
 
 @dataclass(frozen=True)

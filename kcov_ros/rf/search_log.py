@@ -8,8 +8,7 @@ from statistics import median
 from typing import NamedTuple
 
 from kcov_ros.geo.longitude import wrapped
-from kcov_ros.planning.plan import Plan
-from kcov_ros.rf.measurement import (
+from kcov_ros.types.measurement import (
     HASHED_PREFIX,
     MAX_ALT_M,
     MAX_RANGE_M,
@@ -19,6 +18,7 @@ from kcov_ros.rf.measurement import (
     Measurement,
     radio_of,
 )
+from kcov_ros.types.plan import Plan
 
 BURST_S = 3.0  # frames of one address within this time are one burst
 _LONGEST_DWELL_S = 3600.0

@@ -9,19 +9,19 @@ from threadpoolctl import threadpool_limits
 
 from kcov_ros.geo.frame import Floats, GeoPoint
 from kcov_ros.geo.longitude import wrapped
-from kcov_ros.planning.plan import Plan
 from kcov_ros.progress import Monitor
 from kcov_ros.rf.crowd import Group, Sharing, share_out
 from kcov_ros.rf.detection import chance_heard, idle_signal
-from kcov_ros.rf.likely_place import LikelyPlace
 from kcov_ros.rf.listened import Listened
-from kcov_ros.rf.measurement import Measurement
 from kcov_ros.rf.one_phone import FEW_CHANNELS, MANY_CHANNELS
 from kcov_ros.rf.place_grid import IN_TARGET, PlaceGrid
 from kcov_ros.rf.search_log import SearchLog
 from kcov_ros.rf.sightings import Fitter, Sightings
 from kcov_ros.settings.localize import LocalizeSettings
 from kcov_ros.settings.signal import SIGNALS
+from kcov_ros.types.likely_place import LikelyPlace
+from kcov_ros.types.measurement import Measurement
+from kcov_ros.types.plan import Plan
 
 _FINE_FITS = 120
 _MOST_WEIGHT = 30  # what the model gets wrong does not average out over any number of places

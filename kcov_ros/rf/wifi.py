@@ -1,10 +1,10 @@
 """Shorthands for programs that handle only Wi-Fi frames with a radiotap header."""
 
 from kcov_ros.rf.listener import PacketListener
-from kcov_ros.rf.measurement import Sample
 from kcov_ros.rf.packets import Frame, PacketKind
 from kcov_ros.rf.radio_headers import read_radiotap
 from kcov_ros.rf.stations import Stations
+from kcov_ros.types.measurement import Sample
 
 __all__ = ["Frame", "ProbeListener", "probe_request"]
 

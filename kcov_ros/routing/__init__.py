@@ -1,1 +1,1 @@
-"""Legs round no-fly zones, tours and sorties."""
+"""Where vehicles may fly, and their legs, tours, sorties and ways home."""

@@ -7,13 +7,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from kcov_ros.client.shared_station import SharedStation
 from kcov_ros.errors import BadInputError, CannotBeMetError, KcovError
 from kcov_ros.formats.plan_file import plain_json
 from kcov_ros.geo.frame import GeoPoint
 from kcov_ros.geo.grid import position_facts, position_text
 from kcov_ros.geo.site import Site
-from kcov_ros.nodes.shared_station import SharedStation
-from kcov_ros.planning.plan import Plan
 from kcov_ros.settings.search import SearchSettings
 from kcov_ros.station import downloads, findings, form
 from kcov_ros.station.desk_process import DeskSetup
@@ -21,6 +20,7 @@ from kcov_ros.station.draft import Draft
 from kcov_ros.station.live_layers import LiveLayers
 from kcov_ros.station.planning import PlanningGoals
 from kcov_ros.station.watch import SearchWatch
+from kcov_ros.types.plan import Plan
 
 _SILENCE_S = 30.0
 _PARAMETERS_S = 2.0

@@ -16,12 +16,12 @@ from kcov_ros.formats import antimeridian
 from kcov_ros.formats.areas.gis import SIDECARS
 from kcov_ros.formats.areas.roles import AREA, NO_FLY, TARGET, TITLES
 from kcov_ros.formats.site import check_same_place, read_contents, read_site, read_zones
-from kcov_ros.formats.text import Warn
 from kcov_ros.geo.frame import GeoPoint
 from kcov_ros.geo.longitude import wrapped
 from kcov_ros.geo.site import Region, Site
-from kcov_ros.planning.plan import corners_of
+from kcov_ros.parsing.text import Warn
 from kcov_ros.settings.reading import ReadSettings
+from kcov_ros.types.plan import corners_of
 
 _EMPTY = Site(())
 _USES = ("add", "replace", NO_FLY, AREA)

@@ -11,10 +11,10 @@ import shapely
 
 from kcov_ros.formats.places import chance_text
 from kcov_ros.geo.grid import position_facts
-from kcov_ros.planning.plan import Plan
 from kcov_ros.report import facts
-from kcov_ros.rf.likely_place import leading
 from kcov_ros.station.watch import SearchWatch
+from kcov_ros.types.likely_place import leading
+from kcov_ros.types.plan import Plan
 
 _MOST_LISTED = 30
 _LONGEST_NAME = 200

@@ -11,15 +11,15 @@ from typing import Any
 
 import shapely
 
+from kcov_ros.client.shared_station import SharedStation
 from kcov_ros.errors import BadInputError
 from kcov_ros.geo.site import Region
-from kcov_ros.nodes.shared_station import SharedStation
-from kcov_ros.planning.plan import Plan
 from kcov_ros.report import scene
 from kcov_ros.report.run import Run
 from kcov_ros.report.scene import Group, Item, MapLayer, Style
 from kcov_ros.station.draft import Draft
 from kcov_ros.station.watch import SearchWatch
+from kcov_ros.types.plan import Plan
 
 # From the bottom up: the parts of the search that each is drawn from, and whether it is shown.
 _LAYERS = {

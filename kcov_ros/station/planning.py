@@ -8,12 +8,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from typing import Any
 
+from kcov_ros.client.shared_station import SharedStation
 from kcov_ros.errors import CancelledError, CannotBeMetError, KcovError
 from kcov_ros.geo.site import Site
-from kcov_ros.nodes.shared_station import SharedStation
-from kcov_ros.planning.plan import Plan
 from kcov_ros.progress import Progress
 from kcov_ros.settings.base import Value
+from kcov_ros.types.plan import Plan
 
 _FEEDBACK_KEEPS_S = 1.5
 

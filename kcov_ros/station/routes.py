@@ -20,8 +20,8 @@ from aiohttp import WSMsgType, web
 from aiohttp.typedefs import Handler
 
 from kcov_ros.errors import BadInputError, CannotBeMetError, KcovError
-from kcov_ros.formats import limits
 from kcov_ros.formats.plan_file import plain_json
+from kcov_ros.parsing import limits
 from kcov_ros.report.web_map import map_script, map_style, tiles_of
 from kcov_ros.station.access import Access
 from kcov_ros.station.desk_process import DeskProcess, DeskSetup

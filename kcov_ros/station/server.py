@@ -8,7 +8,7 @@ from concurrent.futures import Future
 
 from aiohttp import web
 
-from kcov_ros.nodes.shared_station import SharedStation
+from kcov_ros.client.shared_station import SharedStation
 from kcov_ros.station.access import Access
 from kcov_ros.station.desk_process import DeskSetup
 from kcov_ros.station.routes import PageOptions, Routes

@@ -8,7 +8,7 @@ from aiohttp import BodyPartReader, web
 from aiohttp.http import HttpProcessingError
 
 from kcov_ros.errors import BadInputError
-from kcov_ros.formats import limits
+from kcov_ros.parsing import limits
 
 _MOST_FILES = 64
 _LONGEST_NAME = 60  # characters, which fit a file system's 255 bytes in any script

@@ -8,8 +8,8 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 
 from kcov_ros import msg
+from kcov_ros.client.shared_station import SharedStation
 from kcov_ros.errors import BadInputError, CannotBeMetError, KcovError
-from kcov_ros.nodes.shared_station import SharedStation
 
 ANSWER_S = 3.0  # how long an executor may take to answer, and how old its status may be
 _ORDER_KEEPS_S = 10.0

@@ -9,21 +9,21 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from kcov_ros import msg
+from kcov_ros.client.shared_station import SharedStation
 from kcov_ros.formats.track import TrackPoint
-from kcov_ros.nodes.convert import plan_from_msg, stop_from_msg
-from kcov_ros.nodes.rf_convert import estimates_from_msg, places_from_msg
-from kcov_ros.nodes.runtime import LATCHED
-from kcov_ros.nodes.search_feed import SearchFeed
-from kcov_ros.nodes.shared_station import SharedStation
-from kcov_ros.nodes.timed_subscription import MessageTimes, TimedSubscription
-from kcov_ros.planning.plan import Plan, Stop
 from kcov_ros.report.run import Run
-from kcov_ros.rf.estimate import Estimate
-from kcov_ros.rf.likely_place import LikelyPlace
-from kcov_ros.rf.measurement import Measurement
 from kcov_ros.rf.search_log import SearchLog
+from kcov_ros.ros.convert import plan_from_msg, stop_from_msg
+from kcov_ros.ros.rf_convert import estimates_from_msg, places_from_msg
+from kcov_ros.ros.runtime import LATCHED
+from kcov_ros.ros.search_feed import SearchFeed
+from kcov_ros.ros.timed_subscription import MessageTimes, TimedSubscription
 from kcov_ros.settings.search import SearchSettings
 from kcov_ros.station.vehicles import ANSWER_S
+from kcov_ros.types.estimate import Estimate
+from kcov_ros.types.likely_place import LikelyPlace
+from kcov_ros.types.measurement import Measurement
+from kcov_ros.types.plan import Plan, Stop
 
 _LOOK_S = 0.5
 _PLANS_KEPT = 32

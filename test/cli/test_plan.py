@@ -11,7 +11,7 @@ from kcov_ros.cli.main import _COMMANDS, main
 from kcov_ros.flight.journal import Journal
 from kcov_ros.formats.measurements import write_measurements
 from kcov_ros.formats.plan_file import read_plan
-from kcov_ros.rf.measurement import Measurement
+from kcov_ros.types.measurement import Measurement
 
 
 def plan(*words, targets=EXAMPLE):

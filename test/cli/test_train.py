@@ -6,7 +6,7 @@ import pytest
 import shapely
 from helpers.paper import kcov, radio_map, write_instance
 
-from kcov_ros.bench.stand_ins import invented_campus
+from kcov_ros.experiments.stand_ins import invented_campus
 from kcov_ros.progress import Monitor
 from kcov_ros.rl.policy import read_policy
 

@@ -14,13 +14,14 @@ from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 
 from kcov_ros.cli.main import main
+from kcov_ros.client.ground_station import GroundStation
 from kcov_ros.errors import KcovError
 from kcov_ros.flight.journal import read_journal
 from kcov_ros.formats.site import read_site
 from kcov_ros.msg import CoveragePlan, MissionArea, MissionStatus, TargetRegions
-from kcov_ros.nodes.client import GroundStation
-from kcov_ros.nodes.runtime import LATCHED
-from kcov_ros.nodes.simulation import layout
+from kcov_ros.ros import node_specs
+from kcov_ros.ros.runtime import LATCHED
+from kcov_ros.sim_harness import layout
 
 NEAR, FAR, NEW = (30, 20, 70, 50), (170, 20, 210, 50), (30, 220, 70, 250)
 CRANE = (-20, 110, 110, 140)
@@ -50,8 +51,12 @@ def press_ctrl_c(_):
 def start_nodes(graph, folder, namespace="", **given):
     given = {"speedup": 40.0, "truth_folder": str(folder), **given}
     vehicles = layout.simulated_vehicles(given, 1, graph.domain, [folder / "journal.jsonl"])
-    for spec in (layout.simulated_planner(given, 1), layout.simulated_localizer(given), *vehicles):
-        config = layout.config_file(spec.executable)
+    for spec in (
+        layout.simulated_planner(given, 1),
+        node_specs.simulated_localizer(given),
+        *vehicles,
+    ):
+        config = node_specs.config_file(spec.executable)
         graph.start(spec.executable, spec.parameters, namespace=namespace, config=config)
 
 

@@ -12,9 +12,9 @@ from kcov_ros.errors import BadInputError, KcovError
 from kcov_ros.flight.journal import Journal, read_journal
 from kcov_ros.flight.logbook import Logbook
 from kcov_ros.flight.recorder import Recorder
-from kcov_ros.planning.plan import Stop
-from kcov_ros.rf.measurement import Measurement
 from kcov_ros.settings.executor import ExecutorSettings
+from kcov_ros.types.measurement import Measurement
+from kcov_ros.types.plan import Stop
 
 HOVER = Stop(47.0, 8.0, 80.0, 4)
 OTHER_PLAN_M = ((50, 20),)

@@ -22,7 +22,7 @@ from helpers.flights import (
 from kcov_ros.errors import CancelledError, CannotBeMetError
 from kcov_ros.flight.link import Command, Setpoint
 from kcov_ros.flight.phases import TRANSITIONS
-from kcov_ros.planning.plan import Stop
+from kcov_ros.types.plan import Stop
 
 FLYING_STATES = ["takeoff", "transit", "settling", "measuring", "returning", "landing"]
 

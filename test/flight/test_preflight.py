@@ -8,7 +8,7 @@ from helpers.flights import small_plan, stop_at, walled_plan
 
 from kcov_ros.errors import BadInputError, CannotBeMetError
 from kcov_ros.flight.course import Course
-from kcov_ros.sim.px4 import Demand, KeepAlive
+from kcov_ros.sim_models.px4 import Demand, KeepAlive
 
 
 def assert_refused(rig, cause):

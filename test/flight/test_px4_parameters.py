@@ -9,11 +9,11 @@ from helpers.flights import small_plan
 
 from kcov_ros.flight.mavsdk_link import MavsdkLink
 from kcov_ros.flight.px4_parameters import NAMES, unsafe
-from kcov_ros.nodes.simulation.isolation import Domain
+from kcov_ros.ros.isolation import Domain
 from kcov_ros.settings.sim import SimSettings
-from kcov_ros.sim.mavlink_face import MavlinkFace
-from kcov_ros.sim.px4 import PARAMETERS
-from kcov_ros.sim.vehicle import ModelVehicle
+from kcov_ros.sim_models.mavlink_face import MavlinkFace
+from kcov_ros.sim_models.px4 import PARAMETERS
+from kcov_ros.sim_models.vehicle import ModelVehicle
 
 ADVISED = PARAMETERS | {"COM_OBL_RC_ACT": 3, "COM_RC_OVERRIDE": 3, "COM_LOW_BAT_ACT": 3}
 

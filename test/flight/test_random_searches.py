@@ -19,7 +19,7 @@ from kcov_ros.errors import CannotBeMetError
 from kcov_ros.flight.course import Course
 from kcov_ros.flight.mission import Mission
 from kcov_ros.planning.pipeline import plan_through
-from kcov_ros.planning.plan import Aloft, Stop, Underway
+from kcov_ros.types.plan import Aloft, Stop, Underway
 
 RUNS = int(os.environ.get("KCOV_TEST_SEARCH_RUNS", 24))
 BATCHES = 2

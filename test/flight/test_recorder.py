@@ -7,7 +7,7 @@ import pytest
 from helpers.flights import enu_m
 
 from kcov_ros.flight.intake import Batch, Intake
-from kcov_ros.rf.measurement import Sample
+from kcov_ros.types.measurement import Sample
 
 
 def test_a_sample_gets_the_place_of_its_own_time_however_late_it_comes(make_rig):

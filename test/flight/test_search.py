@@ -22,9 +22,9 @@ from kcov_ros.formats.plan_file import read_plan
 from kcov_ros.geo.frame import GeoPoint
 from kcov_ros.geo.site import Region, Site
 from kcov_ros.planning.pipeline import plan_through
-from kcov_ros.planning.plan import Stop
 from kcov_ros.settings.plan import PlanSettings
 from kcov_ros.settings.receiver import ReceiverSettings
+from kcov_ros.types.plan import Stop
 
 DATA = Path(__file__).parent / "data"
 MAC = bytes.fromhex("00005e100001")

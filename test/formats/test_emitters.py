@@ -5,7 +5,7 @@ import shapely
 from kcov_ros.errors import BadInputError
 from kcov_ros.formats.emitters import read_emitters, write_emitters
 from kcov_ros.geo.frame import GeoPoint
-from kcov_ros.rf.estimate import Estimate
+from kcov_ros.types.estimate import Estimate
 
 REGION = shapely.box(179.5, 1, 180.5, 2) - shapely.box(179.6, 1.25, 179.7, 1.5)
 ESTIMATES = [

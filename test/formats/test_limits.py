@@ -10,7 +10,7 @@ import pytest
 from helpers.area_files import BOX, feature, geojson, kml, placemark, read, ring, zipped
 
 from kcov_ros.errors import BadInputError
-from kcov_ros.formats import limits
+from kcov_ros.parsing import limits
 
 PBF_HEADER = b"\0\0\0\x0d\x0a\x09OSMHeader"
 OVERSIZED = {

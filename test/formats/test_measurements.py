@@ -5,7 +5,7 @@ import pytest
 
 from kcov_ros.errors import BadInputError
 from kcov_ros.formats.measurements import read_measurements, write_measurements
-from kcov_ros.rf.measurement import Measurement
+from kcov_ros.types.measurement import Measurement
 
 FORMAT_1 = Path(__file__).parent / "data" / "measurements_format1.csv"
 TEXT = FORMAT_1.read_text("utf-8")

@@ -20,10 +20,10 @@ from pymavlink.dialects.v10 import common as mavlink_1
 
 from kcov_ros.cli.localize_input import add_input_arguments, read_rows
 from kcov_ros.errors import BadInputError
-from kcov_ros.formats import limits
 from kcov_ros.formats.capture import read_frames
 from kcov_ros.formats.measurements import read_measurements
 from kcov_ros.formats.track import read_track
+from kcov_ros.parsing import limits
 from kcov_ros.rf.localize import localize
 from kcov_ros.settings.localize import LocalizeSettings
 from kcov_ros.settings.receiver import JoinSettings

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from kcov_ros.errors import BadInputError, KcovError
 from kcov_ros.formats.atomic import write_atomically
 from kcov_ros.formats.config import read_config
-from kcov_ros.formats.numbers import parse_angle, parse_moment, parse_number
 from kcov_ros.formats.table import as_text_cell, read_table
+from kcov_ros.parsing.numbers import parse_angle, parse_moment, parse_number
 
 COLUMNS = {"name": (), "alt_m": ("alt",)}
 KNOWN = ["k", "range_m", "solver"]

@@ -4,8 +4,8 @@ import shapely
 
 from kcov_ros.geo.frame import GeoPoint, LocalFrame
 from kcov_ros.geo.site import Region, Site
-from kcov_ros.planning.plan import TRANSIT, Plan, Sortie, Stop
 from kcov_ros.settings.plan import PlanSettings
+from kcov_ros.types.plan import TRANSIT, Plan, Sortie, Stop
 
 HOSTILE_NAME = '</script><img src=x onerror="window.hacked=1"> & ]]> $x^$ 학교'
 ORIGIN = GeoPoint(47.4, 8.55)

@@ -7,8 +7,8 @@ from std_srvs.srv import Trigger
 from kcov_ros.action import ExecuteMission
 from kcov_ros.flight.journal import read_journal
 from kcov_ros.msg import CoveragePlan, MissionStatus
-from kcov_ros.nodes.convert import plan_to_msg
-from kcov_ros.nodes.runtime import LATCHED
+from kcov_ros.ros.convert import plan_to_msg
+from kcov_ros.ros.runtime import LATCHED
 
 
 class Flight:

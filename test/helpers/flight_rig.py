@@ -13,12 +13,12 @@ from kcov_ros.flight.logbook import Logbook
 from kcov_ros.flight.loop import Loop
 from kcov_ros.flight.mission import Mission
 from kcov_ros.flight.recorder import Recorder
-from kcov_ros.rf.measurement import Sample
 from kcov_ros.settings.executor import ExecutorSettings
 from kcov_ros.settings.sim import SimSettings
-from kcov_ros.sim.face import Rates
-from kcov_ros.sim.px4 import Demand, Order
-from kcov_ros.sim.vehicle import ModelVehicle
+from kcov_ros.sim_models.face import Rates
+from kcov_ros.sim_models.px4 import Demand, Order
+from kcov_ros.sim_models.vehicle import ModelVehicle
+from kcov_ros.types.measurement import Sample
 
 _COURSES = {}
 

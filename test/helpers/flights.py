@@ -12,8 +12,8 @@ import shapely
 from kcov_ros.geo.frame import GeoPoint, LocalFrame
 from kcov_ros.geo.site import Region, Site
 from kcov_ros.planning.pipeline import plan_through
-from kcov_ros.planning.plan import Aloft, Stop, Underway
 from kcov_ros.settings.plan import PlanSettings
+from kcov_ros.types.plan import Aloft, Stop, Underway
 
 START = GeoPoint(47.3977, 8.5456)
 FRAME = LocalFrame(START)

@@ -8,7 +8,7 @@ import shapely
 from helpers import sites
 from helpers.rf import row
 
-from kcov_ros.planning.plan import Plan, Sortie, Stop
+from kcov_ros.types.plan import Plan, Sortie, Stop
 
 DWELL_S, LEG_S, ALT_M = 80.0, 20.0, 80.0
 # Named as on a chessboard: "a1" is in the south-west.

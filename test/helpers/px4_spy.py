@@ -6,7 +6,7 @@ import sys
 import rclpy
 from rclpy.qos import qos_profile_sensor_data
 
-from kcov_ros.nodes.dds_topics import Px4Topics
+from kcov_ros.ros.dds_topics import Px4Topics
 
 
 def main(namespace):

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from helpers.sites import PROJECTION, point
 
-from kcov_ros.rf.measurement import Measurement
+from kcov_ros.types.measurement import Measurement
 
 GRID = [(x, y) for x in (-90, -30, 30, 90) for y in (-90, -30, 30, 90)]
 PHONE = bytes.fromhex("02005e100001")

@@ -18,8 +18,8 @@ from rclpy.action import ActionClient
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
-from kcov_ros.nodes.simulation.isolation import Domain
-from kcov_ros.nodes.simulation.processes import NodeSpec, Process, start_node, stop
+from kcov_ros.ros.isolation import Domain
+from kcov_ros.ros.processes import NodeSpec, Process, start_node, stop
 
 PATIENCE_S = 90.0  # only a failing test waits this long, so it can allow for a loaded machine
 

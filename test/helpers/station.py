@@ -17,7 +17,7 @@ from helpers.ros import PATIENCE_S
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 
-from kcov_ros.nodes.client import GroundStation
+from kcov_ros.client.ground_station import GroundStation
 
 
 class StationProcess:

@@ -16,8 +16,8 @@ from helpers.ros import Graph
 from kcov_ros import msg
 from kcov_ros.action import ExecuteMission
 from kcov_ros.formats.measurements import read_measurements
-from kcov_ros.nodes.convert import stop_from_msg
-from kcov_ros.nodes.rf_convert import measurement_from_msg
+from kcov_ros.ros.convert import stop_from_msg
+from kcov_ros.ros.rf_convert import measurement_from_msg
 
 Result = ExecuteMission.Result
 

@@ -16,7 +16,7 @@ from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 from std_msgs.msg import String
 
 from kcov_ros.errors import BadInputError
-from kcov_ros.nodes.dds_topics import Px4Topics
+from kcov_ros.ros.dds_topics import Px4Topics
 
 SPY = Path(__file__).parents[1] / "helpers/px4_spy.py"
 

@@ -9,19 +9,19 @@ from helpers.rf import strengths
 from helpers.ros import Graph
 from visualization_msgs.msg import Marker, MarkerArray
 
-from kcov_ros.bench.localization_trials import fly, harsh_radio
 from kcov_ros.cli.main import main
+from kcov_ros.experiments.localization_trials import fly, harsh_radio
 from kcov_ros.formats.emitters import read_emitters
 from kcov_ros.formats.measurements import write_measurements
 from kcov_ros.formats.plan_file import write_plan
 from kcov_ros.msg import EmitterEstimates, SearchPlaces
-from kcov_ros.nodes.convert import plan_to_msg
-from kcov_ros.nodes.rf_convert import measurement_to_msg, places_from_msg
-from kcov_ros.nodes.runtime import LATCHED
 from kcov_ros.planning.pipeline import make_plan
-from kcov_ros.planning.plan import Plan, Sortie, Stop
+from kcov_ros.ros.convert import plan_to_msg
+from kcov_ros.ros.rf_convert import measurement_to_msg, places_from_msg
+from kcov_ros.ros.runtime import LATCHED
 from kcov_ros.settings.plan import PlanSettings
-from kcov_ros.sim.radio import RadioScene
+from kcov_ros.sim_models.radio import RadioScene
+from kcov_ros.types.plan import Plan, Sortie, Stop
 
 
 def test_estimates_and_markers_sharpen_as_measurements_come(tmp_path):

@@ -21,11 +21,11 @@ from visualization_msgs.msg import MarkerArray
 
 from kcov_ros import msg
 from kcov_ros.action import PlanCoverage
-from kcov_ros.nodes.convert import plan_from_msg, point_to_msg, site_to_msgs, stop_to_msg
-from kcov_ros.nodes.plan_request import PlanRequest
-from kcov_ros.nodes.runtime import LATCHED
+from kcov_ros.nodes.planner.plan_request import PlanRequest
 from kcov_ros.planning.pipeline import make_plan
 from kcov_ros.progress import Monitor
+from kcov_ros.ros.convert import plan_from_msg, point_to_msg, site_to_msgs, stop_to_msg
+from kcov_ros.ros.runtime import LATCHED
 from kcov_ros.settings.planner import PlannerSettings
 
 Result = PlanCoverage.Result

@@ -9,7 +9,7 @@ from helpers.rf import OTHER, PHONE, START_S, pcap, probe
 from helpers.ros import Graph
 
 from kcov_ros.msg import RfSamples
-from kcov_ros.nodes.rf_convert import samples_from_msg
+from kcov_ros.ros.rf_convert import samples_from_msg
 
 network = made_up.network
 

@@ -8,8 +8,8 @@ from rcl_interfaces.msg import ParameterValue
 from rcl_interfaces.srv import GetParameters
 
 from kcov_ros.msg import MissionStatus, RfSamples
-from kcov_ros.nodes.convert import plan_to_msg, stop_to_msg
-from kcov_ros.nodes.runtime import LATCHED
+from kcov_ros.ros.convert import plan_to_msg, stop_to_msg
+from kcov_ros.ros.runtime import LATCHED
 
 
 def test_phones_are_heard_only_in_a_rehearsal(tmp_path):

@@ -1,6 +1,6 @@
 import pytest
 
-from kcov_ros.nodes.small_datagrams import use_small_datagrams
+from kcov_ros.ros.small_datagrams import use_small_datagrams
 
 LOCALHOST = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
 

@@ -11,10 +11,10 @@ from std_srvs.srv import Trigger
 
 from kcov_ros import msg
 from kcov_ros.action import PlanCoverage
-from kcov_ros.nodes.convert import plan_to_msg
-from kcov_ros.nodes.runtime import LATCHED
-from kcov_ros.nodes.simulation import layout
 from kcov_ros.planning.pipeline import make_plan
+from kcov_ros.ros.convert import plan_to_msg
+from kcov_ros.ros.runtime import LATCHED
+from kcov_ros.sim_harness import layout
 
 OK, WARNING, FAILED = b"\x00", b"\x01", b"\x02"
 

@@ -2,7 +2,7 @@ from helpers.ros import Graph
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_msgs.msg import String
 
-from kcov_ros.nodes.runtime import LATCHED, subscribe_to_any
+from kcov_ros.ros.runtime import LATCHED, subscribe_to_any
 
 
 def test_each_message_is_heard_once_whatever_its_qos(tmp_path):

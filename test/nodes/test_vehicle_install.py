@@ -14,7 +14,7 @@ from helpers.vehicle_install import OLD_NUMPY, ROOT, hidden_modules, vehicle_env
 
 from kcov_ros import msg
 from kcov_ros.formats.plan_file import write_plan
-from kcov_ros.nodes.runtime import LATCHED
+from kcov_ros.ros.runtime import LATCHED
 
 KCOV = [sys.executable, ROOT / "scripts/kcov"]
 

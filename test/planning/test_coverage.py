@@ -8,12 +8,12 @@ from helpers import sites
 from helpers.sites import assert_sound, metres, places, quick, region, samples, site, times_heard
 from shapely import box
 
+from kcov_ros.assessment.layers import depth_layers, hdop_samples
 from kcov_ros.errors import BadInputError, CancelledError, CannotBeMetError, KcovError
 from kcov_ros.formats.site import read_site
 from kcov_ros.geo.frame import GeoPoint
 from kcov_ros.geo.site import Region, Site
 from kcov_ros.planning import selection
-from kcov_ros.planning.layers import depth_layers, hdop_samples
 from kcov_ros.planning.pipeline import make_plan
 from kcov_ros.progress import Monitor
 

@@ -10,9 +10,9 @@ from shapely import box
 
 from kcov_ros.flight.course import Course
 from kcov_ros.formats.plan_file import read_plan, write_plan
-from kcov_ros.nodes.convert import plan_from_msg, plan_to_msg
 from kcov_ros.planning.pipeline import make_plan
-from kcov_ros.planning.plan import Stop
+from kcov_ros.ros.convert import plan_from_msg, plan_to_msg
+from kcov_ros.types.plan import Stop
 
 
 def with_feature(folder, role, shape_m):

@@ -10,17 +10,17 @@ from planning.test_terrain import write_dem
 from scipy.spatial.distance import cdist
 from shapely import Point, box
 
+from kcov_ros.assessment.ground import ground_of
+from kcov_ros.assessment.pod import achieved_pod, planned_flights
 from kcov_ros.cli.main import main
 from kcov_ros.coverage.discs import Discs
 from kcov_ros.coverage.earshot import Earshot, Passes
 from kcov_ros.errors import BadInputError, CannotBeMetError
 from kcov_ros.formats.plan_file import read_plan, write_plan
 from kcov_ros.geo.frame import LocalFrame
-from kcov_ros.planning.ground import ground_of
 from kcov_ros.planning.pipeline import make_plan, plan_through
-from kcov_ros.planning.plan import Aloft, Stop, Underway
-from kcov_ros.planning.pod import achieved_pod, planned_flights
 from kcov_ros.planning.summary import describe
+from kcov_ros.types.plan import Aloft, Stop, Underway
 
 BLOCK = box(40, -60, 420, 90)
 

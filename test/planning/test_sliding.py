@@ -9,10 +9,10 @@ from shapely import box
 from kcov_ros.errors import BadInputError, CannotBeMetError
 from kcov_ros.geo.lattice import lattice_near
 from kcov_ros.planning.pipeline import make_plan
-from kcov_ros.planning.plan import Underway
 from kcov_ros.planning.spacing import solver_spacing_m
 from kcov_ros.planning.summary import describe
 from kcov_ros.settings.plan import PlanSettings
+from kcov_ros.types.plan import Underway
 
 FIELD = site(box(20, 20, 420, 260))
 

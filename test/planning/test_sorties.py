@@ -7,8 +7,8 @@ from scipy.spatial import KDTree
 from shapely import Point, box
 
 from kcov_ros.errors import CannotBeMetError
-from kcov_ros.planning.homeward import Homeward
 from kcov_ros.planning.pipeline import make_plan
+from kcov_ros.routing.homeward import Homeward
 
 FIELD = site(box(-300, -200, 400, 300), no_fly=[box(100, 50, 180, 120)])
 

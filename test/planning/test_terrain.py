@@ -5,14 +5,14 @@ from helpers.terrain import along, ground_m, heights_m, write_dem
 from scipy.spatial import KDTree
 from shapely import box
 
+from kcov_ros.assessment.layers import depth_layers
 from kcov_ros.errors import BadInputError, CannotBeMetError
 from kcov_ros.flight.course import Course
 from kcov_ros.formats.plan_file import read_plan, write_plan
-from kcov_ros.nodes.convert import plan_from_msg, plan_to_msg
-from kcov_ros.planning.homeward import Homeward
-from kcov_ros.planning.layers import depth_layers
 from kcov_ros.planning.pipeline import make_plan
-from kcov_ros.planning.plan import Stop
+from kcov_ros.ros.convert import plan_from_msg, plan_to_msg
+from kcov_ros.routing.homeward import Homeward
+from kcov_ros.types.plan import Stop
 
 TARGETS = box(520, -80, 760, 80)
 BEYOND_THE_RIDGE = site(TARGETS)

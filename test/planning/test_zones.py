@@ -8,9 +8,9 @@ from helpers.sites import assert_sound, metres, places, point, quick, route, sam
 from shapely import box
 
 from kcov_ros.errors import CannotBeMetError
-from kcov_ros.planning.homeward import Homeward
 from kcov_ros.planning.pipeline import make_plan, plan_through
-from kcov_ros.planning.plan import Aloft, Stop, Underway
+from kcov_ros.routing.homeward import Homeward
+from kcov_ros.types.plan import Aloft, Stop, Underway
 
 
 def stop(east_m, north_m, alt_m=80.0):

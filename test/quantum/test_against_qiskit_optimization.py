@@ -12,8 +12,8 @@ from qiskit_optimization.converters import (
     QuadraticProgramToQubo,
 )
 
-from kcov_ros.bench.stand_ins import scenario
 from kcov_ros.coverage.rectangles import rectangle
+from kcov_ros.experiments.stand_ins import scenario
 from kcov_ros.quantum.ising import Ising
 from kcov_ros.quantum.qubo import slack_qubo
 

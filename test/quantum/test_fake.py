@@ -4,9 +4,9 @@ from helpers.paper import PATTERN, pattern_circuit, radio_map
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise.device import basic_device_gate_errors
 
-from kcov_ros.bench.stand_ins import scenario
 from kcov_ros.coverage.rectangles import rectangle
 from kcov_ros.errors import BadInputError, CancelledError, CannotBeMetError
+from kcov_ros.experiments.stand_ins import scenario
 from kcov_ros.progress import Monitor
 from kcov_ros.quantum.backends import fake
 from kcov_ros.quantum.backends.chip import snapshot_chip

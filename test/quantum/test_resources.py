@@ -10,10 +10,10 @@ from qiskit import qasm3
 from qiskit.quantum_info import Statevector
 from scipy import sparse
 
-from kcov_ros.bench.stand_ins import scenario
 from kcov_ros.coverage.instance import Instance
 from kcov_ros.coverage.rectangles import rectangle
 from kcov_ros.errors import CannotBeMetError
+from kcov_ros.experiments.stand_ins import scenario
 from kcov_ros.quantum.circuit import QaoaCircuit
 from kcov_ros.quantum.ising import Ising
 from kcov_ros.quantum.qubo import slack_bits, slack_qubo

@@ -24,8 +24,8 @@ from kcov_ros.geo.frame import GeoPoint, LocalFrame
 from kcov_ros.report.facts import backend_line
 from kcov_ros.report.run import read_run
 from kcov_ros.report.scene import layers_of
-from kcov_ros.rf.estimate import Estimate
-from kcov_ros.rf.measurement import Measurement
+from kcov_ros.types.estimate import Estimate
+from kcov_ros.types.measurement import Measurement
 
 LAYERS = [
     "Simulated phones",

@@ -3,7 +3,7 @@ import pytest
 from helpers.sites import PROJECTION, point
 
 from kcov_ros.rf.join import join
-from kcov_ros.rf.measurement import Sample
+from kcov_ros.types.measurement import Sample
 
 # A hover, a leg, a hover, and a minute with no fixes.
 EAST_M = {0: 0, 5: 0, 15: 100, 20: 100, 80: 400, 81: 410}

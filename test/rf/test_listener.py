@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from kcov_ros.errors import KcovError
 from kcov_ros.rf.addresses import Addresses
 from kcov_ros.rf.listener import PacketListener
-from kcov_ros.rf.measurement import radio_of
 from kcov_ros.rf.packets import PacketKind
 from kcov_ros.rf.radios import Radios
+from kcov_ros.types.measurement import radio_of
 
 NAME = PHONE.hex(":")
 BARE = wifi(0x40, header=b"")

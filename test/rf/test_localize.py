@@ -7,9 +7,9 @@ from helpers import sites
 from helpers.rf import GRID, distance_m, error_m, holds, row, strength_db, strengths
 
 from kcov_ros.geo.frame import GeoPoint, LocalFrame
-from kcov_ros.planning.plan import Plan, Sortie, Stop
 from kcov_ros.rf.localize import localize
 from kcov_ros.settings.localize import LocalizeSettings
+from kcov_ros.types.plan import Plan, Sortie, Stop
 
 TRUTH = (20, -15)
 

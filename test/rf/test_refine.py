@@ -8,15 +8,15 @@ from helpers.idle_phones import block_plan, flown
 from helpers.rf import distance_m, error_m, row, strength_db
 
 from kcov_ros.errors import CannotBeMetError
+from kcov_ros.planning.closer_look import closer_look
 from kcov_ros.planning.pipeline import make_plan
-from kcov_ros.planning.plan import Aloft, Underway
 from kcov_ros.rf.evidence import Evidence
 from kcov_ros.rf.localize import localize
-from kcov_ros.rf.refine import closer_look
 from kcov_ros.rf.search_log import SearchLog
 from kcov_ros.rf.where_to_look import likely_places
 from kcov_ros.settings.localize import LocalizeSettings
 from kcov_ros.settings.refine import RefineSettings
+from kcov_ros.types.plan import Aloft, Underway
 
 TRUTH = (130, 60)
 ZONE = shapely.box(140, 20, 190, 100)

@@ -7,7 +7,7 @@ from helpers import sites
 from helpers.idle_phones import BUILDINGS, HOVERS_M, block_plan, flown
 from helpers.rf import row
 
-from kcov_ros.planning.pod import achieved_pod, planned_flights
+from kcov_ros.assessment.pod import achieved_pod, planned_flights
 from kcov_ros.rf import search_log
 from kcov_ros.rf.search_log import SearchLog
 from kcov_ros.rf.where_to_look import likely_places

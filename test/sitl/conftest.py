@@ -11,7 +11,7 @@ from helpers.flights import walled_plan
 from helpers.interfaces import ROOT
 from helpers.ros import Graph
 
-from kcov_ros.nodes.simulation.sitl_process import check_build
+from kcov_ros.nodes.sim_vehicle.sitl_process import check_build
 from kcov_ros.settings.executor import EXECUTOR_FAULTS
 from kcov_ros.settings.sim import AMPLE_S
 

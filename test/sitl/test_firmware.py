@@ -20,7 +20,7 @@ from kcov_ros.flight.mavsdk_link import MavsdkLink
 from kcov_ros.flight.px4_parameters import NAMES, unsafe
 from kcov_ros.formats.plan_file import write_plan
 from kcov_ros.msg import MissionStatus
-from kcov_ros.nodes.runtime import LATCHED
+from kcov_ros.ros.runtime import LATCHED
 
 pytestmark = pytest.mark.timeout(900)
 

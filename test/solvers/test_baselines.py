@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from helpers.paper import radio_map
 
-from kcov_ros.bench.stand_ins import scenario
 from kcov_ros.coverage.instance import Instance
 from kcov_ros.coverage.rectangles import rectangle
 from kcov_ros.errors import CancelledError
+from kcov_ros.experiments.stand_ins import scenario
 from kcov_ros.progress import Monitor
 from kcov_ros.quantum.qubo import slack_qubo
 from kcov_ros.settings.solver import SolverSettings

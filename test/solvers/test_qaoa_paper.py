@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from helpers.paper import radio_map
 
-from kcov_ros.bench.stand_ins import scenario
 from kcov_ros.coverage.rectangles import rectangle
 from kcov_ros.errors import CannotBeMetError
+from kcov_ros.experiments.stand_ins import scenario
 from kcov_ros.progress import Monitor
 from kcov_ros.quantum.circuit import QaoaCircuit
 from kcov_ros.quantum.ising import Ising

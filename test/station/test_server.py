@@ -16,8 +16,8 @@ from helpers.drawn_plan import HOSTILE_NAME
 from helpers.station import StationProcess
 
 from kcov_ros.cli.main import main
-from kcov_ros.formats import limits
-from kcov_ros.nodes.simulation.isolation import Domain
+from kcov_ros.parsing import limits
+from kcov_ros.ros.isolation import Domain
 
 CAMPUS = Path(__file__).parents[2] / "examples" / "campus.geojson"
 CORNERS = [[47.3990, 8.5460], [47.3990, 8.5462], [47.3992, 8.5462]]

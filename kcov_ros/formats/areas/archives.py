@@ -7,10 +7,10 @@ import zlib
 from pathlib import Path, PurePosixPath
 
 from kcov_ros.errors import BadInputError
-from kcov_ros.formats import limits
 from kcov_ros.formats.areas.gis import SIDECARS
 from kcov_ros.formats.areas.roles import names_a_zone, some
-from kcov_ros.formats.text import Warn, unpacked
+from kcov_ros.parsing import limits
+from kcov_ros.parsing.text import Warn, unpacked
 
 ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
 _MAP_SUFFIXES = (

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from kcov_ros.errors import BadInputError
 from kcov_ros.formats.areas.feature import Axes, FeatureLayer
-from kcov_ros.formats.text import Warn
 from kcov_ros.geo.frame import Floats
 from kcov_ros.geo.longitude import all_wrapped
+from kcov_ros.parsing.text import Warn
 
 # No search area spans this many degrees, so such coordinates are probably local metres.
 _SUSPECT_SPAN_DEG = 10.0

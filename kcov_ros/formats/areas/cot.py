@@ -4,8 +4,8 @@ from xml.etree.ElementTree import Element
 
 from kcov_ros.errors import BadInputError
 from kcov_ros.formats.areas.feature import Axes, Feature, FeatureLayer, positions
-from kcov_ros.formats.xml_tree import parse_xml
 from kcov_ros.geo.frame import Floats
+from kcov_ros.parsing.xml_tree import parse_xml
 
 _RECTANGLE, _DRAWN = "u-d-r", "u-"  # prefixes of CoT event types
 

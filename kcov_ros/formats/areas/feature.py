@@ -10,8 +10,8 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from kcov_ros.formats import limits
 from kcov_ros.geo.frame import Floats
+from kcov_ros.parsing import limits
 
 NAME_KEYS = ("name", "title", "label", "nom", "nombre", "nome", "naam", "bezeichnung")
 ROLE_KEYS = ("role", "kcov_role")

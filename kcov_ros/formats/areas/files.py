@@ -6,7 +6,6 @@ from collections.abc import Collection
 from pathlib import Path
 
 from kcov_ros.errors import BadInputError
-from kcov_ros.formats import limits
 from kcov_ros.formats.areas import archives, gis, osm
 from kcov_ros.formats.areas.feature import FeatureLayer
 from kcov_ros.formats.areas.geojson import read_geojson, read_geojson_lines
@@ -14,7 +13,8 @@ from kcov_ros.formats.areas.markup import read_markup
 from kcov_ros.formats.areas.qgc import is_qgc_plan, read_qgc_plan
 from kcov_ros.formats.areas.vertices import read_vertices
 from kcov_ros.formats.areas.waypoints import WPL_HEADER, read_waypoints
-from kcov_ros.formats.text import STREAM_MAGIC, Warn, beside, decode, parse_json_values, read_bytes
+from kcov_ros.parsing import limits
+from kcov_ros.parsing.text import STREAM_MAGIC, Warn, beside, decode, parse_json_values, read_bytes
 
 _JSON_SUFFIXES = (".geojson", ".json", ".plan")
 

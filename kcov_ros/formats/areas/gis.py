@@ -15,10 +15,10 @@ from typing import Any
 import shapely
 
 from kcov_ros.errors import BadInputError
-from kcov_ros.formats import limits
 from kcov_ros.formats.areas.feature import Feature, FeatureLayer
 from kcov_ros.formats.areas.selection import is_needed
-from kcov_ros.formats.text import Warn, beside, decode
+from kcov_ros.parsing import limits
+from kcov_ros.parsing.text import Warn, beside, decode
 
 SHAPEFILE_MAGIC = b"\0\0\x27\x0a"
 GEOPACKAGE_MAGIC = b"SQLite format 3\0"

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 
 from kcov_ros.errors import BadInputError
 from kcov_ros.formats.areas.radius import radius_in_words
-from kcov_ros.formats.numbers import hemisphere_of, parse_angle, plain_text
-from kcov_ros.formats.position import CODED, decoded, parse_position
 from kcov_ros.formats.table import ERROR_CELL
+from kcov_ros.geo.position import CODED, decoded, parse_position
+from kcov_ros.parsing.numbers import hemisphere_of, parse_angle, plain_text
 
 _LONGEST_LINE = 1000
 _LONGEST_CODED_LINE = 20_000

@@ -5,11 +5,11 @@ import re
 from xml.etree.ElementTree import Element
 
 from kcov_ros.errors import BadInputError
-from kcov_ros.formats import limits
 from kcov_ros.formats.areas.cot import read_cot
 from kcov_ros.formats.areas.feature import Axes, Feature, FeatureLayer, positions
-from kcov_ros.formats.xml_tree import parse_xml
 from kcov_ros.geo.frame import Floats
+from kcov_ros.parsing import limits
+from kcov_ros.parsing.xml_tree import parse_xml
 
 # ArcGIS, and so Copernicus and UNOSAT, write a feature's attributes as a table in its description.
 _TABLE_ROW = re.compile(r"(?i)<t[dh][^<>]*>([^<>]+)</t[dh]>\s*<td[^<>]*>([^<>]*)</td>")

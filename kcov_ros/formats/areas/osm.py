@@ -12,11 +12,11 @@ import numpy as np
 import shapely
 
 from kcov_ros.errors import BadInputError
-from kcov_ros.formats import limits
 from kcov_ros.formats.areas.feature import Axes, Feature, FeatureLayer, positions
-from kcov_ros.formats.text import Warn
-from kcov_ros.formats.xml_tree import check_xml
 from kcov_ros.geo.frame import Floats
+from kcov_ros.parsing import limits
+from kcov_ros.parsing.text import Warn
+from kcov_ros.parsing.xml_tree import check_xml
 
 OSM_XML = re.compile(r"\s*(?:<\?.{0,200}?\?>\s*|<!--[^>]*>\s*){0,5}<osm[\s>/]", re.DOTALL)
 PBF_MAGIC = re.compile(rb"\0\0..\x0a\x09OSMHeader", re.DOTALL)

@@ -6,9 +6,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from kcov_ros.formats.areas.feature import KNOWN_KEYS, NOTE_KEYS
-from kcov_ros.formats.lengths import metres_per
-from kcov_ros.formats.numbers import parse_number, plain_text
 from kcov_ros.formats.table import NO_VALUE
+from kcov_ros.parsing.lengths import metres_per
+from kcov_ros.parsing.numbers import parse_number, plain_text
 
 _RADIUS = (
     "radio?us|raduis|radii|rayon|raggio|straal|umkreis|promie[nń]|polom[eě]r|yar[ıi][cç]ap"

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 from kcov_ros.errors import BadInputError
 from kcov_ros.formats.areas.feature import Feature
-from kcov_ros.formats.text import Warn
+from kcov_ros.parsing.text import Warn
 
 TARGET, AREA, NO_FLY, START = "target", "area", "no_fly", "start"
 TITLES = {TARGET: "targets", AREA: "flight area", NO_FLY: "no-fly zones", START: "start"}

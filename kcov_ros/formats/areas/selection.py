@@ -15,9 +15,9 @@ from kcov_ros.errors import BadInputError
 from kcov_ros.formats.areas.feature import KNOWN_KEYS, NOTE_KEYS, Feature
 from kcov_ros.formats.areas.radius import is_about_size, may_be_a_length
 from kcov_ros.formats.areas.roles import some
-from kcov_ros.formats.numbers import parse_number
 from kcov_ros.formats.table import heading_key
-from kcov_ros.formats.text import Warn
+from kcov_ros.parsing.numbers import parse_number
+from kcov_ros.parsing.text import Warn
 
 PRIORITY_WORDS = {"": 1.0, "high": 2.0, "medium": 1.0, "low": 0.5}
 _QUOTED = r"""(?<!\w)(?:'(?:[^']|'')*'|"[^"]*")"""

@@ -30,11 +30,11 @@ from kcov_ros.formats.areas.radius import (
 )
 from kcov_ros.formats.areas.roles import AREA, NO_FLY, TARGET, is_inclusion, some
 from kcov_ros.formats.areas.selection import PRIORITY_WORDS
-from kcov_ros.formats.numbers import parse_number
-from kcov_ros.formats.text import Warn
 from kcov_ros.geo.frame import Floats, GeoPoint, LocalFrame
 from kcov_ros.geo.longitude import wrapped
 from kcov_ros.geo.site import Region, repaired
+from kcov_ros.parsing.numbers import parse_number
+from kcov_ros.parsing.text import Warn
 from kcov_ros.settings.reading import ReadSettings
 
 _NO_AREA_DEG2 = 1e-14  # about a square centimetre

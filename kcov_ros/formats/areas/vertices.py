@@ -9,7 +9,6 @@ import numpy as np
 import shapely
 
 from kcov_ros.errors import BadInputError
-from kcov_ros.formats import limits
 from kcov_ros.formats.areas.feature import (
     FOLDER_KEYS,
     KNOWN_KEYS,
@@ -28,9 +27,10 @@ from kcov_ros.formats.areas.radius import (
     stated_radius,
     unexplained_size,
 )
-from kcov_ros.formats.numbers import plain_text
-from kcov_ros.formats.position import Position, is_grid_reference, parse_position
 from kcov_ros.formats.table import LAT_HEADINGS, LON_HEADINGS, CsvTable, Row, find_table
+from kcov_ros.geo.position import Position, is_grid_reference, parse_position
+from kcov_ros.parsing import limits
+from kcov_ros.parsing.numbers import plain_text
 
 _GROUPS = ("polygon", "polygon_id", "shape", "shape_id", "zone", "area", "segment", "sector")
 _GROUPS_AND_IDS = (*_GROUPS, "name", "title", "label", "part", "id", "fid")

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from kcov_ros.errors import BadInputError
-from kcov_ros.formats import limits
 from kcov_ros.formats.areas.feature import Axes, Feature, FeatureLayer, positions
 from kcov_ros.formats.areas.roles import AREA, NO_FLY, START
+from kcov_ros.parsing import limits
 
 WPL_HEADER = re.compile(r"\s*QGC WPL 1[12]0")
 _WAYPOINT, _RETURN_POINT, _CIRCLE_ROUND_HOME = 16, 5000, 5005

@@ -6,11 +6,11 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from kcov_ros.errors import CannotBeMetError
-from kcov_ros.formats.text import Warn
 from kcov_ros.geo.frame import Floats, LocalFrame
 from kcov_ros.geo.local import polygons_of
 from kcov_ros.geo.site import Region, repaired
-from kcov_ros.planning.plan import Plan, Sortie
+from kcov_ros.parsing.text import Warn
+from kcov_ros.types.plan import Plan, Sortie
 
 PX4_MOST_VERTICES = 63  # DM_KEY_FENCE_POINTS_MAX, less the slot in which 1.14 keeps the count
 _ROUND_ROUTE_M = 50.0  # where the site has no flight area

@@ -7,7 +7,7 @@ from kcov_ros.formats import kml
 from kcov_ros.formats.exports.missions import hold_s
 from kcov_ros.formats.plan_file import regions_by_role
 from kcov_ros.geo.longitude import wrapped
-from kcov_ros.planning.plan import Plan, Sortie, Stop
+from kcov_ros.types.plan import Plan, Sortie, Stop
 
 Sorties = Mapping[int, Sortie]  # by their index in the plan
 

@@ -7,7 +7,7 @@ from typing import Any
 from kcov_ros.errors import CannotBeMetError
 from kcov_ros.formats.exports.fence import Fence
 from kcov_ros.geo.longitude import wrapped
-from kcov_ros.planning.plan import Plan, Sortie, Stop
+from kcov_ros.types.plan import Plan, Sortie, Stop
 
 PX4_MOST_ITEMS = 500  # the firmware's default, which a few boards raise to 1,000
 _WAYPOINT, _RETURN_TO_LAUNCH, _TAKEOFF, _CHANGE_SPEED = 16, 20, 22, 178

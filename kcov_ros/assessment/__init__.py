@@ -1,0 +1,1 @@
+"""What a finished plan or flight hears: its coverage, geometry and POD."""

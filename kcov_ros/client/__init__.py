@@ -1,0 +1,1 @@
+"""The ground station's Python client of the ROS interface."""

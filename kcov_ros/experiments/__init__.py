@@ -1,0 +1,1 @@
+"""The paper's experiments and the accuracy trials, which `kcov bench` runs."""

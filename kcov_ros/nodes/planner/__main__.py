@@ -1,0 +1,5 @@
+import sys
+
+from kcov_ros.nodes.planner import main
+
+sys.exit(main())

@@ -1,0 +1,1 @@
+"""Safe reading of users' text, numbers, units and XML, within the limits of size."""

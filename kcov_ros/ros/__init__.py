@@ -1,0 +1,1 @@
+"""What nodes, clients and launch files share: messages, parameters, start-up."""

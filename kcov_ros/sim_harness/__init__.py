@@ -1,0 +1,1 @@
+"""Runs `kcov sim`: starts the nodes, acts as the crew, and writes the run folder."""

@@ -1,0 +1,75 @@
+"""Records a simulation's topics in a bag, in simulated time."""
+
+import contextlib
+import functools
+import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Path as PathMessage
+from rclpy.qos import QoSProfile, qos_profile_sensor_data
+from rosgraph_msgs.msg import Clock
+from visualization_msgs.msg import MarkerArray
+
+from kcov_ros import msg
+from kcov_ros.client.ground_station import GroundStation
+from kcov_ros.formats.bag import BagWriter
+from kcov_ros.ros.node_specs import shared
+from kcov_ros.ros.runtime import LATCHED
+
+_LAST_WORDS_S = 0.5
+_EVERY_MESSAGE = QoSProfile(depth=2000)
+_OF_THE_MISSION = {
+    "mission_area": (msg.MissionArea, LATCHED),
+    "target_regions": (msg.TargetRegions, LATCHED),
+    "plan": (msg.CoveragePlan, LATCHED),
+    "waypoint_path": (PathMessage, LATCHED),
+    "markers": (MarkerArray, LATCHED),
+    "places": (msg.SearchPlaces, LATCHED),
+    "emitters": (msg.EmitterEstimates, LATCHED),
+    "emitter_markers": (MarkerArray, LATCHED),
+    "rf_measurements": (msg.RfMeasurement, _EVERY_MESSAGE),
+    "diagnostics": (DiagnosticArray, _EVERY_MESSAGE),
+}
+_OF_A_VEHICLE = {
+    "mission_status": msg.MissionStatus,
+    "true_status": msg.MissionStatus,
+    "pose": PoseStamped,
+    "rf_samples": msg.RfSamples,
+}
+
+
+@contextlib.contextmanager
+def recording(station: GroundStation, folder: Path, namespaces: Sequence[str]) -> Iterator[None]:
+    node = station.node
+    topics = {f"/{name}": how for name, how in _OF_THE_MISSION.items()}
+    for namespace in namespaces:
+        for name, kind in _OF_A_VEHICLE.items():
+            topics[f"/{namespace}/{name}".replace("//", "/")] = (kind, _EVERY_MESSAGE)
+    with contextlib.suppress(ImportError):  # not among the ROS wheels
+        from tf2_msgs.msg import TFMessage
+
+        topics["/tf"] = (TFMessage, _EVERY_MESSAGE)
+    now_ns = time.time_ns()  # the simulated clock starts no earlier
+
+    def tick(message: Clock) -> None:
+        nonlocal now_ns
+        now_ns = max(now_ns, message.clock.sec * 10**9 + message.clock.nanosec)
+
+    with BagWriter(folder, shared("msg")) as bag, contextlib.ExitStack() as listeners:
+
+        def write(topic: str, cdr: bytes) -> None:
+            bag.write(topic, now_ns, cdr)
+
+        clock = node.create_subscription(Clock, "/clock", tick, qos_profile_sensor_data)
+        listeners.callback(node.destroy_subscription, clock)
+        for topic, (kind, qos) in topics.items():
+            package = kind.__module__.partition(".")[0]
+            bag.add_topic(topic, f"{package}/msg/{kind.__name__}", latched=qos is LATCHED)
+            heard = functools.partial(write, topic)
+            listener = node.create_subscription(kind, topic, heard, qos, raw=True)
+            listeners.callback(node.destroy_subscription, listener)
+        yield
+        station.wait_until(lambda: False, _LAST_WORDS_S)

@@ -1,0 +1,1 @@
+"""Simulated things, with no ROS in them: PX4, the airframe, phones and faults."""

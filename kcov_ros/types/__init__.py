@@ -1,0 +1,1 @@
+"""The plan, measurements and results: the types that every other package shares."""
