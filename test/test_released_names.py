@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+NOT_ALWAYS_THERE = {"launch", "torch", "gymnasium", "sb3_contrib"}
 LINES = (Path(__file__).parent / "released_names.txt").read_text().splitlines()[1:]
 
 
@@ -15,7 +16,7 @@ def test_every_released_name_can_be_imported_from_where_it_was():
         try:
             module = importlib.import_module(module_name)
         except ModuleNotFoundError as error:
-            assert error.name in {"launch", "torch", "gymnasium", "sb3_contrib"}, module_name
+            assert error.name.partition(".")[0] in NOT_ALWAYS_THERE, module_name
             continue
         missing += [f"{module_name}.{name}" for name in names if not hasattr(module, name)]
     assert not missing

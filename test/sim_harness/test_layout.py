@@ -16,6 +16,7 @@ from kcov_ros.settings.nodes import NODES
 from kcov_ros.sim_harness import layout
 
 ROOT = Path(__file__).parents[2]
+USING_ROS = ("ros", "nodes", "client", "station", "sim_harness")
 HELPER = ROOT / "kcov_ros/ros/launching.py"
 LAUNCH_FILES = sorted(ROOT.glob("launch/*.launch.py"))
 
@@ -82,6 +83,7 @@ def test_a_launch_file_names_only_what_exists(path):
 
 @pytest.mark.parametrize("path", [*LAUNCH_FILES, HELPER], ids=lambda path: path.name)
 def test_a_launch_file_imports_only_what_exists(path):
+    used = {"layout": layout, "node_specs": node_specs}
     helpers = {getattr(each, "name", "") for each in ast.parse(HELPER.read_text()).body}
     for each in ast.walk(ast.parse(path.read_text())):
         if isinstance(each, ast.ImportFrom) and each.module == "kcov_ros.ros.launching":
@@ -89,12 +91,15 @@ def test_a_launch_file_imports_only_what_exists(path):
         elif isinstance(each, ast.ImportFrom) and each.module.startswith("kcov_ros"):
             module = importlib.import_module(each.module)
             assert all(hasattr(module, alias.name) for alias in each.names)
-        elif isinstance(each, ast.Attribute) and ast.unparse(each.value) == "layout":
-            assert hasattr(layout, each.attr)
+        elif isinstance(each, ast.Attribute) and (name := ast.unparse(each.value)) in used:
+            assert hasattr(used[name], each.attr)
 
 
 def test_package_xml_declares_every_ros_package_that_is_imported_or_launched():
-    files = [*LAUNCH_FILES, *ROOT.glob("kcov_ros/nodes/**/*.py")]
+    files = [
+        *LAUNCH_FILES,
+        *(path for folder in USING_ROS for path in ROOT.glob(f"kcov_ros/{folder}/**/*.py")),
+    ]
     code = "".join(path.read_text() for path in files)
     used = re.findall(r"from (\w+_(?:msgs|srvs|interfaces)|rclpy|launch\w*)\b", code)
     used += re.findall(r'package="(\w+)"', code)
@@ -115,7 +120,7 @@ def test_the_systemd_unit_starts_a_launch_file_with_arguments_that_it_declares()
 def test_rviz_shows_only_topics_that_a_node_publishes():
     manager = yaml.safe_load((ROOT / "config/kcov.rviz").read_text())["Visualization Manager"]
     topics = {display["Topic"]["Value"] for display in manager["Displays"] if "Topic" in display}
-    sources = ["planner.py", "localizer.py", "executor_reports.py"]
+    sources = ["planner/node.py", "localizer/node.py", "executor/reports.py"]
     code = "".join((ROOT / "kcov_ros/nodes" / name).read_text() for name in sources)
     assert topics and all(f'"{topic}"' in code for topic in topics)
 
