@@ -95,12 +95,13 @@ class Authority:
     def observe(self, now_s: float, step_s: float, telemetry: Telemetry) -> Loss | None:
         status, request = telemetry.status or self._status, self.request
         self._status_is_new, self._status = status is not self._status, status
-        offboard = self.mode == OFFBOARD or (request and request.command is Command.OFFBOARD)
         # A mode that comes before we have asked for it is the pilot's, even if we meant to ask.
         if request and request.attempts and request.met_by(status):
             self.request = None
             if request.command.value == status.mode:
                 self.mode = status.mode
+        # Once PX4 lands as it was asked to, it needs no setpoints, and a stall does no harm.
+        offboard = self.mode == OFFBOARD or (request and request.command is Command.OFFBOARD)
         if offboard and step_s > STALL_S:
             return Loss(f"The executor stalled for {step_s:.1f} s, which ended its setpoints.")
         if status.mode != self.mode:

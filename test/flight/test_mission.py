@@ -258,6 +258,16 @@ def test_an_executor_that_wakes_from_a_stall_sends_nothing_more(make_rig):
     assert len(rig.wire.sent) == sent and rig.truth.is_down
 
 
+def test_a_stall_after_px4_has_begun_to_land_does_not_fail_the_flight(make_rig):
+    rig = make_rig()
+    rig.start()
+    rig.until(lambda: rig.px4.mode == "land")
+    rig.executor_runs = False
+    rig.run(1.5)
+    rig.executor_runs = True
+    assert rig.finish().outcome == "completed" and rig.truth.is_down
+
+
 def test_cancel_ends_the_watch_over_a_failsafe_and_sends_nothing(make_rig):
     rig = make_rig(sim={"fault": "link-loss"})
     rig.start()
