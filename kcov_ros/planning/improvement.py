@@ -127,7 +127,6 @@ class Improvement:
         if asked_m < problem.spacing_m:
             refine(cover, settings, asked_m, thinning)
         if slider:
-            slider.apart_m = max(min(slider.apart_m, _APART * asked_m), LEAST_HOVER_GAP_M)
             slider.shorten(loosening)
         if cover.hovers is hovers:
             return before

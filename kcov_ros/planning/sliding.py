@@ -28,8 +28,7 @@ class Slider:
     def __init__(
         self, cover: LooseCover, airspace: Airspace, settings: PlanSettings, apart_m: float
     ) -> None:
-        self.apart_m = apart_m
-        self._cover, self._settings = cover, settings
+        self._cover, self._settings, self._apart_m = cover, settings, apart_m
         self._edge = airspace.free.boundary
         shapely.prepare(self._edge)
         self._rng = np.random.default_rng(settings.seed)
@@ -103,7 +102,7 @@ class Slider:
         beside = numbers[moving[:, None] + (0, 2)]
         leashes_m = np.minimum(self._room_m(free.centres_m), free.radii_m)
         return Relaxation(
-            patch.triangles, free, patch.fixed, cover.k, leashes_m, self.apart_m, beside, route_m
+            patch.triangles, free, patch.fixed, cover.k, leashes_m, self._apart_m, beside, route_m
         )
 
     def _room_m(self, points_m: Floats) -> Floats:
