@@ -49,7 +49,7 @@ class JobWalk:
         walk, rng, room = self.walk, self._rng, len(self.window.columns)
         movable = walk.chosen & self._is_open()[:-1]
         waypoints = np.flatnonzero(movable if movable.any() else walk.chosen)
-        heard, losses = self._heard[waypoints], walk.loss[waypoints] + 1.0
+        heard, losses = self._heard[waypoints], walk.loss[waypoints].astype(float) + 1
         tight_weights = walk.weight * (walk.depth == self._matrix.demand)
         freed = room if room == len(walk.chosen) else max(2, round(_FREED_SHARE * room))
         focused = min(int(_FOCUSED_SHARE * count + 0.5), _MOST_FOCUSED) * bool(walk.counts[N_SHORT])

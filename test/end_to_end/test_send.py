@@ -169,7 +169,7 @@ def test_a_time_out_names_what_is_missing_and_where(graph, send, action, missing
 
 def test_a_plan_that_only_other_nodes_would_hear_is_not_reported_as_loaded(graph):
     localizer = rclpy.create_node("localizer", context=graph.context)
-    localizer.create_subscription(CoveragePlan, "plan", print, LATCHED)
+    localizer.create_subscription(CoveragePlan, "plan", lambda _: None, LATCHED)
     with GroundStation(timeout_s=0.5) as station:
         assert station.wait_until(lambda: station.node.count_subscribers("/plan"), PATIENCE_S)
         with pytest.raises(KcovError, match="No executor listens to /plan"):
