@@ -16,23 +16,23 @@ unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
 .PHONY: setup demo test quick test-main test-torch test-sitl lint docs constraints
 
-setup: $(VENV)/.installed
+setup: $(VENV)/.compiled
 
 demo: setup
 	rm -rf build/demo
 	$(BIN)/kcov sim examples/campus.geojson -o build/demo --signal wifi --bystanders 4 --team 2
 
 ifeq ($(TOOLS),$(VENV))
-test: lint
+test: lint setup
 	$(BIN)/pytest -n 2 --dist worksteal $(PYTEST_ARGS)
 else
 test: test-main test-torch lint
 endif
 
-test-main: $(VENV)/.test-tools
+test-main: setup $(VENV)/.test-interfaces
 	$(BIN)/pytest -n 2 --dist worksteal -m "not torch" $(PYTEST_ARGS)
 
-quick: $(VENV)/.test-tools
+quick: setup $(VENV)/.test-tools
 	$(BIN)/pytest -n 2 --dist worksteal -m "not slow and not torch" $(PYTEST_ARGS)
 
 # Files are named, since the others may import ROS.
@@ -40,7 +40,7 @@ test-torch: $(TOOLS)/.test-tools
 	$(TOOLS)/bin/python -m pytest -m torch $$(grep -rl --include='*.py' mark.torch test)
 
 # Flies PX4's own firmware: PX4_BUILD=PX4-Autopilot/build/px4_sitl_default. Skips without one.
-test-sitl: $(VENV)/.test-tools
+test-sitl: setup $(VENV)/.test-tools
 	KCOV_TEST_PX4_BUILD="$(PX4_BUILD)" $(BIN)/pytest -v -rs test/sitl $(PYTEST_ARGS)
 
 lint: $(TOOLS)/.test-tools $(VENV)/.installed
@@ -62,7 +62,15 @@ $(BIN)/pip:
 
 $(VENV)/.installed: $(BUILD_INPUTS) | $(BIN)/pip
 	$(BIN)/pip install --constraint constraints.txt --editable .
+	touch $@
+
+$(VENV)/.compiled: $(VENV)/.installed
 	$(BIN)/python -c "from kcov_ros.planning.pipeline import warm_up; warm_up()"
+	touch $@
+
+# The tests would build these as they run. Here it can happen beside the compiling above.
+$(VENV)/.test-interfaces: $(VENV)/.test-tools
+	PYTHONPATH=test $(BIN)/python -m helpers.interfaces
 	touch $@
 
 $(VENV)/.test-tools: $(VENV)/.installed

@@ -24,6 +24,20 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
+# What `make quick` leaves out: tests that start nodes or a browser, and the longest files.
+_SLOW = {
+    *("end_to_end", "experiments", "nodes", "report", "sitl", "station"),
+    *("test_properties", "test_random_searches", "test_released_names", "test_ibm"),
+    *("test_coverage", "test_sliding", "test_sorties", "test_warm_up", "test_zones"),
+}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {item.path.parent.name, item.path.stem} & _SLOW:
+            item.add_marker("slow")
+
 
 @pytest.fixture(autouse=True)
 def ros_home(tmp_path_factory, monkeypatch):

@@ -1,23 +1,21 @@
 """A program written against a release keeps working."""
 
 import importlib
+import importlib.util
 from pathlib import Path
 
 import pytest
 
-NOT_ALWAYS_THERE = {"launch", "torch", "gymnasium", "sb3_contrib"}
+NEEDS = {"kcov_ros.nodes.launching": "launch_ros", "kcov_ros.rl.training": "sb3_contrib"}
 LINES = (Path(__file__).parent / "released_names.txt").read_text().splitlines()[1:]
 
 
-@pytest.mark.slow
 def test_every_released_name_can_be_imported_from_where_it_was():
     missing = []
     for module_name, *names in map(str.split, LINES):
-        try:
-            module = importlib.import_module(module_name)
-        except ModuleNotFoundError as error:
-            assert error.name.partition(".")[0] in NOT_ALWAYS_THERE, module_name
+        if module_name in NEEDS and not importlib.util.find_spec(NEEDS[module_name]):
             continue
+        module = importlib.import_module(module_name)
         missing += [f"{module_name}.{name}" for name in names if not hasattr(module, name)]
     assert not missing
 

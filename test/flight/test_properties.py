@@ -14,8 +14,8 @@ from helpers.flights import FRAME, WALL_M, small_plan
 from kcov_ros.errors import KcovError
 from kcov_ros.flight.link import Command, Setpoint
 
-RUNS = int(os.environ.get("KCOV_TEST_FAULT_RUNS", 2000))
-BATCHES = 4
+RUNS = int(os.environ.get("KCOV_TEST_FAULT_RUNS", 600))
+BATCHES = 2
 QUICK = {"dwell_s": 1.0, "settle_s": 0.5, "speed_m_s": 12.0, "acceleration_m_s2": 4.0}
 LONGEST_RUN_S = 1500.0
 

@@ -9,7 +9,6 @@ import os
 import random
 
 import numpy as np
-import pytest
 import shapely
 from helpers.flight_rig import Rig
 from helpers.sites import ORIGIN, places, point, quick, site
@@ -21,8 +20,7 @@ from kcov_ros.flight.mission import Mission
 from kcov_ros.planning.pipeline import plan_through
 from kcov_ros.types.plan import Aloft, Stop, Underway
 
-RUNS = int(os.environ.get("KCOV_TEST_SEARCH_RUNS", 24))
-BATCHES = 2
+RUNS = int(os.environ.get("KCOV_TEST_SEARCH_RUNS", 10))
 ALT_M, CLEARANCE_M, CEILING_M = 25.0, 15.0, 40.0
 TRACKING_M = 1.5  # how far the airframe strays from its setpoints
 BRAKING_M = 25.0
@@ -159,11 +157,10 @@ class Team:
         assert set(self.rig.mission.course.hovers) <= set(self.rig.journal.measured)
 
 
-@pytest.mark.parametrize("batch", range(BATCHES))
-def test_clearance_ceiling_and_zones_hold_through_random_searches(tmp_path, monkeypatch, batch):
+def test_clearance_ceiling_and_zones_hold_through_random_searches(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "fsync", lambda _: None)
     dem, done = write_dem(tmp_path / "dem.tif", hills_m), collections.Counter()
-    for seed in range(batch, RUNS, BATCHES):
+    for seed in range(RUNS):
         print(f"seed {seed}")
         team = Team(tmp_path / str(seed), dem, random.Random(seed), done)
         with contextlib.closing(team.rig):

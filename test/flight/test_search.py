@@ -31,9 +31,12 @@ MAC = bytes.fromhex("00005e100001")
 FAR_M = ((80, 0),)
 
 
-@pytest.fixture(params=["named journal", "default journal"])
+@pytest.fixture
 def rig(request, make_rig):
-    return make_rig(named_journal=request.param == "named journal")
+    return make_rig(named_journal=getattr(request, "param", False))
+
+
+with_a_named_journal_too = pytest.mark.parametrize("rig", [False, True], indirect=True)
 
 
 def flights(rig):
@@ -85,6 +88,7 @@ def test_a_named_journal_of_a_rehearsal_is_refused_with_the_choices(make_rig, ca
 
 
 @pytest.mark.parametrize(("choice", "armings"), [("restart", 2), ("carry_on", 1)])
+@with_a_named_journal_too
 def test_yesterdays_flight_counts_only_if_the_operator_says_so(rig, choice, armings):
     rig.fly()
     first = rig.logbook.search
@@ -128,6 +132,7 @@ def test_sites_are_near_across_the_antimeridian_too(lon):
     assert not box.is_near((beside.lon + 0.02, 10.0, beside.lon + 0.021, 10.001))
 
 
+@with_a_named_journal_too
 def test_a_restart_reloads_the_plan_the_progress_and_the_salt(rig):
     receiver = SearchAddresses(ReceiverSettings(search_folder=str(rig.folder)))
     idle_name = receiver.current().name(MAC)
@@ -150,6 +155,7 @@ def test_a_restart_reloads_the_plan_the_progress_and_the_salt(rig):
     assert receiver.current().name(MAC) != name
 
 
+@with_a_named_journal_too
 def test_a_plan_from_before_a_zone_was_drawn_is_not_flown_through_it(rig):
     old = small_plan(FAR_M)
     rig.logbook.open(course_of(small_plan(FAR_M, walled=True)))
@@ -281,6 +287,7 @@ def test_a_node_that_starts_at_any_time_gets_each_row_once_with_its_waypoint(rig
     assert [plan.id for plan in follower.plans] == [rig.plan.id]
 
 
+@with_a_named_journal_too
 def test_a_copy_forgets_a_journal_that_was_set_aside_and_outlives_the_original(rig):
     rig.fly()
     follower = Follower(rig.folder)

@@ -103,3 +103,8 @@ def _build(name, messages, folder):
         )
         assert done.returncode == 0, f"Cannot build {name}:\n{done.stdout[-3000:]}{done.stderr}"
     shutil.rmtree(work)
+
+
+if __name__ == "__main__":
+    for package in ("px4_msgs", "tf2_msgs"):
+        _built(package)

@@ -50,7 +50,8 @@ class StationProcess:
 
     def child(self, module):
         children = psutil.Process(self.popen.pid).children(recursive=True)
-        (found,) = (each for each in children if f"kcov_ros.{module}" in " ".join(each.cmdline()))
+        named = rf"kcov_ros\.{re.escape(module)}(?![\w.])"  # not a module within it
+        (found,) = (each for each in children if re.search(named, " ".join(each.cmdline())))
         return found
 
     def ask(self, method, path, body=None, headers=None):

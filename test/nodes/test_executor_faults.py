@@ -1,4 +1,4 @@
-"""Every fault on both links, between real processes, judged by what the vehicle truly did."""
+"""Every fault, between real processes, judged by what the vehicle truly did."""
 
 import numpy as np
 import pytest
@@ -10,6 +10,11 @@ from kcov_ros.flight.authority import ATTEMPTS
 from kcov_ros.settings.executor import EXECUTOR_FAULTS
 
 LATENCY_S = 0.6  # what lockstep lets the executor lag by, and a step or two
+
+
+def on_one_link(link):
+    """For a fault that no link treats in a way of its own."""
+    return pytest.mark.parametrize("flight_with", [link], indirect=True)
 
 
 @pytest.fixture(params=["mavsdk", "dds"])
@@ -67,6 +72,7 @@ def test_pilot_takeover(flight_with):
     assert flight.fly().outcome == "completed" and measured(flight) == [0, 1, 2]
 
 
+@on_one_link("mavsdk")
 def test_low_battery(flight_with):
     flight = flight_with("low-battery", walled_plan(dwell_s=20.0))
     result, truth = flight.fly(), flight.truth
@@ -122,6 +128,7 @@ def test_ekf_reset(flight_with):
     assert flight.truth.from_home_m < 1
 
 
+@on_one_link("dds")
 def test_wind(flight_with):
     flight = flight_with("wind")
     result = flight.fly()
@@ -144,6 +151,7 @@ def test_link_loss(flight_with):
     assert_brought_down_by_the_failsafe(flight.wait_until_down())
 
 
+@on_one_link("mavsdk")
 def test_executor_hang(flight_with):
     flight = flight_with("executor-hang")
     result = flight.fly()
@@ -152,6 +160,7 @@ def test_executor_hang(flight_with):
     assert_brought_down_by_the_failsafe(flight.wait_until_down())
 
 
+@on_one_link("dds")
 def test_executor_kill(flight_with):
     flight = flight_with("executor-kill")
     flight.start()
@@ -166,6 +175,7 @@ def test_executor_kill(flight_with):
     assert not [row for row in rows[len(before) :] if row.waypoint == 0]
 
 
+@on_one_link("mavsdk")
 def test_receiver_dead(flight_with):
     flight = flight_with("receiver-dead", phones=0)
     result, truth = flight.fly(), flight.truth

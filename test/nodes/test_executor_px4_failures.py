@@ -112,7 +112,7 @@ def test_2_the_absence_of_px4_msgs_is_explained(monkeypatch):
 def test_3_px4s_best_effort_topics_are_heard(dds):
     assert dds.result.outcome == "completed"
     policies = [(qos.reliability, qos.durability) for qos in dds.subscriptions]
-    assert policies == [(ReliabilityPolicy.BEST_EFFORT, DurabilityPolicy.VOLATILE)] * 5
+    assert policies == [(ReliabilityPolicy.BEST_EFFORT, DurabilityPolicy.VOLATILE)] * 6
 
 
 def test_4_setpoints_are_published_only_in_offboard_mode(dds):

@@ -34,10 +34,10 @@ def test_a_target_added_to_the_file_lowers_the_coverage(tmp_path):
     assert read_plan(tmp_path / "again.geojson").summary["notes"] == plan.summary["notes"]
 
 
-def test_a_target_added_where_all_is_heard_changes_nothing(tmp_path):
+def test_a_target_added_where_all_is_heard_keeps_the_coverage(tmp_path):
     plan = with_feature(tmp_path, "target", box(120, 20, 140, 40))
     assert plan.summary["covered_fraction"] == 1
-    assert "edited" not in " ".join(plan.summary["notes"])
+    assert not plan.uncovered and "heard by fewer" not in " ".join(plan.summary["notes"])
 
 
 def pentagram(centre_m, radius_m):

@@ -29,7 +29,7 @@ def compiled():
     registry.warm_up()
 
 
-@pytest.fixture(params=SOLVERS)
+@pytest.fixture(params=[pytest.param(s, marks=[pytest.mark.torch] * (s == "ppo")) for s in SOLVERS])
 def settings(request):
     return SolverSettings(solver=request.param, ppo_steps=1)
 
