@@ -162,9 +162,11 @@ def plans(args: argparse.Namespace) -> None:
 
     header("Shots from", "Mean waypoints", "By seed", "Most shots", "Most device time")
     seeds, control = range(args.seeds), replace(DEFAULTS, backend=f"uniform:{args.devices[0]}")
-    runs = {f"`fake:{d}`": replace(DEFAULTS, backend=f"fake:{d}") for d in args.devices}
-    runs[f"`{control.backend}`"] = control
-    runs["The same, with 16 times the shots"] = replace(control, window_shots=1024)
+    for name, source in (("Right count", right_count), ("Biased", uncoupled)):
+        show(name, [control_count(args.instance, source, seed) for seed in seeds], "", "")
+    runs = {f"`{control.backend}`": control}
+    runs["The same, with 8 times the shots"] = replace(control, window_shots=512)
+    runs |= {f"`fake:{d}`": replace(DEFAULTS, backend=f"fake:{d}") for d in args.devices}
     for name, settings in runs.items():
         found = [solve(args.instance, replace(settings, seed=seed)).details for seed in seeds]
         shots, device_s = (
@@ -176,8 +178,6 @@ def plans(args: argparse.Namespace) -> None:
             f"{shots:,}",
             f"{device_s:.0f} s" * bool(device_s),
         )
-    for name, source in (("Right count", right_count), ("Biased", uncoupled)):
-        show(name, [control_count(args.instance, source, seed) for seed in seeds], "", "")
 
 
 def jobs(args: argparse.Namespace) -> None:
