@@ -102,7 +102,7 @@ def begin(instance: Instance, seed: int) -> tuple[Patchwork, JobWalk, np.random.
 
 
 def chances_along_a_run(instance: Instance, device: str) -> Iterator[list[float]]:
-    backend = FakeBackend(replace(DEFAULTS, backend=f"fake:{device}"))
+    backend = FakeBackend(device, DEFAULTS.noise_exposure, DEFAULTS.noise_trajectories)
     _, search, rng = begin(instance, 0)
     for _ in range(DEFAULTS.ibm_max_jobs):
         windows, optima = job_with_optima(search, CHANCE_WINDOWS)
@@ -185,7 +185,7 @@ def jobs(args: argparse.Namespace) -> None:
     sizes = "Windows in a circuit", "Windows", "Most two-qubit gates", "Shots without a fault"
     header("Device", *sizes, "Compiling, CPU", "Device time")
     for device in args.devices:
-        backend = FakeBackend(replace(DEFAULTS, backend=f"fake:{device}"))
+        backend = FakeBackend(device, DEFAULTS.noise_exposure, DEFAULTS.noise_trajectories)
         circuits = qaoa.first_job(backend, rectangle(19, 21), DEFAULTS)
         began_s = time.process_time()
         job = Chip(snapshot(device)).compile_job(circuits, Monitor())

@@ -35,9 +35,11 @@ _WORK_PER_CALL = 2**27  # channels times amplitudes; Aer cannot be stopped withi
 
 
 class FakeBackend(DeviceStandIn):
-    def __init__(self, settings: BackendSettings) -> None:
-        super().__init__(settings)
-        self._exposure, self._trajectories = settings.noise_exposure, settings.noise_trajectories
+    def __init__(
+        self, device: str, exposure: int, trajectories: int, caps: BackendSettings | None = None
+    ) -> None:
+        super().__init__("fake", device, caps or BackendSettings())
+        self._exposure, self._trajectories = exposure, trajectories
         self.max_qubits = min(self.max_qubits, MAX_NOISY_QUBITS)
         self._lines = LineSimulator(self._channel)
 

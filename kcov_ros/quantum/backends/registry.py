@@ -38,7 +38,7 @@ def _open(settings: BackendSettings, monitor: Monitor) -> Backend:
     if kind == "uniform" and device:
         from kcov_ros.quantum.backends.stand_in import CoinsForDevice
 
-        return CoinsForDevice(settings)
+        return CoinsForDevice(device, settings)
     if kind == "uniform":
         from kcov_ros.quantum.backends.uniform import UniformBackend
 
@@ -50,7 +50,7 @@ def _open(settings: BackendSettings, monitor: Monitor) -> Backend:
     if kind == "fake":
         from kcov_ros.quantum.backends.fake import FakeBackend
 
-        return FakeBackend(settings)
+        return FakeBackend(device, settings.noise_exposure, settings.noise_trajectories, settings)
     from kcov_ros.quantum.backends.fallback import Fallback
     from kcov_ros.quantum.backends.ibm import IbmBackend
 

@@ -17,9 +17,8 @@ from kcov_ros.settings.backend import BackendSettings
 
 
 class DeviceStandIn(Backend):
-    def __init__(self, settings: BackendSettings) -> None:
-        kind, _, device = settings.backend.partition(":")
-        self.chip, self.ledger = snapshot_chip(short_name(device)), JobLedger(settings)
+    def __init__(self, kind: str, device: str, caps: BackendSettings) -> None:
+        self.chip, self.ledger = snapshot_chip(short_name(device)), JobLedger(caps)
         self.name = f"{kind}:{short_name(device)}"
         self.max_qubits = self.chip.device.num_qubits
 
@@ -32,6 +31,9 @@ class DeviceStandIn(Backend):
 
 class CoinsForDevice(DeviceStandIn):
     """The coin-flip control for a device. It compiles nothing, so it has no device time."""
+
+    def __init__(self, device: str, caps: BackendSettings) -> None:
+        super().__init__("uniform", device, caps)
 
     def sample(
         self,
