@@ -37,6 +37,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if {item.path.parent.name, item.path.stem} & _SLOW:
             item.add_marker("slow")
+    # The longest test goes first, or one worker would wait for it at the end.
+    items.sort(key=lambda item: item.path.stem != "test_in_browser")
 
 
 @pytest.fixture(autouse=True)

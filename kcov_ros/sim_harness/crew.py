@@ -74,6 +74,8 @@ class Aircraft:
             raise KcovError(self._executor.why_it_ended())
 
     def start(self, plan: Plan, hold_s: float = 0.0) -> None:
+        # A fast flight could end before the simulator is discovered, and pass for a landing.
+        self._station.expect(lambda: self.truth, "The simulator has published no true_status")
         self.ending, self._plan_id, self._hold_s = None, plan.id, hold_s
         self.vehicle.start(plan.id, hold_s=hold_s)
         sorties = [each for each in plan.sorties if each.vehicle == self.vehicle.latest.vehicle]

@@ -230,15 +230,15 @@ def test_bad_input_is_refused_before_any_node_starts(site, tmp_path, words, caus
 
 
 @contextlib.contextmanager
-def in_flight(site, out, *words):
-    """A simulation that has measured a waypoint, and has minutes to go."""
-    command = [*KCOV, "sim", site, "-o", out, *QUICK, "--dwell", "300", "--speedup", "50", *words]
+def in_flight(site, out, *words, until=", 1 of "):
+    """A simulation that has measured a waypoint, and has long to go."""
+    command = [*KCOV, "sim", site, "-o", out, *QUICK, "--dwell", "120", "--speedup", "50", *words]
     environment = os.environ | {"ROS_DOMAIN_ID": "215", "ROS_AUTOMATIC_DISCOVERY_RANGE": "OFF"}
     with subprocess.Popen(
         command, stderr=subprocess.PIPE, text=True, env=environment, start_new_session=True
     ) as kcov:
         try:
-            assert any(", 1 of " in line for line in kcov.stderr)
+            assert any(until in line for line in kcov.stderr)
             yield kcov
         finally:
             kcov.kill()
@@ -259,7 +259,7 @@ def test_ctrl_c_ends_every_process_and_keeps_what_was_measured(site, tmp_path):
 
 def test_the_nodes_are_confined_and_do_not_survive_kill_9(site, tmp_path):
     elsewhere = "mavlink_url=udpout://127.0.0.1:9"
-    with in_flight(site, tmp_path / "run", "--set", elsewhere) as kcov:
+    with in_flight(site, tmp_path / "run", "--set", elsewhere, until=" m up") as kcov:
         nodes = descendants(kcov.pid)
         for pid in nodes:
             variables = Path(f"/proc/{pid}/environ").read_bytes().split(b"\0")

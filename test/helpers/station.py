@@ -14,6 +14,7 @@ from urllib.parse import urlsplit
 
 import psutil
 from helpers.ros import PATIENCE_S
+from playwright.sync_api import expect
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 
@@ -122,6 +123,14 @@ def card_of(page, vehicle=0):
 def start_flight(page, vehicle=0):
     """Returns the text of the confirmation."""
     card_of(page, vehicle).get_by_text("Check and start").click()
-    text = page.locator(".confirm").inner_text()
+    sheet, confirmation = page.get_by_role("dialog"), page.locator(".confirm")
+    again, deadline_s = sheet.get_by_text("Check again", exact=True), time.monotonic() + PATIENCE_S
+    # On a fast clock a report can be too old for one check. An operator checks again.
+    while expect(again).to_be_enabled() or not confirmation.count():
+        print(sheet.inner_text())
+        assert time.monotonic() < deadline_s, "it never became ready to start"
+        page.wait_for_timeout(500)
+        again.click()
+    text = confirmation.inner_text()
     press(page, f"Arm vehicle {vehicle} and fly")
     return text
