@@ -122,7 +122,7 @@ def sample(backend, monitor=None, patterns=(PATTERN,), shots=100):
     return backend.sample(circuits, shots, np.random.default_rng(0), monitor or Monitor())
 
 
-@pytest.mark.parametrize(("device", "twirling"), [("fez", False), ("manila", True)])
+@pytest.mark.parametrize(("device", "twirling"), [("sherbrooke", False), ("manila", True)])
 def test_local_mode_undoes_layout_and_bit_order_for_each_circuit_of_a_job(device, twirling):
     backend = opened(f"ibm:ibm_{device}", ibm_local=True, ibm_twirling=twirling)
     patterns = [PATTERN, [1, 1, 0]]
