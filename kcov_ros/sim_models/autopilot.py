@@ -50,6 +50,11 @@ class SimulatedPx4(ABC):
     def swap_battery(self) -> None:
         self.battery_fraction = self.drain = 1.0
 
+    @property
+    def is_streamed_to(self) -> bool:
+        """Whether setpoints have come, and have not yet timed out."""
+        return self._stream_from_s is not None
+
     def keep_alive(self) -> None:
         if self._stream_from_s is None:
             self._stream_from_s = self.now_s

@@ -57,6 +57,11 @@ class SimulatedVehicle(ABC, Generic[_Px4]):
         return self._lag_s < self.px4.now_s - self._streamed_s < math.inf
 
     @property
+    def is_losing_stream(self) -> bool:
+        """Whether the clock has stopped waiting for setpoints that PX4 still expects."""
+        return self._streamed_s == -math.inf and self.px4.is_streamed_to
+
+    @property
     def is_idle(self) -> bool:
         return not self.px4.armed and self._streamed_s == -math.inf
 

@@ -31,7 +31,7 @@ from kcov_ros.sim_models.vehicle import ModelVehicle, SimulatedVehicle
 
 _FINE_STEP_S, _COARSE_STEP_S = 0.05, 0.1
 _COARSE_FROM = 2.0  # the speedup from which the coarse step is used
-_UNPACED_SPEEDUP = 10.0
+_UNPACED_SPEEDUP, _LAST_CHANCE_SPEEDUP = 10.0, 3.0
 _RADIO_S = 0.5
 _POLL_S, _NUDGE_S = 0.001, 0.1
 
@@ -158,6 +158,8 @@ class SimVehicleNode(Node):
         vehicles = [unit.vehicle for unit in self._units]
         if self._scene is None:  # leave the processor to the planner
             return min(wanted, 1.0)
+        if any(each.is_losing_stream for each in vehicles):  # one setpoint may only have been lost
+            return min(wanted, _LAST_CHANCE_SPEEDUP)
         unpaced = all(each.is_idle for each in vehicles) or any(
             each.is_watched for each in vehicles
         )
