@@ -13,7 +13,8 @@ import random
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -66,6 +67,16 @@ def peak_mb(pid: int) -> float:
     return int(Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
 
 
+def counted_twice_mb(pids: Iterable[int]) -> float:
+    """The pages of libraries that several of the processes map, which memory holds only once."""
+    resident = defaultdict(list)
+    for pid in pids:
+        for mapped in psutil.Process(pid).memory_maps():
+            if mapped.path.startswith("/") and not mapped.path.startswith("/dev/"):
+                resident[mapped.path].append(mapped.rss - mapped.anonymous)
+    return sum(sum(sizes) - max(sizes) for sizes in resident.values()) / 1e6
+
+
 def cpu_s(pid: int) -> float:
     return sum(psutil.Process(pid).cpu_times()[:2])
 
@@ -108,9 +119,10 @@ def measure(graph: Graph, folder: Path, core: int, seconds: float) -> bool:
     header("Node", "Start-up, s", "Peak memory, MB", "Share of the core in flight")
     for name in pids:
         row(name, f"{start_up_s[name]:.1f}", f"{peaks_mb[name]:.0f}", f"{shares[name]:.0%}")
-    total_mb, gaps_s = sum(peaks_mb.values()), np.diff(relay.arrivals_s)
+    total_mb = sum(peaks_mb.values()) - counted_twice_mb(pids.values())
+    gaps_s = np.diff(relay.arrivals_s)
     row(
-        "Together",
+        "Together, each library once",
         f"{max(start_up_s.values()):.1f}",
         f"{total_mb:.0f}",
         f"{sum(shares.values()):.0%}",
