@@ -29,6 +29,8 @@ _SLOW = {
     *("end_to_end", "experiments", "nodes", "report", "sitl", "station"),
     *("test_properties", "test_random_searches", "test_released_names", "test_ibm"),
     *("test_coverage", "test_sliding", "test_sorties", "test_warm_up", "test_zones"),
+    *("test_listening", "test_conformance", "test_classical", "test_chip", "test_plan"),
+    *("test_resources_command", "test_terrain"),
 }
 
 
