@@ -161,9 +161,9 @@ class Course:
         home_s = [self._flight_s(stops[index:]) for index in range(len(stops))]
         return Route(tuple(stops), tuple(home_s), self._flight_s([here, *stops]))
 
-    def allows(self, *stops: Stop) -> bool:
+    def allows(self, stop: Stop, *onward: Stop) -> bool:
         """Whether a point, or a line through several, is inside the area and outside all zones."""
-        return not self._trespass(stops, 0.0)
+        return not self._trespass((stop, *onward), 0.0)
 
     def _path(self, here: Stop, to: Stop | None) -> list[Stop]:
         path = self._homeward.path(above(here, here.alt_m), to, self._earlier_grounds)
