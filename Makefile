@@ -64,7 +64,9 @@ $(VENV)/.installed: $(BUILD_INPUTS) | $(BIN)/pip
 	$(BIN)/pip install --constraint constraints.txt --editable .
 	touch $@
 
+# An editable install has no bytecode, and PYTHONDONTWRITEBYTECODE would keep it so.
 $(VENV)/.compiled: $(VENV)/.installed
+	$(BIN)/python -m compileall -q kcov_ros
 	$(BIN)/python -c "from kcov_ros.planning.pipeline import warm_up; warm_up()"
 	touch $@
 

@@ -8,7 +8,7 @@ import shapely
 
 from kcov_ros.assessment.ground import ground_of
 from kcov_ros.geo.frame import Floats, LocalFrame
-from kcov_ros.geo.lattice import even_samples
+from kcov_ros.geo.lattice import dotted, even_samples
 from kcov_ros.geo.local import LocalSite, polygons_of
 from kcov_ros.rf.detection import chance_heard, idle_signal
 from kcov_ros.routing import timing
@@ -119,7 +119,7 @@ def _places_m(frame: LocalFrame, stops: Sequence[Stop]) -> Floats:
 
 def _likely_worst_m(plan: Plan, site: LocalSite) -> Floats:
     """Extra points where the POD may be lowest: on the outlines, and in each uncovered part."""
-    lines = shapely.segmentize(site.targets, site.targets.length / _OUTLINE_SAMPLES)
+    lines = dotted(site.targets, site.targets.length / _OUTLINE_SAMPLES)
     outline_m = shapely.get_coordinates(lines)
     gaps = [p for each in plan.uncovered for p in polygons_of(each.shape_lonlat)]
     gaps_m = site.frame.to_enu(shapely.get_coordinates(shapely.point_on_surface(gaps)))

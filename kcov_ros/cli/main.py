@@ -1,6 +1,8 @@
 """Parse the command line, run one command, and turn its end into output and an exit status."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import io
 import json
@@ -35,6 +37,7 @@ kcov plan buildings.kml -o plan.geojson
 kcov sim buildings.kml -o run
 kcov plan --help"""
 _INTERRUPTED = 130
+_OBJECTS_PER_COLLECTION = 200_000
 
 
 def _epilog(examples: str) -> str:
@@ -82,7 +85,15 @@ def _fail(message: str, code: int, as_json: bool) -> int:
     return code
 
 
+def _spare_the_collector() -> None:
+    """By default it walks all that the libraries loaded, again and again: a second in every run."""
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
+    if argv is None:  # the process is ours
+        _spare_the_collector()
     if isinstance(sys.stdout, io.TextIOWrapper):  # an ASCII locale must not fail on "m²"
         sys.stdout.reconfigure(errors="backslashreplace")
     words = _with_southern_positions_attached(sys.argv[1:] if argv is None else argv)

@@ -21,13 +21,13 @@ _SIDES_PER_QUADRANT = 64  # the polygon falls inside its circle by 0.008 % of th
 
 def is_covered(targets_enu: BaseGeometry, discs: Discs, k: int) -> bool:
     """Whether k discs provably hold every point. A margin under 0.3 mm may count as failing."""
-    centres_m, half_m = whole_box(targets_enu)
+    (centres_m, half_m), parts = whole_box(targets_enu), parts_of(targets_enu)
     while len(centres_m):
         short_m = centres_m[discs.depth(centres_m) < k]
         if half_m < FINEST_M / 2 or shapely.intersects_xy(targets_enu, *short_m.T).any():
             return False
         half_m /= 2
-        centres_m = _doubtful_quarters(targets_enu, discs, k, centres_m, half_m)
+        centres_m = _doubtful_quarters(parts, discs, k, centres_m, half_m)
     return True
 
 
@@ -35,11 +35,11 @@ def short_region(targets_enu: BaseGeometry, discs: Discs, k: int) -> BaseGeometr
     """The part of the targets that fewer than k discs hold, drawn slightly too large."""
     if len(discs) < k:
         return targets_enu
-    centres_m, half_m = whole_box(targets_enu)
+    (centres_m, half_m), parts = whole_box(targets_enu), parts_of(targets_enu)
     boxes, bordering = [], np.zeros(len(discs), bool)
     while len(centres_m) and half_m > discs.largest_m / 16:
         half_m /= 2
-        centres_m = _doubtful_quarters(targets_enu, discs, k, centres_m, half_m)
+        centres_m = _doubtful_quarters(parts, discs, k, centres_m, half_m)
         wholly_short = discs.depth(centres_m, half_m * math.sqrt(2)) < k
         boxes.append(boxes_around(centres_m[wholly_short], half_m * 1.001))
         centres_m = centres_m[~wholly_short]
@@ -80,18 +80,29 @@ def boxes_around(centres_m: Floats, half_m: float | Floats) -> np.ndarray:
     return shapely.box(*(centres_m - half_m).T, *(centres_m + half_m).T)
 
 
-def touching(targets_enu: BaseGeometry, boxes: np.ndarray) -> np.ndarray:
-    """Which boxes touch the targets. Asked of the whole, GEOS tries every part on every miss."""
+def parts_of(targets_enu: BaseGeometry) -> shapely.STRtree:
+    """An index of the targets' parts. Asked of the whole, GEOS tries every part on every miss."""
     parts = shapely.get_parts(targets_enu)
-    box, part = shapely.STRtree(parts).query(boxes)
-    shapely.prepare(parts[np.unique(part)])
-    return np.bincount(box[shapely.intersects(parts[part], boxes[box])], minlength=len(boxes)) > 0
+    shapely.prepare(parts)
+    return shapely.STRtree(parts)
+
+
+def touching(parts: shapely.STRtree, boxes: np.ndarray) -> np.ndarray:
+    """Which boxes touch one of the `parts_of` the targets."""
+    box, part = parts.query(boxes)
+    is_touching = np.zeros(len(boxes), bool)
+    # Most boxes touch the first part that they may, and need no other test.
+    for tried in (first := np.diff(box, prepend=-1) > 0), ~first:
+        tried &= ~is_touching[box]
+        meets = shapely.intersects(parts.geometries[part[tried]], boxes[box[tried]])
+        is_touching[box[tried][meets]] = True
+    return is_touching
 
 
 def _doubtful_quarters(
-    targets_enu: BaseGeometry, discs: Discs, k: int, centres_m: Floats, half_m: float
+    parts: shapely.STRtree, discs: Discs, k: int, centres_m: Floats, half_m: float
 ) -> Floats:
     """The quarters, of half-width `half_m`, that touch the targets and are not proved covered."""
     quarters_m = quartered(centres_m, half_m)
     quarters_m = quarters_m[discs.depth(quarters_m, -half_m * math.sqrt(2)) < k]
-    return quarters_m[touching(targets_enu, boxes_around(quarters_m, half_m))]
+    return quarters_m[touching(parts, boxes_around(quarters_m, half_m))]

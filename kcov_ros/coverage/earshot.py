@@ -12,7 +12,7 @@ import shapely
 from scipy import sparse
 from shapely.geometry.base import BaseGeometry
 
-from kcov_ros.coverage.area import FINEST_M, boxes_around, quartered, touching, whole_box
+from kcov_ros.coverage.area import FINEST_M, boxes_around, parts_of, quartered, touching, whole_box
 from kcov_ros.coverage.discs import Discs
 from kcov_ros.coverage.instance import Indices
 from kcov_ros.geo.frame import Floats
@@ -102,12 +102,12 @@ class Earshot:
 
         With `can_grow`, a mask of hovers, points that none of those hears are left out.
         """
-        centres_m, half_m = whole_box(targets_enu)
+        (centres_m, half_m), parts = whole_box(targets_enu), parts_of(targets_enu)
         found = self.spots(centres_m[:0])
         while len(centres_m) and not (len(found) and half_m < _FINE_ENOUGH_M):
             half_m /= 2
             centres_m = quartered(centres_m, half_m)
-            centres_m = centres_m[touching(targets_enu, boxes_around(centres_m, half_m))]
+            centres_m = centres_m[touching(parts, boxes_around(centres_m, half_m))]
             doubtful = self._short(centres_m, half_m * math.sqrt(2), dwells_s, listen_s, can_grow)
             if half_m < FINEST_M / 2:
                 return doubtful

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import shapely
-from shapely.geometry import mapping, shape
+from shapely.geometry import shape
 
 from kcov_ros.assessment.edits import restated, retimed
 from kcov_ros.errors import BadInputError
@@ -50,7 +50,7 @@ def write_plan(plan: Plan, path: Path) -> None:
         }
     if plan.ground:
         member["plan"]["ground"] = plan.ground.to_json()
-    features = ",\n".join(_dumps(feature) for feature in _features(plan))
+    features = ",\n".join(_features(plan))
     head = f'{{"type": "FeatureCollection",\n"kcov": {_dumps(plain_json(member))}'
     write_atomically(path, f'{head},\n"features": [\n{features}\n]}}\n')
 
@@ -150,21 +150,22 @@ def _dumps(value: Json) -> str:
     return json.dumps(value, ensure_ascii=False, allow_nan=False)
 
 
-def _feature(geometry: Json, **properties: Any) -> Json:
-    return {"type": "Feature", "properties": plain_json(properties), "geometry": geometry}
+def _feature(geometry_json: str, **properties: Any) -> str:
+    own = _dumps(plain_json(properties))
+    return f'{{"type": "Feature", "properties": {own}, "geometry": {geometry_json}}}'
 
 
 def _position(stop: Stop) -> list[float]:
     return [round(float(stop.lon), _DECIMALS), round(float(stop.lat), _DECIMALS)]
 
 
-def _features(plan: Plan) -> Iterator[Json]:
+def _features(plan: Plan) -> Iterator[str]:
     for role, regions in regions_by_role(plan).items():
-        for region in regions:
-            yield _feature(_outline(region), role=role, name=region.name, priority=region.priority)
+        for region, outline in zip(regions, _outlines(regions), strict=True):
+            yield _feature(outline, role=role, name=region.name, priority=region.priority)
     for index, sortie in enumerate(plan.sorties):
         yield _feature(
-            {"type": "LineString", "coordinates": [_position(stop) for stop in sortie.stops]},
+            _dumps({"type": "LineString", "coordinates": list(map(_position, sortie.stops))}),
             role="route",
             sortie=index,
             vehicle=sortie.vehicle,
@@ -177,7 +178,7 @@ def _features(plan: Plan) -> Iterator[Json]:
         for stop in sortie.stops:
             if stop.is_hover:
                 yield _feature(
-                    {"type": "Point", "coordinates": _position(stop)},
+                    _dumps({"type": "Point", "coordinates": _position(stop)}),
                     role="waypoint",
                     order=stop.waypoint,
                     sortie=index,
@@ -187,11 +188,15 @@ def _features(plan: Plan) -> Iterator[Json]:
                 )
 
 
-def _outline(region: Region) -> Json:
-    exact = antimeridian.cut(region.shape_lonlat)
+def _outlines(regions: tuple[Region, ...]) -> list[str]:
+    """Each region's geometry as GeoJSON text."""
+    exact = np.array([region.shape_lonlat for region in regions], dtype=object)
+    for index in np.flatnonzero(abs(shapely.bounds(exact)).max(axis=1) > 180):
+        exact[index] = antimeridian.cut(exact[index])
     rounded = shapely.transform(exact, lambda lonlat: lonlat.round(_DECIMALS))
     # Rounding can fold a sliver over itself.
-    return dict(mapping(shapely.orient_polygons(rounded if rounded.is_valid else exact)))
+    kept = np.where(shapely.is_valid(rounded), rounded, exact)
+    return shapely.to_geojson(shapely.orient_polygons(kept)).tolist()
 
 
 def _with_role(document: Json, role: str) -> list[Json]:

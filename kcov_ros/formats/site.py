@@ -262,10 +262,12 @@ def _centre_lon(regions: Iterable[Region]) -> float:
 
 
 def _near(regions: Iterable[Region], lon: float) -> tuple[Region, ...]:
-    return tuple(
-        replace(region, shape_lonlat=antimeridian.moved_near(region.shape_lonlat, lon))
-        for region in regions
-    )
+    moved = list(regions)
+    west, _, east, _ = shapely.bounds([region.shape_lonlat for region in moved]).reshape(-1, 4).T
+    for index in np.flatnonzero(abs((west + east) / 2 - lon) > 180):
+        shape = antimeridian.moved_near(moved[index].shape_lonlat, lon)
+        moved[index] = replace(moved[index], shape_lonlat=shape)
+    return tuple(moved)
 
 
 def check_same_place(

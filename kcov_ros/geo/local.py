@@ -20,7 +20,8 @@ _LEAST_AREA_M2 = 1e-4
 def polygons_of(shape: BaseGeometry) -> list[shapely.Polygon]:
     """The polygons in a shape, without the points and lines that overlays and repairs leave."""
     parts = shapely.get_parts(shapely.get_parts(shape))
-    return [part for part in parts if part.geom_type == "Polygon" and not part.is_empty]
+    is_polygon = shapely.get_type_id(parts) == shapely.GeometryType.POLYGON
+    return list(parts[is_polygon & ~shapely.is_empty(parts)])
 
 
 def place_text(frame: LocalFrame, enu_m: Floats) -> str:
@@ -46,15 +47,14 @@ class LocalSite:
             raise BadInputError("There are no target regions. Give at least one polygon.")
         roles = {"target": site.targets, "area": site.area, "no-fly zone": site.no_fly}
         for role, regions in roles.items():
-            for index, region in enumerate(regions):
-                _check_coordinates(region, _label(role, index, region))
+            _check_regions(role, regions)
         frame = LocalFrame(origin or _centre(site.targets))
         targets, area, no_fly = (_project(frame, *item) for item in roles.items())
         local = cls(
             frame,
             tuple(targets),
             np.array([region.priority for region in site.targets]),
-            shapely.union_all(targets),
+            shapely.disjoint_subset_union_all(targets),
             shapely.union_all(area) if area else None,
             shapely.union_all(no_fly),
         )
@@ -94,19 +94,27 @@ def _label(role: str, index: int, region: Region) -> str:
     return f"The {role} {region.name!r}" if region.name else f"The {role} at index {index}"
 
 
-def _check_coordinates(region: Region, label: str) -> None:
-    lonlat = shapely.get_coordinates(region.shape_lonlat)
-    if not len(lonlat):
-        raise BadInputError(f"{label} is empty. Give it at least three corners.")
-    if not np.isfinite(lonlat).all():
-        raise BadInputError(f"{label} has a coordinate that is NaN or infinite. Correct it.")
-    if (np.abs(lonlat) > (540, 90)).any():
-        raise BadInputError(
-            f"{label} has a corner that is no place on Earth. Give degrees on WGS84, and check "
-            "that latitude and longitude are not swapped."
-        )
-    if not (math.isfinite(region.priority) and region.priority >= 0):
-        raise BadInputError(f"{label} has the priority {region.priority}. Give 0 or more.")
+def _check_regions(role: str, regions: Sequence[Region]) -> None:
+    shapes = np.array([region.shape_lonlat for region in regions], dtype=object)
+    lonlat, owners = shapely.get_coordinates(shapes, return_index=True)
+
+    def refuse(indices: np.ndarray, fault: str) -> None:
+        if len(indices):
+            raise BadInputError(f"{_label(role, indices[0], regions[indices[0]])} {fault}")
+
+    is_empty = shapely.get_num_coordinates(shapes) == 0
+    refuse(np.flatnonzero(is_empty), "is empty. Give it at least three corners.")
+    is_number = np.isfinite(lonlat).all(axis=1)
+    refuse(owners[~is_number], "has a coordinate that is NaN or infinite. Correct it.")
+    refuse(
+        owners[(np.abs(lonlat) > (540, 90)).any(axis=1)],
+        "has a corner that is no place on Earth. Give degrees on WGS84, and check that latitude "
+        "and longitude are not swapped.",
+    )
+    for index, region in enumerate(regions):
+        if not (math.isfinite(region.priority) and region.priority >= 0):
+            label = _label(role, index, region)
+            raise BadInputError(f"{label} has the priority {region.priority}. Give 0 or more.")
 
 
 def _centre(regions: Sequence[Region]) -> GeoPoint:
@@ -117,17 +125,17 @@ def _centre(regions: Sequence[Region]) -> GeoPoint:
 
 
 def _project(frame: LocalFrame, role: str, regions: Sequence[Region]) -> list[BaseGeometry]:
-    shapes = []
-    projected = frame.shape_to_enu([region.shape_lonlat for region in regions])
-    for index, (region, shape) in enumerate(zip(regions, projected, strict=True)):
-        if not shape.is_valid:
-            shape = repaired(shape)
-        # Corners on one line in degrees enclose a sliver in metres, so both are tested.
-        is_flat = region.shape_lonlat.convex_hull.area < _LEAST_AREA_M2 / 1e10
-        if is_flat or shape.area < _LEAST_AREA_M2:
-            raise BadInputError(
-                f"{_label(role, index, region)} is degenerate: it encloses no area. Give at "
-                "least three corners that are not on one line."
-            )
-        shapes.append(shape)
-    return shapes
+    lonlat = np.array([region.shape_lonlat for region in regions], dtype=object)
+    shapes = frame.shape_to_enu(lonlat)
+    is_broken = ~shapely.is_valid(shapes)
+    shapes[is_broken] = repaired(shapes[is_broken])
+    # Corners on one line in degrees enclose a sliver in metres, so both are tested.
+    is_flat = shapely.area(shapely.convex_hull(lonlat)) < _LEAST_AREA_M2 / 1e10
+    is_flat |= shapely.area(shapes) < _LEAST_AREA_M2
+    if is_flat.any():
+        index = int(is_flat.argmax())
+        raise BadInputError(
+            f"{_label(role, index, regions[index])} is degenerate: it encloses no area. Give at "
+            "least three corners that are not on one line."
+        )
+    return list(shapes)

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import scipy  # which loads `ndimage` only once it is used
 import shapely
-from scipy import ndimage
 from shapely.geometry.base import BaseGeometry
 
 from kcov_ros.errors import BadInputError
@@ -44,8 +44,10 @@ class Terrain:
         size = np.ceil((np.array([east, north]) - corner_m) / cell_m).astype(int)
         ground_m, low_m, high_m = _resampled(path, frame, corner_m, cell_m, size, unit)
         unknown = np.isnan(ground_m)
-        low_m = ndimage.minimum_filter(np.nan_to_num(np.fmin(low_m, ground_m), nan=np.inf), 3)
-        high_m = ndimage.maximum_filter(np.nan_to_num(np.fmax(high_m, ground_m), nan=-np.inf), 3)
+        low_m = scipy.ndimage.minimum_filter(np.nan_to_num(np.fmin(low_m, ground_m), nan=np.inf), 3)
+        high_m = scipy.ndimage.maximum_filter(
+            np.nan_to_num(np.fmax(high_m, ground_m), nan=-np.inf), 3
+        )
         low_m[unknown] = high_m[unknown] = np.nan
         return cls(frame, corner_m, cell_m, ground_m, low_m, high_m)
 
@@ -69,7 +71,7 @@ class Terrain:
         points_m = np.reshape(points_m, (-1, 2))
         in_cell_m = self.ground_m[self.cells(points_m)]
         at = ((points_m - self.corner_m) / self.cell_m - 0.5).T
-        smooth_m = ndimage.map_coordinates(self.ground_m, at, order=1, mode="nearest")
+        smooth_m = scipy.ndimage.map_coordinates(self.ground_m, at, order=1, mode="nearest")
         return np.where(np.isnan(smooth_m), in_cell_m, smooth_m)
 
     def centres_on(self, shape_enu: BaseGeometry) -> Floats:
@@ -147,5 +149,5 @@ def _resampled(
         raise BadInputError(f"{path} cannot be read as a GeoTIFF: {error}") from None
     void = (grids[1] < _ON_EARTH_M[0]) | (grids[2] > _ON_EARTH_M[1])
     if void.any():  # interpolation has spread the marker, by up to a pixel of the file
-        void = ndimage.maximum_filter(void, 2 * math.ceil(100 / cell_m) + 1)
+        void = scipy.ndimage.maximum_filter(void, 2 * math.ceil(100 / cell_m) + 1)
     return [np.where(void, np.nan, grid) for grid in grids]

@@ -7,9 +7,9 @@ cover leaves a hole. So it stays small at any spacing. The search is classical.
 import math
 
 import numpy as np
+import scipy  # which loads `optimize` only once it is used
 import shapely
 from scipy import sparse
-from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from kcov_ros.coverage.discs import Discs
@@ -95,5 +95,5 @@ def _taken(cover: LooseCover, patch: Patch, discs: Discs) -> bool:
     if not len(discs) and len(patch.free) == len(cover.hovers):
         return False
     apart_m2 = cdist(discs.centres_m, cover.hovers.centres_m[patch.free], "sqeuclidean")
-    kept = patch.free[linear_sum_assignment(apart_m2)[1]]
+    kept = patch.free[scipy.optimize.linear_sum_assignment(apart_m2)[1]]
     return cover.take(np.concatenate([np.setdiff1d(patch.free, kept), kept]), discs)

@@ -10,9 +10,9 @@ from collections.abc import Mapping, Sequence
 from itertools import count
 
 import numpy as np
+import scipy  # which loads `optimize` only once it is used
 import shapely
 from scipy import sparse
-from scipy.optimize import linprog
 
 from kcov_ros.coverage.cells import least_heard_cells
 from kcov_ros.coverage.discs import Discs
@@ -200,7 +200,7 @@ class _Program:
         rows.resize(len(needed_s), len(self._costs))
         bounds = np.tile([0, np.inf], (len(self._costs), 1))
         bounds[: len(self._most_s)] = np.c_[np.full(len(self._most_s), self._least_s), self._most_s]
-        result = linprog(
+        result = scipy.optimize.linprog(
             self._costs,
             sparse.vstack([-rows, self._rows]),
             np.concatenate([-needed_s, self._limits]),

@@ -7,6 +7,7 @@ move that reverses part of a route, are longer still.
 import numpy as np
 from numba import njit
 
+from kcov_ros.compiled import kernel
 from kcov_ros.coverage.instance import Indices
 from kcov_ros.geo.frame import Floats
 
@@ -14,6 +15,22 @@ _DEEPEST = 25
 _BREADTH = (5, 3, 2)
 _KICK_SPAN = 50
 _LEAST_GAIN = 1e-6
+
+
+@kernel
+def list_nearest(cost: Floats, near: Indices) -> None:
+    """Fill each row of `near` with the cheapest nodes to go to, cheapest first."""
+    last = near.shape[1] - 1
+    for node in range(len(cost)):
+        costs, ranked, worst = cost[node], near[node], np.inf
+        for other in range(len(costs)):
+            if other <= last or costs[other] < worst:
+                at = min(other, last)
+                while at and costs[ranked[at - 1]] > costs[other]:
+                    ranked[at] = ranked[at - 1]
+                    at -= 1
+                ranked[at] = other
+                worst = costs[ranked[min(other, last)]]
 
 
 @njit(cache=True, nogil=True)

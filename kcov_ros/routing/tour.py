@@ -67,10 +67,8 @@ def _nearest_first(cost: Floats) -> Indices:
 
 def _improve(cost: Floats, cycle: Indices, monitor: Monitor, seed: int) -> None:
     np.fill_diagonal(cost, np.inf)
-    count = min(_NEIGHBOURS, len(cost) - 1)
-    near = np.argpartition(cost, count - 1, axis=1)[:, :count]
-    near = np.take_along_axis(near, np.take_along_axis(cost, near, 1).argsort(axis=1), 1)
-    near = np.ascontiguousarray(near)
+    near = np.empty((len(cost), min(_NEIGHBOURS, len(cost) - 1)), np.int64)
+    chained_lk.list_nearest(cost, near)
     rng = np.random.default_rng(seed)
     chained_lk.improve(cost, near, cycle, cycle.copy(), np.empty((0, 4)))
     for _ in range(1 + len(cost) * _KICKS_PER_POINT // _KICKS_PER_CALL):

@@ -171,5 +171,6 @@ def corners_of(regions: Iterable[Region]) -> list[list[int]]:
     lonlat = shapely.get_coordinates([region.shape_lonlat for region in regions])
     lonlat[:, 0] = all_wrapped(lonlat[:, 0])
     corners = np.rint(lonlat * 1e9).astype(np.int64)
-    not_cut = np.abs(corners[:, 0]) != 180 * 10**9  # files cut outlines at the antimeridian
-    return np.unique(corners[not_cut], axis=0).tolist()
+    corners = corners[np.abs(corners[:, 0]) != 180 * 10**9]  # files cut at the antimeridian
+    corners = corners[np.lexsort(corners.T[::-1])]
+    return corners[np.diff(corners, axis=0, prepend=corners[:1] - 1).any(axis=1)].tolist()

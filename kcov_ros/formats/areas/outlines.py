@@ -25,6 +25,8 @@ def is_ring(line: Floats) -> bool:
 
 def unwrapped(lonlat: Floats, reference_lon: float) -> Floats:
     """The line with continuous longitudes, so that 179 to -179 crosses the antimeridian."""
+    if abs(lonlat[:, 0] - reference_lon).max(initial=0) < 90:  # as nearly all are, so be quick
+        return lonlat
     turns = np.round(np.diff(lonlat[:, 0], prepend=reference_lon) / 360).cumsum()
     return lonlat - np.outer(turns, (360, 0))
 

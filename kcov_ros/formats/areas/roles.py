@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 from kcov_ros.errors import BadInputError
 from kcov_ros.formats.areas.feature import Feature
@@ -68,9 +69,14 @@ def _plain(text: str) -> str:
 
 
 def _role_in(name: str, feature: Feature) -> str:
-    words = _plain(name)
+    role = _role_of_words(_plain(name)) if name else ""
+    return "" if role == START and not _is_one_point(feature) else role
+
+
+@lru_cache(maxsize=1000)  # a town's buildings share a few folders and kinds
+def _role_of_words(words: str) -> str:
     for role, pattern in _WORDS.items():
-        if re.fullmatch(pattern, words) and (role != START or _is_one_point(feature)):
+        if re.fullmatch(pattern, words):
             return role
     # "NFZ hospital" is one; "Search area without no-fly zones" is not.
     if re.search(rf"^{_NO_FLY}\b|\b{_NO_FLY}$", words):
@@ -107,7 +113,7 @@ def _role_by_name(feature: Feature, filed: str, default: str) -> str:
 def _stated_roles(features: Sequence[Feature], default: str, source: str, warn: Warn) -> list[str]:
     roles, by_name, doubtful = [], [], []
     for feature in features:
-        role = _role_by_property(feature)
+        role = feature.role and _role_by_property(feature)
         if not feature.may_name_role:
             roles.append(_role_by_folder(feature))
             continue
@@ -144,6 +150,8 @@ def _picked_roles(
     An exact name overrides a stated role and a wildcard does not. A no-fly zone always stays one.
     """
     picked: dict[int, str] = {}
+    if not any(picks.values()):
+        return picked
     names = [{n.casefold() for n in (f.name, *f.folders) if n} for f in features]
     for role in (TARGET, AREA, NO_FLY):
         whole = " ".join(picks.get(role, "").casefold().split())

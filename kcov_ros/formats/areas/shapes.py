@@ -94,9 +94,10 @@ class Shaper:
         fences: list[Region] = []
         for feature in features:
             if parts := list(self._parts(feature, role, buffer_m, close_lines)):
-                lon = parts[0].bounds[0]
-                parts = [antimeridian.moved_near(part, lon) for part in parts]
-                shape = parts[0] if len(parts) == 1 else shapely.union_all(parts)
+                shape, *others = parts
+                if others:
+                    moved = (antimeridian.moved_near(part, shape.bounds[0]) for part in others)
+                    shape = shapely.union_all([shape, *moved])
                 region = Region(shape, feature.name, self._priority(feature))
                 (fences if role == AREA and is_inclusion(feature) else regions).append(region)
         # With nothing else, a flat outline is more likely a slip than a place.
@@ -194,12 +195,12 @@ class Shaper:
     def _polygons(self, feature: Feature, role: str) -> list[BaseGeometry]:
         polygons = [self._valid(feature, rings, role) for rings in feature.polygons]
         least_deg2 = _SPECK_DEG2 if role == TARGET else _NO_AREA_DEG2
-        kept = [polygon for polygon in polygons if polygon.area > least_deg2]
-        flat = [
-            rings[0]
-            for rings, polygon in zip(feature.polygons, polygons, strict=True)
-            if role == TARGET and polygon.area <= least_deg2 and rings and len(rings[0])
-        ]
+        kept, flat = [], []
+        for rings, polygon in zip(feature.polygons, polygons, strict=True):
+            if polygon.area > least_deg2:
+                kept.append(polygon)
+            elif role == TARGET and rings and len(rings[0]):
+                flat.append(rings[0])
         if not kept and not flat:
             raise self._no_area(feature)
         if kept and len(kept) < len(polygons):
@@ -240,7 +241,8 @@ class Shaper:
             return shapely.Polygon()
         outline, *holes = (
             unwrapped(
-                np.vstack([ring, ring[:1]]) if (ring[0] != ring[-1]).any() else ring, rings[0][0, 0]
+                ring if ring[0].tolist() == ring[-1].tolist() else np.vstack([ring, ring[:1]]),
+                rings[0][0, 0],
             )
             for ring in rings
             if len(ring) >= 3
@@ -250,7 +252,7 @@ class Shaper:
                 f"{self._source}: {feature.label} goes round a pole, where no plan can be made. "
                 "If its coordinates are metres, give --crs."
             )
-        polygon = shapely.Polygon(outline, holes)
+        polygon = shapely.Polygon(outline, holes) if holes else shapely.polygons(outline)
         if polygon.is_valid:
             return polygon
         drawn = as_drawn(polygon)
