@@ -11,7 +11,7 @@ from kcov_ros.coverage.instance import Indices, Ints
 from kcov_ros.geo.frame import Floats
 
 _BANDS_PER_RADIUS = 5  # a lattice's rows then fall in bands of their own, and come out in order
-_MOST_BANDS = 100_000
+_MOST_BANDS = 5000
 
 
 class Bands(NamedTuple):
@@ -45,6 +45,12 @@ def holders(discs: Discs, points_m: Floats, slack_m: float = 0.0) -> sparse.csr_
     _list_holders(bands, points_m, float(slack_m), np.empty(len(discs) + 1, np.int64), indices)
     shape = len(points_m), len(discs)
     return sparse.csr_array((np.ones(len(indices), np.int32), indices, starts), shape=shape)
+
+
+def numbers_near(bands: Bands, point_m: Floats, slack_m: float) -> Indices:
+    """The discs within `slack_m` of one point."""
+    found = np.empty(len(bands.discs) + 1, np.int64)
+    return bands.numbers[found[: near(bands, point_m[0], point_m[1], float(slack_m), found)]]
 
 
 def counts_near(bands: Bands, points_m: Floats, slack_m: float) -> Indices:

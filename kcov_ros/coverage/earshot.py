@@ -6,18 +6,22 @@ listen at the same moment, to the same bursts, so a place counts the time of its
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import shapely
 from scipy import sparse
 from shapely.geometry.base import BaseGeometry
 
+from kcov_ros.compiled import kernel
 from kcov_ros.coverage.area import FINEST_M, boxes_around, parts_of, quartered, touching, whole_box
+from kcov_ros.coverage.bands import Bands, bands_of, holders, near
 from kcov_ros.coverage.discs import Discs
 from kcov_ros.coverage.instance import Indices
 from kcov_ros.geo.frame import Floats
 
 _FINE_ENOUGH_M = 0.5  # once a place is short, smaller boxes would only find its neighbours
+_SMALL_BOX = 1 / 16  # of the radius: such a box is not quartered once its middle is found short
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,19 +38,39 @@ class Passes:
 
     def seconds_over(self, points_m: Floats, around_m: float) -> Floats:
         """The seconds for which each point, and all within `around_m` of it, is in a disc."""
-        seconds = np.zeros(len(points_m))
-        half_m = np.maximum(np.hypot(*self.halves_m.T), 1e-9)
-        heading = self.halves_m / half_m[:, None]
-        for point, piece in self.discs.pairs(points_m, half_m.max(initial=0) - around_m):
-            away_m = points_m[point] - self.discs.centres_m[piece]
-            ahead_m = np.einsum("px,px->p", away_m, heading[piece])
-            aside_m2 = np.einsum("px,px->p", away_m, away_m) - ahead_m**2
-            radius_m = np.maximum(self.discs.radii_m[piece] - around_m, 0)
-            reach_m, end_m = np.sqrt(np.maximum(radius_m**2 - aside_m2, 0)), half_m[piece]
-            chord_m = np.minimum(ahead_m + reach_m, end_m) - np.maximum(ahead_m - reach_m, -end_m)
-            share = np.maximum(chord_m, 0) / (2 * end_m)
-            seconds += np.bincount(point, share * self.seconds[piece], len(points_m))
+        seconds, found = np.zeros(len(points_m)), np.empty(len(self.discs) + 1, np.int64)
+        bands, pieces = self._indexed
+        _add_passes(bands, pieces, np.array(points_m, order="C"), float(around_m), found, seconds)
         return seconds
+
+    @cached_property
+    def _indexed(self) -> tuple[Bands, Floats]:
+        """The discs that the pieces sweep, and for each (heading, half length, radius, seconds)."""
+        half_m = np.hypot(*self.halves_m.T)
+        heading = np.where(half_m[:, None] > 0, self.halves_m, (1.0, 0.0))
+        heading /= np.hypot(*heading.T)[:, None]
+        bands = bands_of(Discs(self.discs.centres_m, self.discs.radii_m + half_m))
+        pieces = np.column_stack([heading, half_m.clip(1e-9), self.discs.radii_m, self.seconds])
+        return bands, pieces[bands.numbers]
+
+
+@kernel
+def _add_passes(
+    bands: Bands, pieces: Floats, points_m: Floats, around_m: float, found: Indices, seconds: Floats
+) -> None:
+    for point in range(len(points_m)):
+        x, y = points_m[point, 0], points_m[point, 1]
+        for row in found[: near(bands, x, y, -around_m, found)]:
+            east_m, north_m, end_m = (
+                x - bands.discs[row, 0],
+                y - bands.discs[row, 1],
+                pieces[row, 2],
+            )
+            ahead_m = east_m * pieces[row, 0] + north_m * pieces[row, 1]
+            aside_m2 = east_m**2 + north_m**2 - ahead_m**2
+            reach_m = math.sqrt(max(max(pieces[row, 3] - around_m, 0.0) ** 2 - aside_m2, 0.0))
+            chord_m = min(ahead_m + reach_m, end_m) - max(ahead_m - reach_m, -end_m)
+            seconds[point] += max(chord_m, 0.0) / (2 * end_m) * pieces[row, 4]
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +108,7 @@ class Earshot:
 
     def spots(self, points_m: Floats, around_m: float = 0.0) -> Spots:
         passing_s = np.column_stack([each.seconds_over(points_m, around_m) for each in self.passes])
-        return Spots(points_m, self.hovers.over(points_m, -around_m), passing_s)
+        return Spots(points_m, holders(self.hovers, points_m, -around_m), passing_s)
 
     def by_vehicle(self, spots: Spots, values: np.ndarray) -> Floats:
         """For each spot and vehicle, the sum of `values` over the hovers that hear the spot."""
@@ -107,13 +131,16 @@ class Earshot:
         while len(centres_m) and not (len(found) and half_m < _FINE_ENOUGH_M):
             half_m /= 2
             centres_m = quartered(centres_m, half_m)
-            centres_m = centres_m[touching(parts, boxes_around(centres_m, half_m))]
             doubtful = self._short(centres_m, half_m * math.sqrt(2), dwells_s, listen_s, can_grow)
+            doubtful = doubtful[touching(parts, boxes_around(doubtful.points_m, half_m))]
             if half_m < FINEST_M / 2:
                 return doubtful
-            centres_m = np.unique(doubtful.points_m, axis=0)
+            boxes = np.unique(doubtful.points_m @ (1, 1j))  # as numbers, which sort faster
+            centres_m = np.column_stack([boxes.real, boxes.imag])
             inside_m = centres_m[shapely.intersects_xy(targets_enu, *centres_m.T)]
-            found += self._short(inside_m, 0.0, dwells_s, listen_s, can_grow)
+            found += (short := self._short(inside_m, 0.0, dwells_s, listen_s, can_grow))
+            if half_m < _SMALL_BOX * self.hovers.largest_m:
+                centres_m = centres_m[~np.isin(boxes, short.points_m @ (1, 1j))]
         return found
 
     def _short(

@@ -6,14 +6,15 @@ triangle is halved until k discs hold each piece, or one of its points is found 
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import shapely
-from scipy.spatial import KDTree
 from shapely.geometry.base import BaseGeometry
 
 from kcov_ros.compiled import kernel
 from kcov_ros.coverage.area import boxes_around, quartered
+from kcov_ros.coverage.bands import Bands, bands_of, numbers_near
 from kcov_ros.coverage.discs import Discs
 from kcov_ros.coverage.instance import Indices
 from kcov_ros.geo.frame import Floats
@@ -21,6 +22,18 @@ from kcov_ros.geo.frame import Floats
 _FINEST_M = 1e-4  # a piece this small that is not proved counts as a hole
 _DEEP_ENOUGH = 0.004  # of the radius: how near a hole's deepest point is looked for
 _MOST_PIECES = 200  # that wait at one time; each halving adds one
+
+
+class HoleSearch(NamedTuple):
+    """The arrays of `find_holes`."""
+
+    triangles: Floats
+    discs: Floats  # three rows: east, north and radius
+    close_m: float  # how near a hole's deepest point is looked for
+    found: Floats  # for each triangle, (east, north, gap). A gap of 0 means that it is covered
+    near: Floats
+    pieces: Floats
+    least: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,25 +65,36 @@ class Triangles:
         return cls(shapely.get_coordinates(meshes).reshape(-1, 8)[:, :6].copy())
 
     def __getitem__(self, chosen: Indices) -> "Triangles":
-        return Triangles(self.corners_m[chosen])
+        return Triangles(self.corners_m.take(chosen, axis=0))
 
     @cached_property
     def centres_m(self) -> Floats:
         return self.corners_m.reshape(-1, 3, 2).mean(axis=1)
 
-    @cached_property
+    @property
     def reach_m(self) -> float:
         """The greatest distance from a triangle's centre to any point of it."""
-        offsets_m = self.corners_m.reshape(-1, 3, 2) - self.centres_m[:, None]
-        return float(np.linalg.norm(offsets_m, axis=2).max())
+        return self._bands.largest_m
 
     @cached_property
-    def _tree(self) -> KDTree:
-        return KDTree(self.centres_m, balanced_tree=False)
+    def _bands(self) -> Bands:
+        offsets_m = self.corners_m.reshape(-1, 3, 2) - self.centres_m[:, None]
+        return bands_of(Discs(self.centres_m, np.linalg.norm(offsets_m, axis=2).max(axis=1)))
 
     def near(self, point_m: Floats, within_m: float) -> "Triangles":
         """The triangles within `within_m` of a point, and some up to 2 `reach_m` farther."""
-        return self[np.array(self._tree.query_ball_point(point_m, within_m + self.reach_m), int)]
+        return self[numbers_near(self._bands, point_m, within_m)]
+
+    def search(self, discs: Discs, k: int, roughly: bool = False) -> HoleSearch:
+        return HoleSearch(
+            self.corners_m,
+            np.array([*discs.centres_m.T, discs.radii_m]),
+            np.inf if roughly else _DEEP_ENOUGH * discs.largest_m,
+            np.empty((len(self.corners_m), 3)),
+            np.empty((len(discs), 4)),
+            np.empty((_MOST_PIECES, 6)),
+            np.empty(k),
+        )
 
     def holes(self, discs: Discs, k: int, roughly: bool = False) -> tuple[Indices, Floats]:
         """The triangles that k discs do not cover, and a row (east, north, gap) for each.
@@ -78,13 +102,9 @@ class Triangles:
         The gap is about how far the k-th disc falls short of that point, which is the triangle's
         worst unless `roughly`.
         """
-        found = np.empty((len(self.corners_m), 3))
-        table = np.vstack([discs.centres_m.T, discs.radii_m])
-        work = np.empty((len(discs), 4)), np.empty((_MOST_PIECES, 6)), np.empty(k)
-        close_m = np.inf if roughly else _DEEP_ENOUGH * discs.largest_m
-        _search(self.corners_m, np.ascontiguousarray(table), close_m, *work, found)
-        short = np.flatnonzero(found[:, 2] > 0)
-        return short, found[short]
+        find_holes(search := self.search(discs, k, roughly))
+        short = np.flatnonzero(search.found[:, 2] > 0)
+        return short, search.found.take(short, axis=0)
 
 
 @kernel
@@ -112,15 +132,8 @@ def _kth_gap_m(
 
 
 @kernel
-def _search(
-    triangles: Floats,
-    discs: Floats,
-    close_m: float,
-    near: Floats,
-    pieces: Floats,
-    least: Floats,
-    found: Floats,
-) -> None:
+def find_holes(search: HoleSearch) -> None:
+    triangles, discs, close_m, found, near, pieces, least = search
     xs, ys, radii_m = discs[0], discs[1], discs[2]
     for index in range(len(triangles)):
         t = triangles[index]
@@ -152,9 +165,11 @@ def _search(
             gap_m = _kth_gap_m(near, count, least, (x, y, x, y, x, y))
             if gap_m > worst_m:
                 worst_m, found[index, 0], found[index, 1] = gap_m, x, y
+                if close_m == np.inf:
+                    break
         for column in range(6):
             pieces[0, column] = t[column]
-        waiting = 1
+        waiting = int(not worst_m or close_m < np.inf)
         while waiting:
             waiting -= 1
             p = pieces[waiting]

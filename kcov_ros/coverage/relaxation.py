@@ -4,13 +4,14 @@ Each hole leaves a marker at its deepest point, which pulls on the k discs neare
 that stays unheard pulls ever harder, so a hole wanders until it meets discs with room to spare.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from kcov_ros.compiled import kernel
 from kcov_ros.coverage.discs import Discs
-from kcov_ros.coverage.holes import Triangles
+from kcov_ros.coverage.holes import HoleSearch, Triangles, find_holes
 from kcov_ros.coverage.instance import Indices
 from kcov_ros.geo.frame import Floats
 
@@ -20,11 +21,15 @@ _MARKERS_PER_DISC = 30
 _RIVALS = 3  # discs past the k-th that a marker watches
 # Shares of the radius.
 _OVERSHOOT = 0.012  # a marker pulls until it lies this far inside a disc
-_LONGEST_STEP = 0.03
+_LONGEST_STEP = 0.05
 _FORGOTTEN = 0.1  # a marker this far inside its k-th disc is dropped
+_SAME_HOLE = 0.06
+# In a try that succeeds, the sum of the gaps is seldom over LAST + FIRST * FALL ** round.
+_FIRST_GAPS, _LAST_GAPS, _GAPS_FALL = 16.0, 0.08, 0.35
+
 _PROGRESS = 0.8  # of the least sum of gaps so far
-_MOMENTUM = 0.7
-_GROWTH, _DECAY, _HEAVIEST = 1.1, 0.98, 1e4  # of a marker's weight, which starts at 1
+_MOMENTUM = 0.3
+_GROWTH, _DECAY, _HEAVIEST = 1.2, 0.98, 1e4  # of a marker's weight, which starts at 1
 _PARTING_WEIGHT = 3.0
 
 
@@ -39,6 +44,16 @@ class _Moving(NamedTuple):
     leashes_m: Floats
     route_m: Floats  # the centres, and then other points of the route
     beside: Indices  # for each disc, the two points of `route_m` that it is flown between
+    scale_m: float
+    apart_m: float
+
+
+class _Markers(NamedTuple):
+    count: Indices  # one number
+    rows: Floats  # of (east, north, weight, gap)
+    watched: Indices  # for each marker, the discs nearest to it
+    gaps_m: Floats  # work space
+    k: int
 
 
 class Relaxation:
@@ -59,22 +74,30 @@ class Relaxation:
         others_m: Floats,
     ) -> None:
         """`beside` has each free disc's route neighbours, in free + fixed + `others_m`."""
-        self._triangles, self._k, self._apart_m = triangles, k, apart_m
         discs, count = free.grown(-SPARE_M) + fixed, len(free)
         route_m = np.concatenate([discs.centres_m, others_m])
+        self._search = triangles.search(discs, k)
         self._moving = _Moving(
             route_m[: len(discs)],
-            discs.radii_m,
+            self._search.discs[2],
             np.zeros((count, 2)),
             np.zeros((count, 3)),
             free.centres_m.copy(),
             leashes_m,
             route_m,
             beside,
+            free.largest_m,
+            float(apart_m),
         )
-        self._scale_m = free.largest_m
-        self._markers = np.empty((0, 4))  # east, north, weight, gap
-        self._is_crowded = False
+        room = _MARKERS_PER_DISC * count + len(triangles.corners_m)
+        watched = min(k + _RIVALS, len(discs))
+        self._markers = _Markers(
+            np.zeros(1, np.int64),
+            np.empty((room, 4)),
+            np.empty((room, watched), np.int64),
+            np.empty(watched),
+            min(k, watched),
+        )
 
     @property
     def centres_m(self) -> Floats:
@@ -87,62 +110,84 @@ class Relaxation:
         own_m[too_large] = np.maximum(radii_m[too_large] - less_m, SPARE_M)
         return bool(too_large.any())
 
-    def closed(self, patience: int) -> bool:
-        """Move the discs until they cover, and return False after `patience` rounds in vain."""
-        least_m, idle = np.inf, 0
-        while idle < patience:
-            holes = self._holes()
-            if not len(holes) and not self._is_crowded:
-                return True
-            gaps_m = max(holes[:, 2].clip(max=self._scale_m).sum(), SPARE_M)
-            least_m, idle = (gaps_m, 0) if gaps_m < _PROGRESS * least_m else (least_m, idle + 1)
-            self._move(holes, 0.0)
-        return False
+    def closed(self, patience: int, hope: float = math.inf) -> bool:
+        """Move the discs until they cover, and return False after `patience` rounds in vain.
+
+        With a `hope` of 1 it also gives up once the holes are deeper than is usual for a try that
+        succeeds. A larger one allows them to be that many times as deep.
+        """
+        return _close(self._moving, self._markers, self._search, patience, float(hope))
 
     def tighten(self, rounds: int, tension: float) -> None:
         """Pull the route taut, ever more gently. That opens small holes."""
-        for pull in np.geomspace(tension, tension / 30, rounds):
-            self._move(self._holes(), pull * self._scale_m)
-
-    def _holes(self) -> Floats:
-        discs = Discs(self._moving.centres_m, self._moving.radii_m)
-        return self._triangles.holes(discs, self._k)[1]
-
-    def _move(self, holes: Floats, tension_m: float) -> None:
-        markers, most = self._markers, _MARKERS_PER_DISC * len(self.centres_m)
-        markers = markers[markers[:, 3] > -_FORGOTTEN * self._scale_m][-most:]
-        fresh = np.ones((len(holes), 4))
-        fresh[:, :2] = holes[:, :2]
-        self._markers = markers = np.concatenate([markers, fresh])
-        watched = min(self._k + _RIVALS, len(self._moving.radii_m))
-        self._is_crowded = _relax(
-            self._moving,
-            markers,
-            len(markers) - len(fresh),
-            np.empty((len(markers), watched), np.int64),
-            np.empty(watched),
-            min(self._k, watched),
-            self._scale_m,
-            self._apart_m,
-            tension_m,
-        )
+        _tighten(self._moving, self._markers, self._search, rounds, tension)
 
 
 @kernel
-def _rank(
-    moving: _Moving, x: float, y: float, disc: int, ranked: Indices, gaps_m: Floats, at: int
+def _close(
+    moving: _Moving, markers: _Markers, search: HoleSearch, patience: int, hope: float
+) -> bool:
+    least_m, idle, usual = np.inf, 0, _FIRST_GAPS
+    while idle < patience:
+        gaps_m = _gaps_m(moving, search)
+        if gaps_m == 0 and not _part(moving, 0.0):
+            return True
+        gaps_m = max(gaps_m, SPARE_M)
+        least_m, idle = (gaps_m, 0) if gaps_m < _PROGRESS * least_m else (least_m, idle + 1)
+        if least_m > hope * (usual + _LAST_GAPS) * moving.scale_m:
+            break
+        usual *= _GAPS_FALL
+        _relax(moving, markers, _mark(moving, markers, search.found), 0.0)
+    return False
+
+
+@kernel
+def _tighten(
+    moving: _Moving, markers: _Markers, search: HoleSearch, rounds: int, tension: float
 ) -> None:
-    """Put a disc in its place among the first `at` of those nearest to (x, y)."""
-    apart_m2 = (moving.centres_m[disc, 0] - x) ** 2 + (moving.centres_m[disc, 1] - y) ** 2
-    if at == len(ranked):
-        at -= 1
-        if apart_m2 >= max(gaps_m[at] + moving.radii_m[disc], 0.0) ** 2:
-            return
-    gap_m = np.sqrt(apart_m2) - moving.radii_m[disc]
-    while at and gaps_m[at - 1] > gap_m:
-        gaps_m[at], ranked[at] = gaps_m[at - 1], ranked[at - 1]
-        at -= 1
-    gaps_m[at], ranked[at] = gap_m, disc
+    for done in range(rounds):
+        _gaps_m(moving, search)
+        tension_m = tension * moving.scale_m / 30 ** (done / max(rounds - 1, 1))
+        _relax(moving, markers, _mark(moving, markers, search.found), tension_m)
+
+
+@kernel
+def _gaps_m(moving: _Moving, search: HoleSearch) -> float:
+    """Find the holes that the discs now leave, and return the sum of their depths."""
+    for disc in range(len(moving.pulls)):
+        search.discs[0, disc] = moving.centres_m[disc, 0]
+        search.discs[1, disc] = moving.centres_m[disc, 1]
+    find_holes(search)
+    total_m = 0.0
+    for triangle in range(len(search.found)):
+        total_m += min(search.found[triangle, 2], moving.scale_m)
+    return total_m
+
+
+@kernel
+def _mark(moving: _Moving, markers: _Markers, holes: Floats) -> int:
+    """Drop the markers that are long heard or oldest, and add the holes. Returns the first new."""
+    rows, count = markers.rows, 0
+    for marker in range(
+        max(markers.count[0] - _MARKERS_PER_DISC * len(moving.pulls), 0), markers.count[0]
+    ):
+        if rows[marker, 3] > -_FORGOTTEN * moving.scale_m:
+            for column in range(4):
+                rows[count, column] = rows[marker, column]
+            count += 1
+    first_fresh, same_m2 = count, (_SAME_HOLE * moving.scale_m) ** 2
+    for hole in range(len(holes)):
+        x, y, gap_m = holes[hole, 0], holes[hole, 1], holes[hole, 2]
+        if gap_m > 0:
+            # Neighbouring triangles find the same hole, and only its deepest point is kept.
+            at = first_fresh
+            while at < count and (rows[at, 0] - x) ** 2 + (rows[at, 1] - y) ** 2 >= same_m2:
+                at += 1
+            if at == count or gap_m > rows[at, 3]:
+                rows[at, 0], rows[at, 1], rows[at, 2], rows[at, 3] = x, y, 1.0, gap_m
+            count += at == count
+    markers.count[0] = count
+    return first_fresh
 
 
 @kernel
@@ -156,65 +201,73 @@ def _pull(moving: _Moving, disc: int, x: float, y: float, by_m: float, weight: f
 
 
 @kernel
-def _part(moving: _Moving, apart_m: float, overshoot_m: float) -> bool:
+def _part(moving: _Moving, overshoot_m: float) -> bool:
     """Push discs apart that are too near each other, and say whether any are."""
-    centres_m, is_crowded = moving.centres_m, False
+    centres_m, wanted_m, is_crowded = moving.centres_m, moving.apart_m + overshoot_m, False
     for disc in range(len(moving.pulls)):
-        for other in range(len(centres_m)):
+        own_x, own_y = centres_m[disc, 0], centres_m[disc, 1]
+        for other in range(disc + 1, len(centres_m)):
             x, y = centres_m[other, 0], centres_m[other, 1]
-            apart_m2 = (centres_m[disc, 0] - x) ** 2 + (centres_m[disc, 1] - y) ** 2
-            if apart_m2 < (apart_m + overshoot_m) ** 2 and other != disc:
-                is_crowded |= apart_m2 < apart_m**2
-                _pull(
-                    moving, disc, x, y, np.sqrt(apart_m2) - apart_m - overshoot_m, _PARTING_WEIGHT
-                )
+            apart_m2 = (own_x - x) ** 2 + (own_y - y) ** 2
+            if apart_m2 < wanted_m**2:
+                is_crowded |= apart_m2 < moving.apart_m**2
+                _pull(moving, disc, x, y, np.sqrt(apart_m2) - wanted_m, _PARTING_WEIGHT)
+                if other < len(moving.pulls):
+                    _pull(
+                        moving, other, own_x, own_y, np.sqrt(apart_m2) - wanted_m, _PARTING_WEIGHT
+                    )
     return is_crowded
 
 
 @kernel
-def _relax(
-    moving: _Moving,
-    markers: Floats,
-    first_fresh: int,
-    watched: Indices,
-    gaps_m: Floats,
-    k: int,
-    scale_m: float,
-    apart_m: float,
-    tension_m: float,
-) -> bool:
-    """Take some steps. Returns whether discs are then too near each other."""
-    centres_m, pulls, speeds_m = moving.centres_m, moving.pulls, moving.speeds_m
-    overshoot_m = _OVERSHOOT * scale_m
+def _relax(moving: _Moving, markers: _Markers, first_fresh: int, tension_m: float) -> None:
+    """Take some steps under the pulls of the markers, of near discs and of the route."""
+    centres_m, radii_m, pulls = moving.centres_m, moving.radii_m, moving.pulls
+    rows, watched, gaps_m, k = markers.rows, markers.watched, markers.gaps_m, markers.k
+    overshoot_m, last = _OVERSHOOT * moving.scale_m, len(gaps_m) - 1
     for step in range(_STEPS_PER_ROUND):
         for disc in range(len(pulls)):
             pulls[disc, 0] = pulls[disc, 1] = pulls[disc, 2] = 0.0
-        for marker in range(len(markers)):
-            x, y, weight = markers[marker, 0], markers[marker, 1], markers[marker, 2]
-            ranked = watched[marker]
-            for i in range(len(ranked) if step else len(centres_m)):
-                _rank(moving, x, y, ranked[i] if step else i, ranked, gaps_m, min(i, len(ranked)))
-            markers[marker, 3] = gap_m = gaps_m[k - 1]
-            markers[marker, 2] = min(max(weight * (_GROWTH if gap_m > 0 else _DECAY), 1), _HEAVIEST)
-            for i in range(len(ranked)):
+        for marker in range(markers.count[0]):
+            x, y, weight = rows[marker, 0], rows[marker, 1], rows[marker, 2]
+            # Rank the discs by their gaps: all at first, and then the watched ones.
+            for i in range(last + 1 if step else len(centres_m)):
+                disc, at = watched[marker, i] if step else i, min(i, last)
+                apart_m2 = (centres_m[disc, 0] - x) ** 2 + (centres_m[disc, 1] - y) ** 2
+                if i > last and apart_m2 >= max(gaps_m[last] + radii_m[disc], 0.0) ** 2:
+                    continue
+                gap_m = np.sqrt(apart_m2) - radii_m[disc]
+                while at and gaps_m[at - 1] > gap_m:
+                    gaps_m[at], watched[marker, at] = gaps_m[at - 1], watched[marker, at - 1]
+                    at -= 1
+                gaps_m[at], watched[marker, at] = gap_m, disc
+            rows[marker, 3] = gap_m = gaps_m[k - 1]
+            rows[marker, 2] = min(max(weight * (_GROWTH if gap_m > 0 else _DECAY), 1), _HEAVIEST)
+            for i in range(last + 1):
                 # A new hole is closed from all its sides, or it would only move over.
                 is_tied = marker >= first_fresh and gaps_m[i] < 1.5 * gap_m + overshoot_m
-                if (i < k or is_tied) and ranked[i] < len(pulls) and gaps_m[i] > -overshoot_m:
-                    _pull(moving, ranked[i], x, y, gaps_m[i] + overshoot_m, weight)
-        _part(moving, apart_m, 2 * overshoot_m)
-        for disc in range(len(pulls)):
-            weight = max(pulls[disc, 2], 1.0)
-            for other in moving.beside[disc]:  # the route pulls too, but outweighs no marker
-                _pull(
-                    moving, disc, moving.route_m[other, 0], moving.route_m[other, 1], tension_m, 1.0
-                )
-            east_m = _MOMENTUM * speeds_m[disc, 0] + pulls[disc, 0] / weight
-            north_m = _MOMENTUM * speeds_m[disc, 1] + pulls[disc, 1] / weight
-            share = min(1.0, _LONGEST_STEP * scale_m / (np.sqrt(east_m**2 + north_m**2) + 1e-9))
-            speeds_m[disc, 0], speeds_m[disc, 1] = share * east_m, share * north_m
-            east_m = centres_m[disc, 0] + speeds_m[disc, 0] - moving.homes_m[disc, 0]
-            north_m = centres_m[disc, 1] + speeds_m[disc, 1] - moving.homes_m[disc, 1]
-            share = min(1.0, moving.leashes_m[disc] / (np.sqrt(east_m**2 + north_m**2) + 1e-9))
-            centres_m[disc, 0] = moving.homes_m[disc, 0] + share * east_m
-            centres_m[disc, 1] = moving.homes_m[disc, 1] + share * north_m
-    return _part(moving, apart_m, 0.0)
+                disc = watched[marker, i]
+                if (i < k or is_tied) and disc < len(pulls) and gaps_m[i] > -overshoot_m:
+                    _pull(moving, disc, x, y, gaps_m[i] + overshoot_m, weight)
+        _part(moving, 2 * overshoot_m)
+        _step(moving, tension_m)
+
+
+@kernel
+def _step(moving: _Moving, tension_m: float) -> None:
+    centres_m, pulls, speeds_m = moving.centres_m, moving.pulls, moving.speeds_m
+    for disc in range(len(pulls)):
+        weight = max(pulls[disc, 2], 1.0)
+        for side in range(2 if tension_m else 0):  # the route pulls too, but outweighs no marker
+            other = moving.beside[disc, side]
+            _pull(moving, disc, moving.route_m[other, 0], moving.route_m[other, 1], tension_m, 1.0)
+        east_m = _MOMENTUM * speeds_m[disc, 0] + pulls[disc, 0] / weight
+        north_m = _MOMENTUM * speeds_m[disc, 1] + pulls[disc, 1] / weight
+        longest_m = _LONGEST_STEP * moving.scale_m
+        share = min(1.0, longest_m / (np.sqrt(east_m**2 + north_m**2) + 1e-9))
+        speeds_m[disc, 0], speeds_m[disc, 1] = share * east_m, share * north_m
+        east_m = centres_m[disc, 0] + speeds_m[disc, 0] - moving.homes_m[disc, 0]
+        north_m = centres_m[disc, 1] + speeds_m[disc, 1] - moving.homes_m[disc, 1]
+        share = min(1.0, moving.leashes_m[disc] / (np.sqrt(east_m**2 + north_m**2) + 1e-9))
+        centres_m[disc, 0] = moving.homes_m[disc, 0] + share * east_m
+        centres_m[disc, 1] = moving.homes_m[disc, 1] + share * north_m

@@ -4,6 +4,7 @@ import numpy as np
 import shapely
 from scipy import sparse
 
+from kcov_ros.coverage.bands import holders
 from kcov_ros.coverage.instance import Indices
 from kcov_ros.geo.frame import Floats
 from kcov_ros.geo.lattice import even_samples
@@ -13,6 +14,7 @@ from kcov_ros.progress import Monitor
 from kcov_ros.settings.plan import PlanSettings
 
 _FEWEST_SAMPLES, _MOST_SAMPLES, _SAMPLES_PER_WAYPOINT = 4000, 40_000, 60
+_STEPS, _HURRIED_STEPS = 200, 10  # a step takes away one waypoint, and 1 in so many of the excess
 _TRIES_PER_WAYPOINT = 40
 _PARTLY_HEARD = 0.01  # a tie-breaker: what is heard at all is better than what is not
 
@@ -27,9 +29,10 @@ def within_budget(
     budget = settings.max_waypoints
     for candidate in cover:
         search.switch(candidate)
-    while search.chosen.sum() > budget:
-        monitor.raise_if_cancelled()
-        search.switch(search.least_missed())
+    while (excess := search.chosen.sum() - budget) > 0:
+        at_once = 1 + excess // (_HURRIED_STEPS if monitor.expired() else _STEPS)
+        for candidate in search.least_missed(at_once):
+            search.switch(candidate)
 
     rng = np.random.default_rng(settings.seed)
     centres_m = problem.candidates.centres_m
@@ -61,7 +64,7 @@ def _weighted_samples(site: LocalSite, count: int) -> tuple[Floats, Floats]:
     samples, weights, likelier = [], [], shapely.Polygon()
     total = float(shapely.area(regions) @ site.priorities) or 1.0
     for level in levels:
-        ground = shapely.union_all(regions[site.priorities == level]).difference(likelier)
+        ground = shapely.disjoint_subset_union_all(regions[site.priorities == level]) - likelier
         if ground.area > 0:
             likelier |= ground
             share = (ground.area * level / total + ground.area / site.targets.area) / 2
@@ -73,7 +76,7 @@ def _weighted_samples(site: LocalSite, count: int) -> tuple[Floats, Floats]:
 
 class _Search:
     def __init__(self, problem: Problem, samples_m: Floats, weights: Floats, k: int) -> None:
-        self._hears = sparse.csr_array(problem.candidates.over(samples_m).T, dtype=float)
+        self._hears = sparse.csr_array(holders(problem.candidates, samples_m).T, dtype=float)
         self._weights, self._k = weights, k
         self._depth = problem.measured.depth(samples_m)
         self.chosen = np.zeros(len(problem.candidates), bool)
@@ -89,10 +92,10 @@ class _Search:
     def worth(self) -> float:
         return float(self._credit(self._depth).sum())
 
-    def least_missed(self) -> int:
+    def least_missed(self, count: int) -> Indices:
         chosen = np.flatnonzero(self.chosen)
         loss = self._hears[chosen] @ (self._credit(self._depth) - self._credit(self._depth - 1))
-        return int(chosen[loss.argmin()])
+        return chosen[loss.argsort(kind="stable")[:count]]
 
     def most_wanted(self, left: int, rng: np.random.Generator) -> int:
         """The best candidate to add. Places that `left` more can complete count in part."""

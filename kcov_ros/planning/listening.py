@@ -2,11 +2,14 @@
 
 A linear program finds them for a sample of places. The proof then finds the places that are
 still short, and those are added until there are none. Dwells decide how the tour is cut into
-sorties, and sorties decide the transit, so the two are found in turn.
+sorties, and sorties decide the transit, so the two are found in turn. If time runs out on a large
+plan, even shares take the program's place.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from itertools import count
 
 import numpy as np
@@ -34,6 +37,14 @@ _UNEVEN_COST = 0.03  # among dwells that take about as long, even ones locate a 
 _OVERRUN_COST = 20.0  # of a second beyond a battery, which means cutting the sorties anew
 _ROUNDS_WITH_VEHICLES = 4
 _GROWTH = 1.02
+_ALWAYS_SOLVED = 150  # waypoints
+_SHARING_SWEEPS = 30
+_OUT_OF_TIME = 1  # a status of `linprog`
+_PROGRAM_SHARE = 0.7  # of the time that is left; the rest is for doing without it
+_HURRIED = (
+    "There was no time to find the shortest dwells. These are long enough without the time in "
+    "transit. A longer --time-limit can shorten the flight."
+)
 
 
 class Listening:
@@ -48,6 +59,7 @@ class Listening:
     ) -> None:
         self._site, self._hearing, self._settings = site, hearing, settings
         self._earlier = hearing.listened(underway)
+        self.notes: list[str] = []
 
     def trips(self, router: Router, order: list[int], monitor: Monitor) -> list[Trip]:
         """Split the tour into trips, and set `router.dwells_s` to suit them."""
@@ -62,7 +74,7 @@ class Listening:
             return router.trips(order, monitor)
 
         wanted = _ROUNDS_WITH_VEHICLES if settings.vehicles > 1 else 1
-        fitting: list[tuple[float, list[Trip], Floats]] = []
+        fitting: list[tuple[float, list[Trip], Floats, list[str]]] = []
         for done in count():
             router.dwells_s = cut_for_s = dwells_s
             trips = router.trips(order, monitor.within(monitor.remaining_s() / (wanted + 1)))
@@ -74,10 +86,10 @@ class Listening:
                 flying_s = np.bincount(
                     [trip.vehicle for trip in trips], [trip.seconds(router) for trip in trips]
                 )
-                fitting.append((flying_s.max(), trips, dwells_s))
+                fitting.append((flying_s.max(), trips, dwells_s, self.notes))
             if fitting and (done + 1 >= wanted or monitor.expired()):
                 break
-        _, trips, router.dwells_s = min(fitting, key=lambda each: each[0])
+        _, trips, router.dwells_s, self.notes = min(fitting, key=lambda each: each[0])
         return trips
 
     def shortfall(self, sorties: Sequence[Sortie], dwells_s: Mapping[int, float]) -> str:
@@ -110,27 +122,43 @@ class Listening:
         self, router: Router, trips: list[Trip], most_s: Floats, monitor: Monitor
     ) -> Floats:
         """The shortest dwells that suffice for these trips, in the router's order of hovers."""
-        settings, targets = self._settings, self._site.targets
-        earshot = self._earshot(router.sorties_of(trips))
+        sorties = router.sorties_of(trips)
         flown = np.array([hover - FIRST_HOVER for trip in trips for hover in trip.hovers])
-        program = _Program(earshot, trips, router, most_s[flown], settings)
-        cells_m, _ = least_heard_cells(targets, earshot.hovers)
-        corners_m = shapely.get_coordinates(targets)
-        spots = earshot.spots(np.concatenate([cells_m, corners_m]))
+        program = _Program(self._earshot(sorties), trips, router, most_s[flown], self._settings)
+        in_time, self.notes = monitor.share(_PROGRAM_SHARE), []
+        if len(flown) <= _ALWAYS_SOLVED:  # that takes a moment, and saves minutes of flight
+            in_time = Monitor()
+        dwells_s = self._proved(program, partial(program.solved, monitor=in_time), monitor)
+        if dwells_s is None:
+            earshot = self._earshot(sorties, with_transit=False)
+            program = _Program(earshot, trips, router, most_s[flown], self._settings)
+            dwells_s, self.notes = self._proved(program, program.shared, monitor), [_HURRIED]
+        assert dwells_s is not None
+        return dwells_s[flown.argsort()]
+
+    def _proved(
+        self, program: "_Program", solve: Callable[[Spots, float], Floats | None], monitor: Monitor
+    ) -> Floats | None:
+        """Dwells from `solve`, for ever more spots until no place is short. None if it gives up."""
+        targets, listen_s, earshot = self._site.targets, self._settings.listen_s, program.earshot
+        cells_m, heard_by = least_heard_cells(targets, earshot.hovers)
+        # Those points lie on their cells' rims, so their rows must come from there too.
+        spots = replace(earshot.spots(cells_m), hovers=heard_by)
+        spots += earshot.spots(shapely.get_coordinates(targets))
         spare_s = _SPARE_S
         for done in count():
             monitor.raise_if_cancelled()
-            dwells_s = program.solved(spots, settings.listen_s + spare_s)
-            can_grow = dwells_s < most_s[flown]
-            short = earshot.short_spots(targets, dwells_s, settings.listen_s, can_grow)
+            if (dwells_s := solve(spots, listen_s + spare_s)) is None:
+                break
+            short = earshot.short_spots(targets, dwells_s, listen_s, dwells_s < program.most_s)
             if not len(short):
                 break
             spots += short
             if done > 3 or monitor.expired():  # a little more for all ends the search sooner
                 spare_s *= 2
-        return dwells_s[flown.argsort()]
+        return dwells_s
 
-    def _earshot(self, sorties: Sequence[Sortie]) -> Earshot:
+    def _earshot(self, sorties: Sequence[Sortie], with_transit: bool = True) -> Earshot:
         settings, hearing = self._settings, self._hearing
         earlier, earlier_s = self._earlier
         still = Passes(earlier, np.zeros((len(earlier), 2)), earlier_s)
@@ -141,6 +169,8 @@ class Listening:
             hovers_m = route_m[[stop.is_hover for stop in stops]]
             hovers += hearing.along(hovers_m, hovers_m, vehicle)
             flown_by += [vehicle] * len(hovers_m)
+            if not with_transit:
+                continue
             line = shapely.segmentize(
                 shapely.LineString(route_m), settings.radius_m / _PIECES_PER_RADIUS
             )
@@ -169,7 +199,7 @@ class _Program:
         most_s: Floats,
         settings: PlanSettings,
     ) -> None:
-        self._earshot, self._least_s, self._most_s = earshot, settings.dwell_s, most_s
+        self.earshot, self._least_s, self.most_s = earshot, settings.dwell_s, most_s
         hovers, sizes = len(most_s), np.array([len(trip.hovers) for trip in trips])
         rest_s = np.array(
             [
@@ -195,21 +225,44 @@ class _Program:
             [1, _UNEVEN_COST, _OVERRUN_COST, settings.vehicles - 1], [hovers, hovers, len(trips), 1]
         )
 
-    def solved(self, spots: Spots, listen_s: float) -> Floats:
+    def solved(self, spots: Spots, listen_s: float, monitor: Monitor) -> Floats | None:
+        """The best dwells for these spots, or None if there is no time to find them."""
+        if monitor.expired():
+            return None
         rows, needed_s = self._demands(spots, listen_s)
         rows.resize(len(needed_s), len(self._costs))
         bounds = np.tile([0, np.inf], (len(self._costs), 1))
-        bounds[: len(self._most_s)] = np.c_[np.full(len(self._most_s), self._least_s), self._most_s]
+        bounds[: len(self.most_s)] = np.c_[np.full(len(self.most_s), self._least_s), self.most_s]
         result = scipy.optimize.linprog(
             self._costs,
             sparse.vstack([-rows, self._rows]),
             np.concatenate([-needed_s, self._limits]),
             bounds=bounds,
+            options={"time_limit": monitor.remaining_s()},
         )
+        if result.status == _OUT_OF_TIME:
+            return None
         if not result.success:
             raise KcovError(f"The dwells could not be found: {result.message}")
-        dwells_s = result.x[: len(self._most_s)]
-        rounded_s = np.minimum(np.ceil(dwells_s * 10 - 1e-4) / 10, self._most_s)
+        return self._rounded(result.x[: len(self.most_s)])
+
+    def shared(self, spots: Spots, listen_s: float) -> Floats:
+        """Dwells that are found at once: each spot's time in even shares, less what is spare."""
+        rows, needed_s = self._demands(spots, listen_s)
+        rows.eliminate_zeros()
+        spot, hover = rows.nonzero()
+        dwells_s = np.full(len(self.most_s), self._least_s)
+        shares = needed_s[spot] / (rows @ self.most_s)[spot]
+        np.maximum.at(dwells_s, hover, shares * self.most_s[hover])
+        for _ in range(_SHARING_SWEEPS):
+            spare_s = dwells_s - self._least_s
+            each_s = (rows @ dwells_s - needed_s)[spot] / np.diff(rows.indptr)[spot]
+            np.minimum.at(spare_s, hover, each_s)
+            dwells_s -= spare_s.clip(0)
+        return self._rounded(dwells_s)
+
+    def _rounded(self, dwells_s: Floats) -> Floats:
+        rounded_s = np.minimum(np.ceil(dwells_s * 10 - 1e-4) / 10, self.most_s)
         return np.where(dwells_s < self._least_s + 1e-5, self._least_s, rounded_s)
 
     def _demands(self, spots: Spots, listen_s: float) -> tuple[sparse.csr_array, Floats]:
@@ -218,9 +271,9 @@ class _Program:
         A spot is left to the vehicle with the most hovers over it. If no vehicle can give it
         enough, each gives all that it can.
         """
-        earshot = self._earshot
-        most_s = earshot.by_vehicle(spots, self._most_s)
-        hovers = earshot.by_vehicle(spots, np.ones(len(self._most_s)))
+        earshot = self.earshot
+        most_s = earshot.by_vehicle(spots, self.most_s)
+        hovers = earshot.by_vehicle(spots, np.ones(len(self.most_s)))
         is_able = (most_s + spots.passing_s >= listen_s) & (hovers > 0)
         merit = is_able * (hovers + np.minimum(spots.passing_s / listen_s, 0.9))
         merit[spots.passing_s >= listen_s] = np.inf
@@ -234,6 +287,6 @@ class _Program:
         rows.data *= is_hopeless[spot] | (earshot.flown_by[rows.indices] == vehicle[spot])
         # Of the spots that share a set, only the neediest counts.
         neediest = np.argsort(-needed_s)
-        digests = rows @ np.random.default_rng(0).uniform(size=len(self._most_s))
+        digests = rows @ np.random.default_rng(0).uniform(size=len(self.most_s))
         kept = neediest[np.unique(digests[neediest], return_index=True)[1]]
         return rows[kept], needed_s[kept]

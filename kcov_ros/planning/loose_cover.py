@@ -19,11 +19,10 @@ _WIDEST_PATCH = 6  # radii from its middle
 class Patch:
     """Waypoints that may change, the discs round them, and the targets that those leave open.
 
-    `free` and `staying` are places in the flying order. `fixed` begins with the `staying`.
+    `free` are places in the flying order.
     """
 
     free: Indices
-    staying: Indices
     fixed: Discs
     triangles: Triangles
 
@@ -65,7 +64,8 @@ class LooseCover:
     def patch(self, middle_m: Floats, size: int) -> Patch:
         """The patch that frees the `size` waypoints nearest to a point, nearest first."""
         everyone, radius_m = self.hovers + self.measured, self.hovers.largest_m
-        apart_m = np.hypot(*(everyone.centres_m - middle_m).T)
+        east_m, north_m = everyone.centres_m.T
+        apart_m = np.sqrt((east_m - middle_m[0]) ** 2 + (north_m - middle_m[1]) ** 2)
         own_m = apart_m[: len(self.hovers)]
         free = np.flatnonzero(own_m <= own_m.min() + _WIDEST_PATCH * radius_m)
         free = free[own_m[free].argsort(kind="stable")[:size]]
@@ -73,10 +73,9 @@ class LooseCover:
         is_fixed = apart_m <= heard_m + 2 * self.triangles.reach_m + everyone.radii_m
         is_fixed[free] = False
         # The lattice's cover holds with SAFETY_M to spare, so this opens no hole.
-        fixed = everyone[is_fixed].grown(-SAFETY_M / 2)
+        fixed = everyone[np.flatnonzero(is_fixed)].grown(-SAFETY_M / 2)
         triangles = self.triangles.near(middle_m, heard_m)
-        triangles = triangles[triangles.holes(fixed, self.k, roughly=True)[0]]
-        return Patch(free, np.flatnonzero(is_fixed[: len(self.hovers)]), fixed, triangles)
+        return Patch(free, fixed, triangles[triangles.holes(fixed, self.k, roughly=True)[0]])
 
     def least_needed_first(self, rng: np.random.Generator) -> Floats:
         """The hovers' positions, roughly in order of how little of the targets needs them."""

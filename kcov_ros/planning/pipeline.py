@@ -9,6 +9,7 @@ import shapely
 
 from kcov_ros.assessment.pod import planned_pod
 from kcov_ros.coverage.discs import Discs
+from kcov_ros.coverage.hdop_sums import summed_moments
 from kcov_ros.errors import BadInputError, CannotBeMetError
 from kcov_ros.formats.exports.missions import too_many_items
 from kcov_ros.geo.frame import Floats, GeoPoint
@@ -20,7 +21,7 @@ from kcov_ros.planning.hearing import Hearing
 from kcov_ros.planning.improvement import Improvement
 from kcov_ros.planning.listening import Listening
 from kcov_ros.planning.overflight import of_overflight
-from kcov_ros.planning.problem import Problem, build_problem, shortfall_text
+from kcov_ros.planning.problem import build_problem, shortfall_text
 from kcov_ros.planning.router import Router
 from kcov_ros.planning.selection import Selection, by_layout
 from kcov_ros.progress import Monitor
@@ -34,8 +35,10 @@ from kcov_ros.types.plan import Plan, Sortie, Stop, Underway
 
 # Shares of the time limit that are kept for the last steps.
 _SHARING_SHARE, _CHECKING_SHARE = 0.15, 0.02
-# What the last tour, the proof, the summary and the file take, however little time is left.
-_S_PER_WAYPOINT, _S_PER_CORNER = 5e-4, 3e-5
+_MOST_SHARING = 0.4  # of the time that is left once the problem is built
+# What the legs, the proof, the summary and the file take, however little time is left.
+_S_PER_WAYPOINT, _S_PER_CORNER = 4e-4, 1.2e-5
+_SHARING_S_PER_WAYPOINT = 6e-3  # what the dwells or the sorties usually take
 
 
 def make_plan(
@@ -53,26 +56,30 @@ def make_plan(
     monitor = (monitor or Monitor()).within(settings.time_limit_s * (1 - _CHECKING_SHARE))
     monitor.report(stage="laying out candidates")
     job = _Job.of(site, settings, origin, underway)
-    is_shared = bool(settings.endurance_s or settings.vehicles > 1 or settings.listen_s)
-    touring = _leaving(monitor, settings.time_limit_s * _SHARING_SHARE * is_shared)
-
     steps = Improvement(job.local, job.fleet, job.hearing, settings, job.underway, job.router)
     if settings.solver in LAYOUTS:
-        toured = steps.toured(by_layout(job.local, job.fleet, job.hearing, settings), touring)
+        layout = by_layout(job.local, job.fleet, job.hearing, settings)
+        touring, sharing = _deadlines(monitor, job.local, len(layout.hovers), settings)
+        toured = steps.toured(layout, touring)
     else:
         problem = build_problem(job.local, job.fleet, job.hearing, job.measured, settings, underway)
-        toured = steps.best(problem, _leaving(touring, _finishing_s(job.local, problem, settings)))
-    router, order = toured.router, toured.order
+        per_candidate = (problem.spacing_m / settings.radius_m) ** 2 * settings.k / 3
+        waypoints = len(problem.candidates) * per_candidate
+        touring, sharing = _deadlines(monitor, job.local, waypoints, settings)
+        toured = steps.best(problem, touring)
+    router, order, selection = toured.router, toured.order, toured.selection
     if settings.listen_s:
         monitor.report(stage="setting the dwells")
-        trips = job.listening.trips(router, order, monitor)
+        listening = job.listening
+        trips = listening.trips(router, order, sharing)
         sorties, dwells_s = router.sorties_of(trips), router.dwells_of(trips)
+        selection = replace(selection, notes=[*selection.notes, *listening.notes])
     else:
-        sorties, dwells_s = router.sorties(order, monitor), {}
+        sorties, dwells_s = router.sorties(order, sharing), {}
 
     monitor.raise_if_cancelled()
     monitor.report(stage="verifying")
-    plan = job.verified_plan(sorties, dwells_s, toured.selection)
+    plan = job.verified_plan(sorties, dwells_s, selection)
     monitor.report(stage="done", fraction=1.0)
     return plan
 
@@ -111,20 +118,25 @@ def warm_up() -> None:
     """Compile every loop, or load it from the cache, so that no later plan waits for that."""
     registry.warm_up()
     field = Region(shapely.box(0, 0, 0.001, 0.001))
-    make_plan(Site((field,)), PlanSettings(solver="greedy", k=1, spacing_m=60, time_limit_s=600))
+    settings = PlanSettings(solver="greedy", k=1, spacing_m=60, time_limit_s=600, listen_s=9)
+    make_plan(Site((field,)), settings)
+    summed_moments(np.zeros((1, 2)), Discs.of([], 0), 1.0)
     along_m = np.arange(20.0)
     visiting_order(np.abs(along_m - along_m[:, None]), 0, range(1, 20), 0, Monitor().within(0))
 
 
-def _finishing_s(site: LocalSite, problem: Problem, settings: PlanSettings) -> float:
-    waypoints = (
-        len(problem.candidates) * (problem.spacing_m / settings.radius_m) ** 2 * settings.k / 3
+def _deadlines(
+    monitor: Monitor, site: LocalSite, waypoints: float, settings: PlanSettings
+) -> tuple[Monitor, Monitor]:
+    """When the tour must be done, and when its dwells and sorties, for so many waypoints."""
+    corners = shapely.get_num_coordinates(site.targets)
+    left_s = monitor.remaining_s() - _S_PER_WAYPOINT * waypoints - _S_PER_CORNER * corners
+    sharing_s = 0.0
+    if settings.endurance_s or settings.vehicles > 1 or settings.listen_s:
+        sharing_s = max(_SHARING_SHARE * settings.time_limit_s, _SHARING_S_PER_WAYPOINT * waypoints)
+    return monitor.within(max(left_s - sharing_s, (1 - _MOST_SHARING) * left_s)), monitor.within(
+        left_s
     )
-    return _S_PER_WAYPOINT * waypoints + _S_PER_CORNER * shapely.get_num_coordinates(site.targets)
-
-
-def _leaving(monitor: Monitor, seconds: float) -> Monitor:
-    return monitor.within(monitor.remaining_s() - seconds)
 
 
 @dataclass(frozen=True, eq=False)

@@ -172,8 +172,13 @@ def _within_battery(points_m: Floats, fleet: Fleet, settings: PlanSettings) -> n
             f"{settings.endurance_s:g} s leaves {settings.battery_s:.0f} s after the reserve. "
             f"Raise --endurance, or lower --altitude{' or --listen' if listening_s else ''}."
         )
-    legs = Legs(fleet.airspaces[-1], np.concatenate([fleet.pads_m[-1:], points_m]), sources=1)
-    return fixed_s + 2 * legs.seconds(settings)[0, 1:] <= settings.battery_s
+    airspace, pad_m = fleet.airspaces[-1], fleet.pads_m[-1:]
+    way_s = timing.leg_s(np.hypot(*(points_m - pad_m).T), 0.0, settings)
+    if not airspace.holds_all_legs_between(np.concatenate([pad_m, points_m])):
+        hidden = np.flatnonzero(~airspace.holds_legs(pad_m, points_m))
+        legs = Legs(airspace, np.concatenate([pad_m, points_m[hidden]]), sources=1)
+        way_s[hidden] = legs.seconds(settings)[0, 1:]
+    return fixed_s + 2 * way_s <= settings.battery_s
 
 
 def _along_edge(

@@ -12,10 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 from scipy import sparse
-from scipy.spatial import KDTree
 
+from kcov_ros.coverage.bands import bands_of, holders, numbers_near
 from kcov_ros.coverage.discs import Discs
-from kcov_ros.coverage.hdop import hdop, hdop_of, moments, off_line, summed_moments
+from kcov_ros.coverage.hdop import hdop_of, moments, off_line
+from kcov_ros.coverage.hdop_sums import summed_moments
 from kcov_ros.coverage.instance import Indices, Instance
 from kcov_ros.coverage.reduce import drop_dominated_targets
 from kcov_ros.errors import CannotBeMetError
@@ -127,7 +128,7 @@ class Spread:
             return None
         bad = bad[:: math.ceil(len(bad) / max(_FEWEST_FAULTS, _FAULTS_PER_WAYPOINT * len(flown)))]
         points_m = self.samples_m[bad]
-        heard = candidates.over(points_m)
+        heard = holders(candidates, points_m)
         place = np.repeat(np.arange(len(bad)), np.diff(heard.indptr))
         added = moments(candidates.centres_m[heard.indices] - points_m[place], height_m)
         with_it = hdop_of(sums[bad][place] + added)
@@ -145,25 +146,24 @@ class HdopGuard:
 
     def __init__(self, spread: Spread, hovers: Discs) -> None:
         self._settings, self._measured = spread.settings, spread.problem.measured
-        self._samples = KDTree(spread.samples_m, balanced_tree=False)
+        self._samples_m, self._bands = spread.samples_m, bands_of(Discs.of(spread.samples_m, 0))
         self._is_bad = self._misses(spread.samples_m, hovers)
 
     def accepts(self, hovers: Discs, changed: Discs) -> bool:
         """Whether to go on from `hovers`. `changed` has the discs that came and that went."""
-        near = self._samples.query_ball_point(changed.centres_m, changed.radii_m)
-        is_near = np.zeros_like(self._is_bad)
-        for each in near:
-            is_near[each] = True
+        middle_m = changed.centres_m.mean(axis=0)
+        reach_m = (np.hypot(*(changed.centres_m - middle_m).T) + changed.radii_m).max()
+        near = numbers_near(self._bands, middle_m, reach_m)
         is_bad = self._is_bad.copy()
-        is_bad[is_near] = self._misses(self._samples.data[is_near], hovers)
+        is_bad[near] = self._misses(self._samples_m[near], hovers)
         if is_bad.mean() > _SLACK:
             return False
         self._is_bad = is_bad
         return True
 
     def _misses(self, points_m: Floats, hovers: Discs) -> np.ndarray:
-        settings = self._settings
-        return hdop(points_m, hovers + self._measured, settings.altitude_m) > settings.max_hdop
+        sums = summed_moments(points_m, hovers + self._measured, self._settings.altitude_m)
+        return hdop_of(sums) > self._settings.max_hdop
 
 
 @dataclass(frozen=True, eq=False)

@@ -143,6 +143,7 @@ def _with_pads_added(
     apart_m = 2 * (settings.separation_m + TRACKING_ERROR_M)
     offsets_m = lattice_near(shapely.Point(0, 0), apart_m / 2, 8 * apart_m)
     places_m = pads_m[0] + offsets_m
+    shapely.prepare(site.targets)
     on_targets = shapely.dwithin(site.targets, shapely.points(places_m), _OFF_TARGETS_M / 2)
     remoteness_m = np.hypot(*offsets_m.T).round(3) + on_targets * 8 * apart_m
     for place_m in places_m[np.argsort(remoteness_m, kind="stable")]:

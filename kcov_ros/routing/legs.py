@@ -16,13 +16,16 @@ from kcov_ros.settings.motion import Motion
 
 # Up to this many points and corners every pair is tested, and paths are exactly the shortest.
 _MOST_FOR_ALL_PAIRS = 700
-_NEAREST = 24
+_NEAREST, _HUBS = 24, 100
 # The vehicle stops at each corner, so a corner saved is worth a few metres.
 _CORNER_WORTH_M = 3.0
 
 
 class Legs:
-    """Shortest paths from the first `sources` of the points (default: all) to every point."""
+    """Shortest paths from the first `sources` of the points (default: all) to every point.
+
+    Among many hundreds of points, `length_m` between far ones may be somewhat too long.
+    """
 
     def __init__(self, airspace: Airspace, points_m: Floats, sources: int | None = None) -> None:
         self._airspace = airspace
@@ -41,14 +44,36 @@ class Legs:
         graph = sparse.csr_array(
             (lengths_m[clear], pairs[clear].T.astype(np.int32)), shape=(len(self._nodes_m),) * 2
         )
-        length_m, self._previous = dijkstra(
-            graph, directed=False, indices=np.arange(sources), return_predecessors=True
+        self._graph = graph.maximum(graph.T)
+        self._is_rough = sources == self._count > _MOST_FOR_ALL_PAIRS
+        if self._is_rough:
+            self.length_m, self._previous = self._near_or_by_hubs(points_m)
+        else:
+            self.length_m, self._previous = self._from(np.arange(sources))
+
+    def _from(self, sources: np.ndarray, within_m: float = np.inf) -> tuple[Floats, np.ndarray]:
+        length_m, previous = dijkstra(
+            self._graph, indices=sources, return_predecessors=True, limit=within_m
         )
-        self.length_m = length_m[:, : self._count].copy()
+        return length_m[:, : self._count].copy(), previous
+
+    def _near_or_by_hubs(self, points_m: Floats) -> tuple[Floats, np.ndarray]:
+        """Paths between near points. Far ones seldom follow each other, so a bound will do."""
+        spans_m = KDTree(points_m).query(points_m, [_NEAREST])[0]
+        length_m, previous = self._from(np.arange(self._count), 2 * float(np.median(spans_m)))
+        hubs, to_hub_m = [], np.full(self._count, np.inf)
+        # The first two points end every tour. Each later hub is the point farthest from any.
+        while len(hubs) < _HUBS:
+            hubs.append(hub := len(hubs) if len(hubs) < 2 else int(to_hub_m.argmax()))
+            length_m[hub], previous[hub] = self._from(np.array([hub]))
+            to_hub_m = np.minimum(to_hub_m, length_m[hub])
+        own = np.array(hubs)[length_m[hubs].argmin(axis=0)]
+        length_m = np.minimum(length_m, length_m[own] + to_hub_m[:, None], out=length_m)
+        return np.minimum(length_m, length_m.T), previous
 
     def seconds(self, motion: Motion) -> Floats:
         """The time of each path in level flight. `path` may save a corner, and so some of it."""
-        if self._previous is None:
+        if self._previous is None or self._is_rough:
             return leg_s(self.length_m, 0.0, motion)
         seconds = np.empty_like(self.length_m)
         for source, previous in enumerate(self._previous):
@@ -63,6 +88,10 @@ class Legs:
         """The corners of the shortest path, with both ends. Raises ValueError if there is none."""
         if self._previous is None:
             return self._nodes_m[[source, target]]
+        if self._is_rough and source != target and self._previous[source, target] < 0:
+            if self._previous[target, source] >= 0:
+                return self.path(target, source)[::-1]
+            self._previous[source] = self._from(np.array([source]))[1]
         nodes = [target]
         while nodes[-1] != source:
             nodes.append(self._previous[source, nodes[-1]])
@@ -116,7 +145,9 @@ def _candidate_edges(airspace: Airspace, points_m: Floats) -> tuple[Floats, np.n
         ),
         np.column_stack([np.zeros(len(points_m) - 1, int), np.arange(1, len(points_m))]),
     ]
-    return nodes_m, np.unique(np.sort(np.concatenate(joins), axis=1), axis=0)
+    one, other = np.concatenate(joins).astype(np.int64).T
+    names = np.sort(np.minimum(one, other) * len(nodes_m) + np.maximum(one, other))
+    return nodes_m, np.column_stack(np.divmod(names[np.diff(names, prepend=-1) > 0], len(nodes_m)))
 
 
 def _near_pairs(nodes_m: Floats) -> np.ndarray:

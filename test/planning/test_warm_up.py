@@ -23,7 +23,7 @@ zone = Region(box(8.003, 47.001, 8.004, 47.002))
 site = Site((Region(box(8, 47, 8.007, 47.004)),), no_fly=(zone,))
 for solver in ("qaoa", "auto", "local", "ilp", "greedy", "anneal", "genetic", "square-grid"):
     make_plan(site, PlanSettings(solver=solver, spacing_m=55, time_limit_s=1, allow_partial=True))
-for more in ({"max_hdop": 5}, {"max_waypoints": 9}, {"vehicles": 2}, {"coverage": "lattice"}):
+for more in ({"signal": "wifi"}, {"max_waypoints": 9}, {"vehicles": 2}, {"coverage": "lattice"}):
     make_plan(site, PlanSettings(time_limit_s=1, **more))
 print(*sorted(map(str, compiled() - before)), sep="\\n", end="")
 """
