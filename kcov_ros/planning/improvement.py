@@ -59,7 +59,8 @@ class Improvement:
         settings, loosens = self.settings, self._loosens(problem)
         # A device's queue needs all the time, and so do the rounds for an HDOP limit.
         is_slow = settings.max_hdop or settings.backend.startswith(("ibm", "fake"))
-        share = _SOLVING_BEFORE_MORE if loosens and not is_slow else _SOLVING
+        # A finer lattice alone takes no time from the solver, so that it never costs a waypoint.
+        share = _SOLVING_BEFORE_MORE if loosens and self._slides and not is_slow else _SOLVING
         if settings.max_waypoints:
             share = _SOLVING_BEFORE_MORE
         monitor.report(stage="solving")

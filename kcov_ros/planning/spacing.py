@@ -11,7 +11,7 @@ from kcov_ros.planning.hearing import LEAST_HOVER_GAP_M
 from kcov_ros.settings.plan import PlanSettings
 
 _MOST_ENTRIES = 200_000_000  # of the matrix; planning then takes several GB
-_ENTRIES_PER_S = 1e6  # of the time limit; building the matrix then takes about a fifth of it
+_ENTRIES_PER_S = 1e6  # of the time limit; a finer lattice would leave the solver too few steps
 _SHORTEST_LIMIT_S = 5.0  # a limit under this is overrun before the plan is made any coarser
 
 

@@ -17,6 +17,7 @@ PAD, ALOFT, FIRST_HOVER = 0, 1, 2
 
 _TICKS_PER_S = 10  # PyVRP works in whole numbers
 _PATIENCE_PER_HOVER = 40
+_MANY_ROUNDS = 8
 
 
 class Timetable(Protocol):
@@ -65,7 +66,8 @@ def share(
     trips = sharing.cut(order, math.inf, len(order) + 1)
     assert trips is not None
     vehicles = len(first_trips)
-    if vehicles > 1:
+    is_nearly_even = len(trips) >= _MANY_ROUNDS * vehicles  # they differ by one trip at most
+    if vehicles > 1 and not (is_nearly_even and monitor.expired()):
         trips = sharing.evenly_cut(order, trips)
     if not keep_order and len(trips) > 1:
         trips = sharing.regrouped(trips, monitor)
