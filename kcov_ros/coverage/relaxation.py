@@ -49,7 +49,7 @@ class _Moving(NamedTuple):
 
 
 class _Markers(NamedTuple):
-    count: Indices  # one number
+    used: Indices  # one number: how many rows
     rows: Floats  # of (east, north, weight, gap)
     watched: Indices  # for each marker, the discs nearest to it
     gaps_m: Floats  # work space
@@ -169,7 +169,7 @@ def _mark(moving: _Moving, markers: _Markers, holes: Floats) -> int:
     """Drop the markers that are long heard or oldest, and add the holes. Returns the first new."""
     rows, count = markers.rows, 0
     for marker in range(
-        max(markers.count[0] - _MARKERS_PER_DISC * len(moving.pulls), 0), markers.count[0]
+        max(markers.used[0] - _MARKERS_PER_DISC * len(moving.pulls), 0), markers.used[0]
     ):
         if rows[marker, 3] > -_FORGOTTEN * moving.scale_m:
             for column in range(4):
@@ -186,7 +186,7 @@ def _mark(moving: _Moving, markers: _Markers, holes: Floats) -> int:
             if at == count or gap_m > rows[at, 3]:
                 rows[at, 0], rows[at, 1], rows[at, 2], rows[at, 3] = x, y, 1.0, gap_m
             count += at == count
-    markers.count[0] = count
+    markers.used[0] = count
     return first_fresh
 
 
@@ -228,7 +228,7 @@ def _relax(moving: _Moving, markers: _Markers, first_fresh: int, tension_m: floa
     for step in range(_STEPS_PER_ROUND):
         for disc in range(len(pulls)):
             pulls[disc, 0] = pulls[disc, 1] = pulls[disc, 2] = 0.0
-        for marker in range(markers.count[0]):
+        for marker in range(markers.used[0]):
             x, y, weight = rows[marker, 0], rows[marker, 1], rows[marker, 2]
             # Rank the discs by their gaps: all at first, and then the watched ones.
             for i in range(last + 1 if step else len(centres_m)):

@@ -61,7 +61,8 @@ class Legs:
         """Paths between near points. Far ones seldom follow each other, so a bound will do."""
         spans_m = KDTree(points_m).query(points_m, [_NEAREST])[0]
         length_m, previous = self._from(np.arange(self._count), 2 * float(np.median(spans_m)))
-        hubs, to_hub_m = [], np.full(self._count, np.inf)
+        hubs: list[int] = []
+        to_hub_m = np.full(self._count, np.inf)
         # The first two points end every tour. Each later hub is the point farthest from any.
         while len(hubs) < _HUBS:
             hubs.append(hub := len(hubs) if len(hubs) < 2 else int(to_hub_m.argmax()))

@@ -7,10 +7,13 @@ from kcov_ros.errors import BadInputError
 from kcov_ros.geo.lattice import even_samples, lattice_near
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(12))
 def test_finds_exactly_the_points_of_the_papers_basis_near_a_shape(seed):
     rng = np.random.default_rng(seed)
     shape, spacing_m = star(rng, rng.uniform(-300, 300, 2), 20, 200), rng.uniform(15, 60)
+    if seed > 5:
+        others = [star(rng, (0, 0), 2, 9), shapely.Point(90, -70), shape.buffer(-9).boundary]
+        shape = shapely.GeometryCollection([shape - shape.buffer(-5), *others[: seed // 2 - 2]])
     within_m = rng.uniform(0, 90) * (seed % 2)
     u, v = np.mgrid[-90:90, -90:90].reshape(2, -1)
     every_m = spacing_m * np.c_[u + v / 2, v * 3**0.5 / 2]

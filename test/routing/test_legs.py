@@ -35,6 +35,24 @@ def test_there_is_no_way_between_separate_parts():
     assert np.isinf(legs.seconds(Motion())[0, 1])
 
 
+def test_among_very_many_points_far_ones_get_a_bound_and_still_a_true_path():
+    rng = np.random.default_rng(0)
+    walls = [shapely.box(x_m, -1900, x_m + 30, 1500) for x_m in (-700, 600)]
+    airspace = Airspace(shapely.box(-2000, -2000, 2000, 2000) - shapely.union_all(walls))
+    points_m = rng.uniform(-2000, 2000, (900, 2))
+    points_m = points_m[airspace.holds(points_m)]
+    rough, exact = Legs(airspace, points_m), Legs(airspace, points_m, sources=len(points_m) - 1)
+
+    over_m = rough.length_m[:-1] - exact.length_m
+    assert over_m.min() > -1e-6 and 1 < over_m.max() < 700
+    assert over_m[:2].max() < 1e-6 and over_m[exact.length_m < 500].max() < 1e-6
+    for source, target in rng.integers(len(points_m) - 1, size=(40, 2)):
+        path_m = rough.path(source, target)
+        assert path_m[[0, -1]].tolist() == points_m[[source, target]].tolist()
+        assert airspace.free.buffer(0.01).covers(shapely.LineString(path_m))
+        assert shapely.LineString(path_m).length < exact.length_m[source, target] + 10
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_the_sparse_graph_of_large_sites_is_connected_and_nearly_shortest(seed, monkeypatch):
     rng = np.random.default_rng(seed)
