@@ -27,7 +27,6 @@ def ground_of(plan: Plan) -> Callable[[Floats], Floats]:
         nearest_m = np.array([0.0, *under_m])[places.query(points_m)[1]]
         if plan.ground is None:
             return nearest_m
-        stored_m = plan.ground.bounds_m(frame.to_lonlat(points_m), 0).mean(axis=1)
-        return np.where(np.isnan(stored_m), nearest_m, stored_m)
+        return plan.ground.middle_m(frame.to_lonlat(points_m), nearest_m)
 
     return ground_m

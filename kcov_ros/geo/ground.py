@@ -82,6 +82,11 @@ class Ground:
             "cells": base64.b64encode(zlib.compress(self.cells)).decode(),
         }
 
+    def middle_m(self, lonlat: Floats, otherwise_m: Floats) -> Floats:
+        """The likeliest height at each point, or `otherwise_m` where none is stored."""
+        stored_m = self.bounds_m(lonlat, 0).mean(axis=1)
+        return np.where(np.isnan(stored_m), otherwise_m, stored_m)
+
     def bounds_m(self, lonlat: Floats, vehicle: int) -> Floats:
         """The (lowest, highest) ground at each point, relative to the vehicle's pad, or NaN."""
         grid = np.frombuffer(self.cells, "<i2").reshape(2, *self.size)

@@ -12,6 +12,7 @@ from shapely.geometry.base import BaseGeometry
 
 from kcov_ros.geo.frame import Floats
 from kcov_ros.geo.local import LocalSite, polygons_of
+from kcov_ros.rf.latest import Latest
 from kcov_ros.rf.prior import Prior
 from kcov_ros.settings.localize import LocalizeSettings
 from kcov_ros.types.plan import Plan
@@ -48,15 +49,9 @@ class PlaceGrid:
     `inside` has a row for each place and a column for each of the `fine` points.
     """
 
-    _latest: "tuple[Plan, LocalizeSettings, PlaceGrid] | None" = None
-
     @classmethod
     def of(cls, plan: Plan, settings: LocalizeSettings) -> "PlaceGrid":
-        """The grid of a plan. The latest is cached, since every update needs it."""
-        latest = cls._latest
-        if not latest or latest[0] is not plan or latest[1] != settings:
-            latest = cls._latest = plan, settings, cls(plan, settings)
-        return latest[2]
+        return _latest(plan, settings)
 
     def __init__(self, plan: Plan, settings: LocalizeSettings) -> None:
         site, prior = (
@@ -100,6 +95,9 @@ class PlaceGrid:
         point, place = np.append(point, np.arange(len(owners))), np.append(place, owners)
         size = len(shapes), len(self.fine.shares)
         self.inside = sparse.csr_array((np.ones(len(point), bool), (place, point)), shape=size)
+
+
+_latest = Latest(PlaceGrid)
 
 
 def _places(plan: Plan, site: LocalSite) -> Iterator[tuple[str, BaseGeometry, float]]:

@@ -6,6 +6,7 @@ from scipy.ndimage import map_coordinates, uniform_filter
 from scipy.spatial import KDTree
 
 from kcov_ros.geo.frame import Floats, LocalFrame
+from kcov_ros.rf.latest import Latest
 from kcov_ros.types.plan import Plan
 
 _MAX_PIXELS = 1500
@@ -29,15 +30,9 @@ def near_flight(places_m: Floats, centres_m: Floats) -> Floats:
 class Prior:
     """The prior over an emitter's position, from a plan's targets, in the plan's `frame`."""
 
-    _latest: "tuple[Plan, float, Prior] | None" = None
-
     @classmethod
     def of(cls, plan: Plan, outside_fraction: float) -> "Prior":
-        """The prior of a plan. The latest is cached, since every update needs it."""
-        latest = cls._latest
-        if not latest or latest[0] is not plan or latest[1] != outside_fraction:
-            latest = cls._latest = plan, outside_fraction, cls(plan, outside_fraction)
-        return latest[2]
+        return _latest(plan, outside_fraction)
 
     def __init__(self, plan: Plan, outside_fraction: float) -> None:
         self.frame = LocalFrame(plan.origin)
@@ -55,7 +50,7 @@ class Prior:
         self._cumulative = np.pad(mass.cumsum(axis=0).cumsum(axis=1), (1, 0))
         around = shapely.buffer(shapely.envelope(shapes), self.reach_m, quad_segs=2)
         self._outside_density = outside_fraction / shapely.union_all(around).area
-        self._ground = _ground_samples(plan, self.frame)
+        self._ground, self._stored = _ground_samples(plan, self.frame), plan.ground
 
     def mass(self, centres_m: Floats, size_m: Floats) -> Floats:
         """The probability of each square."""
@@ -73,7 +68,10 @@ class Prior:
             return np.zeros(len(centres_m))
         tree, heights_m = self._ground
         apart_m, nearest = tree.query(centres_m, k=list(range(1, min(4, tree.n) + 1)))
-        return np.average(heights_m[nearest], axis=1, weights=1 / (1 + apart_m**2))
+        guessed_m = np.average(heights_m[nearest], axis=1, weights=1 / (1 + apart_m**2))
+        if self._stored is None:  # as in format 1
+            return guessed_m
+        return self._stored.middle_m(self.frame.to_lonlat(centres_m), guessed_m)
 
     def _painted(self, shapes: np.ndarray, priority: Floats, size: np.ndarray) -> Floats:
         mass = np.zeros(size)
@@ -91,6 +89,9 @@ class Prior:
             where = tuple(pixels.T)
             mass[where] = np.maximum(mass[where], priority[owner] * part.area / len(pixels))
         return mass
+
+
+_latest = Latest(Prior)
 
 
 def _ground_samples(plan: Plan, frame: LocalFrame) -> tuple[KDTree, Floats] | None:

@@ -18,8 +18,10 @@ from kcov_ros.coverage.earshot import Earshot, Passes
 from kcov_ros.errors import BadInputError, CannotBeMetError
 from kcov_ros.formats.plan_file import read_plan, write_plan
 from kcov_ros.geo.frame import LocalFrame
+from kcov_ros.planning import listening
 from kcov_ros.planning.pipeline import make_plan, plan_through
 from kcov_ros.planning.summary import describe
+from kcov_ros.rf.prior import Prior
 from kcov_ros.types.plan import Aloft, Stop, Underway
 
 BLOCK = box(40, -60, 420, 90)
@@ -79,6 +81,27 @@ def test_every_place_gets_its_time_from_one_vehicle(changes):
         assert dwelling_s + sortie.length_m / 8 < sortie.duration_s <= settings.battery_s
 
 
+@pytest.mark.parametrize(
+    "changes",
+    [{}, {"endurance_s": 520}, {"vehicles": 3, "endurance_s": 600}, {"max_waypoints": 5}],
+    ids=str,
+)
+def test_with_no_time_for_the_program_the_dwells_still_suffice(changes, monkeypatch):
+    settings = quick(listen_s=200, time_limit_s=0.01, **changes)
+    unhurried = make_plan(site(BLOCK), settings)
+    monkeypatch.setattr(listening, "_ALWAYS_SOLVED", 0)
+    plan = make_plan(site(BLOCK), settings)
+    heard = shapely.multipoints(places(plan.waypoints)[:, :2]).buffer(124.8) & BLOCK
+    assert seconds_in_range(plan, heard).min() >= 200
+    assert all(sortie.duration_s <= settings.battery_s for sortie in plan.sorties)
+    assert "no time to find the shortest dwells" in describe(plan)
+    assert "no time" not in describe(unhurried)
+    dwelling_s = [sum(map(each.dwell_s, each.waypoints)) for each in (unhurried, plan)]
+    assert dwelling_s[0] < dwelling_s[1]
+    if not changes:  # an even share is enough, and some hovers need less
+        assert dwelling_s[1] < 0.95 * len(plan.waypoints) * 200 / 3
+
+
 def test_a_small_site_is_listened_to_once_and_its_transit_counts():
     plan = make_plan(site(box(20, 0, 30, 10)), quick(listen_s=300))
     assert 250 < sum(map(plan.dwell_s, plan.waypoints)) < 298
@@ -106,6 +129,10 @@ def test_the_time_holds_in_three_dimensions_over_terrain(tmp_path):
     points_m = samples(targets, 10.0)
     stored_m = ground_of(plan)(points_m + LocalFrame(plan.origin).point_to_enu(point(0, 0)))
     assert stored_m == pytest.approx(hills_m(*points_m.T), abs=2)
+    located_m = Prior(plan, 0.1).ground_m(
+        points_m + LocalFrame(plan.origin).point_to_enu(point(0, 0))
+    )
+    assert located_m == pytest.approx(stored_m)
 
 
 def test_a_budget_gives_the_time_to_all_that_it_hears_and_admits_the_rest():
