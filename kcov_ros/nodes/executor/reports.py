@@ -19,6 +19,7 @@ from kcov_ros.flight.link import Link
 from kcov_ros.flight.logbook import Logbook
 from kcov_ros.flight.loop import Loop
 from kcov_ros.flight.preflight import NOT_HEARD
+from kcov_ros.flight.recorder import Recorder
 from kcov_ros.flight.situation import MissionEnding
 from kcov_ros.ros.convert import stop_to_msg
 from kcov_ros.ros.runtime import LATCHED, MAP_FRAME
@@ -48,11 +49,13 @@ class Reports:
         settings: ExecutorSettings,
         link: Link,
         loop: Loop,
-        logbook: Logbook,
+        recorder: Recorder,
         now_s: Callable[[], float],
+        logbook: Logbook | None = None,
     ) -> None:
+        """Without a `logbook` to say which search is meant, all that was recorded counts."""
         self._node, self._settings, self._now_s = node, settings, now_s
-        self._link, self._loop, self._recorder = link, loop, logbook.recorder
+        self._link, self._loop, self._recorder = link, loop, recorder
         self._logbook = logbook
         self._status = node.create_publisher(msg.MissionStatus, "mission_status", LATCHED)
         self._pose = node.create_publisher(PoseStamped, "pose", 10)
@@ -93,7 +96,7 @@ class Reports:
         if busy and status.message not in ("", self._logged):
             self._node.get_logger().warning(status.message)
         self._logged = status.message
-        measured = sorted(self._measured(), key=lambda stop: stop.waypoint)
+        measured = sorted(self._measured(self._course), key=lambda stop: stop.waypoint)
         status.measured = [stop_to_msg(stop) for stop in measured]
         self._status.publish(status)
         return status
@@ -107,7 +110,7 @@ class Reports:
         )
         mission, journal = self._loop.mission, self._recorder.journal
         if course := mission.course if mission else self._course:
-            measured = self._logbook.measured(course, self._rehearsal)
+            measured = self._measured(course)
             causes = dict(journal.contents.missed) if journal else {}
             missed = [stop for stop in course.hovers if stop in causes]
             result.waypoints = len(course.hovers)
@@ -147,9 +150,12 @@ class Reports:
         fresh = fix and self._now_s() - fix.time_s <= self._settings.link_timeout_s
         return self._loop.locator.here if fresh else None
 
-    def _measured(self) -> set[Stop]:
-        course = self._course
-        return self._logbook.measured(course, self._rehearsal) if course else set()
+    def _measured(self, course: Course | None) -> set[Stop]:
+        if course is None:
+            return set()
+        if self._logbook is None:
+            return {*self._recorder.progress.measured, *course.inherited}
+        return self._logbook.measured(course, self._rehearsal)
 
     def _explained(self, message: str) -> str:
         return f"{message} {self._link.explain_silence()}" if message == NOT_HEARD else message
@@ -172,7 +178,9 @@ class Reports:
         )
         if course:
             status.waypoints = len(course.hovers)
-            status.waypoints_measured = len(self._measured().intersection(course.hovers))
+            status.waypoints_measured = len(
+                self._measured(self._course).intersection(course.hovers)
+            )
         if self._busy and (mission := self._loop.mission):
             hover = None if mission.ending else mission.next_hover
             status.state, status.message = mission.state, self._explained(mission.message)
