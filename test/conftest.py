@@ -1,5 +1,6 @@
 """Keeps all test traffic on this machine, and makes property tests repeatable."""
 
+import gc
 import os
 import signal
 import tempfile
@@ -20,6 +21,9 @@ os.environ["ROS_HOME"] = _HOME.name
 
 # A shell's background job ignores Ctrl-C, and so would every program that a test interrupts.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+# By default the collector walks all that the libraries loaded, again and again.
+gc.set_threshold(100_000)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -48,15 +48,18 @@ def add_option(parser: argparse.ArgumentParser, *flags: str, **how: Any) -> None
     _sections(parser)[next(headings, "other settings")].add_argument(*flags, **how)
 
 
-def add_flags(parser: argparse.ArgumentParser, *groups: type[Settings]) -> None:
-    """Offer the groups' flags, with --config and --set for every setting. Call it once."""
+def add_flags(
+    parser: argparse.ArgumentParser, *groups: type[Settings], headings: bool = False
+) -> None:
+    """Offer the groups' flags, with --config and --set for every setting. Call it once.
+
+    With `headings`, --help sorts them by subject.
+    """
     specs = [spec for group in groups for own in group.sections().values() for spec in own]
-    # A command with no site has few settings, and one heading does for them.
-    has_site = parser.get_default("has_site")
     section = (
-        _sections(parser)["other settings"] if has_site else parser.add_argument_group("settings")
+        _sections(parser)["other settings"] if headings else parser.add_argument_group("settings")
     )
-    add = functools.partial(add_option, parser) if has_site else section.add_argument
+    add = functools.partial(add_option, parser) if headings else section.add_argument
     for spec in {spec.name: spec for spec in specs}.values():
         if spec.flag:
             add(spec.flag, **_argument(spec))
@@ -96,6 +99,18 @@ def _argument(spec: Spec) -> dict[str, Any]:
         action = argparse.BooleanOptionalAction if spec.default else "store_true"
         return argument | {"action": action}
     return argument | {"metavar": spec.name.upper()}
+
+
+def add_basemap_flag(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--basemap",
+        nargs="?",
+        const="osm",
+        default="",
+        metavar="TILES",
+        help="map tiles: a relative path with {z}, {x} and {y}, which works offline, or osm or an "
+        "address, whose server learns where the search is",
+    )
 
 
 def add_grid_flag(parser: argparse.ArgumentParser) -> None:

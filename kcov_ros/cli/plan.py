@@ -30,7 +30,6 @@ _OVERHEAD_S = 0.4  # the limit is for the whole command, with Python's start and
 def add_site_arguments(parser: argparse.ArgumentParser, needs_targets: bool = True) -> None:
     how: dict[str, Any] = {} if needs_targets else {"nargs": "?"}
     parser.add_argument("targets", type=Path, metavar="TARGETS", help="where people may be", **how)
-    parser.set_defaults(has_site=True)
     parser.usage = f"%(prog)s {'TARGETS' if needs_targets else '[TARGETS]'} [options]"
     add_option(
         parser,
@@ -75,7 +74,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="LAT,LON",
         help="begin in the air here, and end at the start",
     )
-    add_flags(parser, PlanSettings, ReadSettings)
+    add_flags(parser, PlanSettings, ReadSettings, headings=True)
 
 
 def run(args: argparse.Namespace) -> Output:

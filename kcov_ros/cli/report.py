@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from kcov_ros.cli.flags import add_grid_flag
+from kcov_ros.cli.flags import add_basemap_flag, add_grid_flag
 from kcov_ros.cli.output import Output, warn
 
 EXAMPLES = """
@@ -19,15 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("source", type=Path, metavar="PLAN", help="a plan file, or a run's folder")
     parser.add_argument("-o", "--output", type=Path, metavar="HTML", help="default: beside PLAN")
     parser.add_argument("--plot", type=Path, metavar="PNG", help="also draw the map as a picture")
-    parser.add_argument(
-        "--basemap",
-        nargs="?",
-        const="osm",
-        default="",
-        metavar="TILES",
-        help="load map tiles when the page is opened: osm, or an address with {z}, {x} and {y}. "
-        "The tile server learns where the search is.",
-    )
+    add_basemap_flag(parser)
     add_grid_flag(parser)
 
 

@@ -66,7 +66,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         add_flags(command, PlannerSettings)
     command = action("areas", "publish the areas in a file, and send no goal", _areas)
     add_site_arguments(command)
-    add_flags(command, ReadSettings)
+    add_flags(command, ReadSettings, headings=True)
     command = action("load", "publish a saved plan", _load)
     command.add_argument("plan", type=Path, metavar="PLAN.geojson")
     action("check", "run every check before arming, without arming", _check)
@@ -154,7 +154,9 @@ def _plan(station: "GroundStation", args: argparse.Namespace) -> Output:
     if args.output:
         write_plan(plan, args.output)
         lines.append(f"Wrote {args.output}")
-    step = f"start --plan-id {plan.id}" if args.action == "plan" else "change-plan"
+    step = f"start --plan-id {plan.id}"
+    if args.action != "plan":
+        step = f"change-plan in the air, or kcov send {step} on the ground"
     lines.append(f"Plan {plan.id} is published. To fly it: kcov send {step}")
     if plan.summary.get("look_again"):
         lines.append("These phones send seldom. Once this look is flown, ask for another.")

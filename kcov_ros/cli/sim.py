@@ -46,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--bag", action="store_true", help="record the topics in DIR/bag (MCAP)")
     parser.add_argument("--plot", type=Path, metavar="PNG", help="also draw the run")
     station.add_practice_arguments(parser)
-    add_flags(parser, SimSettings, PlannerSettings, ExecutorSettings)
+    add_flags(parser, SimSettings, PlannerSettings, ExecutorSettings, headings=True)
 
 
 def run(args: argparse.Namespace) -> Output:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from kcov_ros.cli.flags import add_flags, given_settings
+from kcov_ros.cli.flags import add_basemap_flag, add_flags, given_settings
 from kcov_ros.cli.output import Output, warn
 from kcov_ros.cli.watch import interruptible, needs_ros
 from kcov_ros.errors import BadInputError, CannotBeMetError
@@ -52,15 +52,7 @@ def _add_page_arguments(parser: "argparse._ActionsContainer") -> None:
         help="where to listen; 0.0.0.0 is every network. Default: 127.0.0.1",
     )
     parser.add_argument("--port", type=int, default=0, metavar="N", help="default: any free one")
-    parser.add_argument(
-        "--basemap",
-        nargs="?",
-        const="osm",
-        default="",
-        metavar="TILES",
-        help="map tiles: a relative path with {z}, {x} and {y}, which works offline, or osm or an "
-        "address, whose server learns where the search is",
-    )
+    add_basemap_flag(parser)
 
 
 def _announced_access(args: argparse.Namespace) -> "Access":

@@ -15,9 +15,9 @@ from kcov_ros.errors import BadInputError
 from kcov_ros.formats import antimeridian, kml
 from kcov_ros.formats.atomic import write_atomically
 from kcov_ros.formats.places import add_places
+from kcov_ros.formats.stored import stored_features
 from kcov_ros.geo.frame import GeoPoint
 from kcov_ros.geo.grid import position_facts, position_text
-from kcov_ros.parsing.text import read_json
 from kcov_ros.types.estimate import Estimate
 from kcov_ros.types.likely_place import LikelyPlace, leading
 
@@ -49,25 +49,14 @@ def check_suffix(path: Path) -> None:
 
 def read_emitters(path: Path) -> list[Estimate]:
     """Read the GeoJSON that `write_emitters` wrote."""
-    document = read_json(path)
-    try:
-        if (found := document["kcov"]["format"]) > FORMAT:
-            raise BadInputError(
-                f"{path} has emitter format {found}, and this kcov_ros reads {FORMAT}. Upgrade it."
-            )
-        features = {
-            (each["properties"]["role"], each["properties"]["id"]): each
-            for each in document["features"]
-        }
+    fault = "is not an emitters file. Make one with kcov localize."
+    with stored_features(path, "emitter", FORMAT, fault) as stored:
+        features = {(each["properties"]["role"], each["properties"]["id"]): each for each in stored}
         return [
             _estimate(feature, features.get(("region95", name)))
             for (role, name), feature in features.items()
             if role == "emitter"
         ]
-    except (AttributeError, LookupError, TypeError, ValueError, shapely.errors.ShapelyError):
-        raise BadInputError(
-            f"{path} is not an emitters file. Make one with kcov localize."
-        ) from None
 
 
 def describe(estimate: Estimate, grid: str = "") -> dict[str, Any]:

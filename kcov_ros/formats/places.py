@@ -15,9 +15,9 @@ from shapely.geometry import mapping, shape
 from kcov_ros.errors import BadInputError
 from kcov_ros.formats import antimeridian, kml
 from kcov_ros.formats.atomic import write_atomically
+from kcov_ros.formats.stored import stored_features
 from kcov_ros.geo.frame import GeoPoint
 from kcov_ros.geo.grid import position_facts, position_text
-from kcov_ros.parsing.text import read_json
 from kcov_ros.types.likely_place import LikelyPlace, leading
 
 FORMAT = 1
@@ -74,17 +74,9 @@ def check_places_suffix(path: Path) -> None:
 
 def read_places(path: Path) -> list[LikelyPlace]:
     """Read the GeoJSON that `write_places` wrote."""
-    document = read_json(path)
-    try:
-        if (found := document["kcov"]["format"]) > FORMAT:
-            raise BadInputError(
-                f"{path} has places format {found}, and this kcov_ros reads {FORMAT}. Upgrade it."
-            )
-        return [*map(_place, document["features"])]
-    except (AttributeError, LookupError, TypeError, ValueError, shapely.errors.ShapelyError):
-        raise BadInputError(
-            f"{path} is not a list of places. Make one with kcov localize --places."
-        ) from None
+    fault = "is not a list of places. Make one with kcov localize --places."
+    with stored_features(path, "places", FORMAT, fault) as features:
+        return [*map(_place, features)]
 
 
 def places_kml(places: Sequence[LikelyPlace], grid: str = "", first_rank: int = 1) -> str:

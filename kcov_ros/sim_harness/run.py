@@ -114,7 +114,7 @@ class SimulatedRun:
         if simulator["link"] == "dds":
             Px4Topics()  # says so now, not after the planning, if px4_msgs is missing
         self._processes: list[Process] = []
-        self._started: list[tuple[NodeSpec, Process]] = []
+        self._first: dict[str, tuple[NodeSpec, Process]] = {}  # of each executable
         self._vital: dict[str, Process] = {}
         self._fleet: list[Aircraft] = []
         self._refine_note = ""
@@ -168,7 +168,7 @@ class SimulatedRun:
         config = node_specs.config_file(spec.executable)
         process = start_node(spec, os.environ, self._folder.logs, config)
         self._processes.append(process)
-        self._started.append((spec, process))
+        self._first.setdefault(spec.executable, (spec, process))
         if spec.executable != "executor":  # whose end is an outcome, which the crew reports
             self._vital[spec.executable] = process
         return process
@@ -215,10 +215,10 @@ class SimulatedRun:
     def _power_cycle(self) -> Process:
         """Kill every node that the first vehicle would carry, and start each anew."""
         self._observer.say("a power cycle: the executor, planner and localizer start anew")
-        planner, localizer, _, executor, *_ = self._started
-        for _, process in (planner, localizer, executor):
+        on_board = [self._first[name] for name in ("planner", "localizer", "executor")]
+        for _, process in on_board:
             process.kill()
-        return [self._start(spec) for spec, _ in (planner, localizer, executor)][-1]
+        return [self._start(spec) for spec, _ in on_board][-1]
 
     def _plan_closer_look(self) -> Plan | None:
         try:
