@@ -1,8 +1,6 @@
 """Whole runs of `kcov plan`: what sliding gains, how time and memory grow, and how limits hold.
 
 python benchmarks/scale.py [sites] [finer] [city] [growth] [limits] --sites DATA/sites
-
-On a busy machine add --cpu-clock: the planner's limit and the times shown are then CPU time.
 """
 
 import argparse
@@ -25,10 +23,6 @@ from kcov_ros.geo.frame import GeoPoint, LocalFrame
 from kcov_ros.geo.local import LocalSite
 from kcov_ros.planning.pipeline import warm_up
 
-ON_CPU_CLOCK = (
-    "import runpy, time; time.monotonic = time.process_time; "
-    "runpy.run_module('kcov_ros', run_name='__main__')"
-)
 CITY_BUILDINGS = 20_000
 
 
@@ -39,13 +33,27 @@ class Runs:
     folder: Path
     sites: list[Path]
     limit_s: float
-    cpu_clock: bool
 
     def field(self, area_km2: float) -> Path:
         side_m = 1000 * area_km2**0.5
         return self._written(f"{area_km2:g} km²", [shapely.box(0, 0, side_m, side_m)])
 
+    def zones(self) -> Path:
+        """Twenty no-fly zones in the field of 25 km²."""
+        corners_m = np.random.default_rng(0).uniform(100, 4800, (20, 2))
+        return self._written("zones", list(shapely.box(*corners_m.T, *(corners_m + 80).T)))
+
     def city(self) -> Path:
+        return self._written("city", list(self._buildings_m()))
+
+    def town(self) -> Path:
+        """The city's buildings in a square of 25 km²."""
+        buildings_m = self._buildings_m()
+        corner_m = shapely.total_bounds(buildings_m)[:2]
+        inside = shapely.within(buildings_m, shapely.box(*corner_m, *corner_m + 5000))
+        return self._written(f"{inside.sum():,} buildings", list(buildings_m[inside]))
+
+    def _buildings_m(self) -> np.ndarray:
         """Copies of the largest site, side by side."""
         town = np.array(LocalSite.of(read_site(self.sites[-1])).regions, dtype=object)
         size_m = np.ptp(shapely.get_coordinates(town), axis=0)
@@ -54,24 +62,24 @@ class Runs:
             shapely.transform(town, lambda points_m, at=at: points_m + size_m * at)
             for at in np.ndindex(across, across)
         ]
-        return self._written("city", list(np.concatenate(copies)[:CITY_BUILDINGS]))
+        return np.concatenate(copies)[:CITY_BUILDINGS]
 
     def plan(self, site: Path, options: str) -> tuple[dict[str, Any], float, float]:
         """The summary, the seconds from start to exit, and the peak MiB of the largest process."""
-        command = [
-            sys.executable,
-            *(("-c", ON_CPU_CLOCK) if self.cpu_clock else ("-m", "kcov_ros")),
-        ]
-        command += ["plan", str(site), "-o", str(self.folder / f"{site.stem}.plan.json"), "--json"]
+        output = self.folder / f"{site.stem}.plan.json"
+        command = [sys.executable, "-m", "kcov_ros", "plan", str(site), "-o", str(output), "--json"]
         began_s = time.monotonic()
         with subprocess.Popen(
-            command + options.split(), stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+            command + options.split(),
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            cwd=self.folder,
         ) as process:
             assert process.stdout is not None
             summary = json.loads(process.stdout.read())
             usage = os.wait4(process.pid, 0)[2]
         assert "error" not in summary, summary
-        took_s = usage.ru_utime + usage.ru_stime if self.cpu_clock else time.monotonic() - began_s
+        took_s = time.monotonic() - began_s
         return summary, took_s, usage.ru_maxrss / 1024
 
     def _written(self, name: str, shapes_m: list[shapely.Geometry]) -> Path:
@@ -85,37 +93,41 @@ class Runs:
         return path
 
 
-def compare(runs: Runs, paths: list[Path]) -> None:
+def compare(runs: Runs, cases: list[tuple[Path, str]]) -> list[float]:
+    """Print a row for each site and solver, and return the sums."""
     header(
-        *("Site", "Lattice: bound", "Waypoints", "After sliding", "Route, m", "Sliding saved, m"),
-        *("Flight, s", "HDOP median", "Took, s"),
+        *("Site", "Solver", "Lattice: bound", "Waypoints", "After sliding", "Route, m"),
+        *("Sliding saved, m", "Flight, s", "HDOP median", "Took, s", "Peak MiB"),
     )
     total = np.zeros(6)
-    for path in paths:
-        plan, seconds, _ = runs.plan(path, f"--margin 0 --time-limit {runs.limit_s}")
+    for path, solver in cases:
+        options = f"--margin 0 --time-limit {runs.limit_s} --solver {solver}"
+        plan, seconds, mib = runs.plan(path, options)
         slid_m = sum(gain["length_m"] for gain in plan["gains"] if gain["step"] == "sliding")
         figures = [plan["lattice"]["lower_bound"], plan["lattice"]["waypoints"], plan["waypoints"]]
         figures += [plan["length_m"], slid_m, plan["duration_s"]]
         total += figures
-        row(path.stem, *(f"{x:,.0f}" for x in figures), plan["hdop_median"], f"{seconds:.1f}")
-    if len(paths) > 1:
-        row("All", *(f"{x:,.0f}" for x in total), "", "")
+        counts = (f"{x:,.0f}" for x in figures)
+        row(path.stem, solver, *counts, plan["hdop_median"], f"{seconds:.1f}", f"{mib:,.0f}")
+    return total.tolist()
 
 
 def sites(runs: Runs) -> None:
-    compare(runs, runs.sites)
+    total = compare(runs, [(path, "qaoa") for path in runs.sites])
+    row("All", "", *(f"{x:,.0f}" for x in total), "", "", "")
 
 
 def city(runs: Runs) -> None:
-    compare(runs, [runs.city()])
+    compare(runs, [(runs.city(), solver) for solver in ("qaoa", "auto")])
 
 
 def finer(runs: Runs) -> None:
-    spacings = "", "--spacing 12", "--no-slide", "--no-slide --spacing 12"
+    spacings = "", "--spacing 12", "--spacing 3", "--no-slide", "--no-slide --spacing 12"
     header("Site", *(f"`{options}`" if options else "Default" for options in spacings))
     for path in runs.sites[1:4]:
-        found = [runs.plan(path, f"{each} --time-limit {runs.limit_s / 3}") for each in spacings]
-        row(path.stem, *(f"{plan['waypoints']}, {mib:.0f} MiB" for plan, _, mib in found))
+        found = [runs.plan(path, f"{each} --solver auto --time-limit 40") for each in spacings]
+        cells = (f"{plan['waypoints']}, {s:.0f} s, {mib:.0f} MiB" for plan, s, mib in found)
+        row(path.stem, *cells)
 
 
 def growth(runs: Runs) -> None:
@@ -130,23 +142,15 @@ def growth(runs: Runs) -> None:
 
 def limits(runs: Runs) -> None:
     header("Site", "Options", "Limit, s", "Took, s", "Waypoints", "Peak MiB")
-    town, field = runs.sites[-1] if runs.sites else runs.field(2.5), runs.field(25)
-    for site, options, limit_s in (
-        (town, "--solver qaoa", 5),
-        (town, "--solver auto", 5),
-        (town, "--spacing 5", 5),
-        (town, "--max-hdop 5", 5),
-        (town, "--signal wifi", 10),
-        (town, "--vehicles 3 --endurance 1500", 5),
-        (town, "--max-waypoints 100", 5),
-        (field, "--solver qaoa", 5),
-        (field, "--solver qaoa", 10),
-        (field, "--solver qaoa", 30),
-    ):
-        summary, seconds, mib = runs.plan(site, f"{options} --time-limit {limit_s}")
-        row(
-            site.stem, f"`{options}`", limit_s, f"{seconds:.1f}", summary["waypoints"], f"{mib:.0f}"
-        )
+    options = ["--solver qaoa", "--solver auto", "--spacing 5", "--max-hdop 5", "--signal wifi"]
+    options += ["--max-waypoints 100", "--vehicles 3 --endurance 2400"]
+    field, large = runs.field(25), [runs.sites[-1], runs.town()] if runs.sites else []
+    cases = [(site, each, 5) for site in (*large, field) for each in options]
+    cases += [(field, f"--no-fly {runs.zones().name}", 5)]
+    cases += [(site, each, 10) for site in (*large, field) for each in options[::2]]
+    for site, each, limit_s in cases:
+        summary, seconds, mib = runs.plan(site, f"{each} --time-limit {limit_s}")
+        row(site.stem, f"`{each}`", limit_s, f"{seconds:.1f}", summary["waypoints"], f"{mib:.0f}")
 
 
 def main() -> None:
@@ -154,16 +158,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of: {', '.join(parts)}")
     parser.add_argument("--sites", type=Path, help="a folder of GeoJSON sites")
-    parser.add_argument("--time-limit", type=float, default=60, help="finer takes a third of it")
-    parser.add_argument("--cpu-clock", action="store_true")
+    parser.add_argument("--time-limit", type=float, default=60, help="for sites and city")
     parser.add_argument("--keep", type=Path, help="a folder in which to leave the last plans")
     args = parser.parse_args()
-    paths = sorted(args.sites.glob("*.geojson") if args.sites else [], key=os.path.getsize)
+    paths = sorted(
+        args.sites.resolve().glob("*.geojson") if args.sites else [], key=os.path.getsize
+    )
     chosen = args.parts or (list(parts) if paths else ["growth", "limits"])
     if not paths and {"sites", "finer", "city"} & set(chosen):
         parser.error("sites, finer and city need --sites")
     with tempfile.TemporaryDirectory() as name:
-        runs = Runs(args.keep or Path(name), paths, args.time_limit, args.cpu_clock)
+        runs = Runs((args.keep or Path(name)).resolve(), paths, args.time_limit)
         warm_up()  # fills the compiler's cache
         for part in chosen:
             print(f"\n### {part}\n")

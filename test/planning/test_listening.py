@@ -98,8 +98,8 @@ def test_with_no_time_for_the_program_the_dwells_still_suffice(changes, monkeypa
     assert "no time" not in describe(unhurried)
     dwelling_s = [sum(map(each.dwell_s, each.waypoints)) for each in (unhurried, plan)]
     assert dwelling_s[0] < dwelling_s[1]
-    if not changes:  # an even share is enough, and some hovers need less
-        assert dwelling_s[1] < 0.95 * len(plan.waypoints) * 200 / 3
+    if not changes:  # an even share is enough
+        assert max(map(plan.dwell_s, plan.waypoints)) < 200 / 3 + 0.5
 
 
 def test_a_small_site_is_listened_to_once_and_its_transit_counts():
