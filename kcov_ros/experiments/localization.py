@@ -38,6 +38,7 @@ _FLIGHTS = {
 }
 _PLANS: dict[str, dict[str, Any]] = {
     "fewest": {},
+    "--no-slide": {"slide": False},
     "--max-hdop 5": {"max_hdop": 5.0},
     "triangle-grid": {"solver": "triangle-grid"},
     "square-grid": {"solver": "square-grid"},
@@ -175,7 +176,7 @@ def _row(case: _Case, outcomes: list[Outcome], phones: int) -> dict[str, Any]:
 
 
 def _plans(site: Site, quick: bool, monitor: Monitor) -> dict[str, Plan]:
-    settings = PlanSettings(solver="greedy" if quick else "auto", time_limit_s=10, slide=False)
+    settings = PlanSettings(solver="greedy" if quick else "auto", time_limit_s=10)
     quiet = Monitor(is_cancelled=monitor.is_cancelled)
     monitor.report(stage="localization", detail="planning")
     plans = {name: make_plan(site, settings.changed(how), quiet) for name, how in _PLANS.items()}
