@@ -9,10 +9,15 @@ BUILD_INPUTS := $(REQUIREMENTS) setup.py CMakeLists.txt package.xml \
 # Ubuntu 22.04's numpy, and the last releases that take it. A test gives the vehicle's nodes these.
 OLD_NUMPY := numpy==1.21.5 scipy==1.10.1 contourpy==1.2.1
 
+# One more than a small machine's cores, since the nodes' tests often wait.
+WORKERS ?= 3
+
 # DDS multicasts to the local network unless it is told not to.
 export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 # Inherited from another environment, this would keep the ROS wheels from finding their libraries.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
+# With this, each of the hundreds of processes that the build and the tests start compiles anew.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: setup demo test quick test-main test-torch test-sitl lint docs constraints
 
@@ -24,13 +29,13 @@ demo: setup
 
 ifeq ($(TOOLS),$(VENV))
 test: lint setup
-	$(BIN)/pytest -n 2 --dist worksteal $(PYTEST_ARGS)
+	$(BIN)/pytest -n $(WORKERS) --dist worksteal $(PYTEST_ARGS)
 else
 test: test-main test-torch lint
 endif
 
 test-main: setup $(VENV)/.test-interfaces
-	$(BIN)/pytest -n 2 --dist worksteal -m "not torch" $(PYTEST_ARGS)
+	$(BIN)/pytest -n $(WORKERS) --dist worksteal -m "not torch" $(PYTEST_ARGS)
 
 quick: setup $(VENV)/.test-tools
 	$(BIN)/pytest -n 2 --dist worksteal -m "not slow and not torch" $(PYTEST_ARGS)
@@ -64,7 +69,7 @@ $(VENV)/.installed: $(BUILD_INPUTS) | $(BIN)/pip
 	$(BIN)/pip install --constraint constraints.txt --editable .
 	touch $@
 
-# An editable install has no bytecode, and PYTHONDONTWRITEBYTECODE would keep it so.
+# pip compiles no bytecode for an editable install, and `kcov` would start slowly without it.
 $(VENV)/.compiled: $(VENV)/.installed
 	$(BIN)/python -m compileall -q kcov_ros
 	$(BIN)/python -c "from kcov_ros.planning.pipeline import warm_up; warm_up()"
@@ -76,10 +81,10 @@ $(VENV)/.test-interfaces: $(VENV)/.test-tools
 	touch $@
 
 $(VENV)/.test-tools: $(VENV)/.installed
-	$(BIN)/pip install --constraint constraints.txt \
+	$(BIN)/pip install --no-compile --constraint constraints.txt \
 	  --group $(if $(filter $(VENV),$(TOOLS)),test,test-without-torch)
 	if $(BIN)/python -V | grep -q ' 3\.10\.'; then \
-	  $(BIN)/pip install --quiet --no-deps --upgrade --target $(VENV)/numpy1 $(OLD_NUMPY); \
+	  $(BIN)/pip install --quiet --no-compile --no-deps --upgrade --target $(VENV)/numpy1 $(OLD_NUMPY); \
 	fi
 	touch $@
 

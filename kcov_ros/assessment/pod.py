@@ -121,7 +121,7 @@ def _likely_worst_m(plan: Plan, site: LocalSite) -> Floats:
     """Extra points where the POD may be lowest: on the outlines, and in each uncovered part."""
     lines = dotted(site.targets, site.targets.length / _OUTLINE_SAMPLES)
     outline_m = shapely.get_coordinates(lines)
-    gaps = [p for each in plan.uncovered for p in polygons_of(each.shape_lonlat)]
+    gaps = polygons_of([each.shape_lonlat for each in plan.uncovered])
     gaps_m = site.frame.to_enu(shapely.get_coordinates(shapely.point_on_surface(gaps)))
     return np.concatenate([outline_m[:: 1 + len(outline_m) // (2 * _OUTLINE_SAMPLES)], gaps_m])
 

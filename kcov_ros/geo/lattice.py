@@ -9,6 +9,7 @@ from shapely.geometry.base import BaseGeometry
 
 from kcov_ros.errors import BadInputError
 from kcov_ros.geo.frame import Floats
+from kcov_ros.geo.local import polygons_of
 
 MOST_POINTS = 400_000
 _MOST_DOTS = 1_000_000
@@ -103,5 +104,24 @@ def _positions_m(column_row: np.ndarray, step_m: Floats) -> Floats:
 
 def even_samples(shape_enu: BaseGeometry, count: int) -> Floats:
     """About `count` points spread evenly over a shape, each standing for the same area."""
-    points_m = lattice_near(shape_enu, math.sqrt(shape_enu.area / count / _ROW_HEIGHT))
+    spacing_m = max(math.sqrt(shape_enu.area / count / _ROW_HEIGHT), shape_enu.length / _MOST_DOTS)
+    step_m = np.array([spacing_m, spacing_m * _ROW_HEIGHT])
+    rings = shapely.get_rings(polygons_of(shape_enu))
+    corners_m, ring = shapely.get_coordinates(rings, return_index=True)
+    is_edge = ring[1:] == ring[:-1]
+    (x0, y0), (x1, y1) = (corners_m[:-1][is_edge] / step_m).T, (corners_m[1:][is_edge] / step_m).T
+    # Each row of the lattice enters and leaves the shape in turn, at the edges that it crosses.
+    edge, rows = _whole_numbers(np.minimum(y0, y1), np.maximum(y0, y1))
+    at = x0[edge] + (rows - y0[edge]) / (y1 - y0)[edge] * (x1 - x0)[edge] - rows % 2 / 2
+    order = np.lexsort((at, rows))
+    stretch, columns = _whole_numbers(at[order[::2]], at[order[1::2]])
+    points_m = _positions_m(np.column_stack([columns, rows[order[::2]][stretch]]), step_m)
     return points_m if len(points_m) else shapely.get_coordinates(shape_enu.point_on_surface())
+
+
+def _whole_numbers(lows: Floats, highs: Floats) -> tuple[np.ndarray, np.ndarray]:
+    """The whole numbers from each low to below its high, after the index of that pair."""
+    firsts = np.ceil(lows).astype(np.int64)
+    counts = np.ceil(highs).astype(np.int64) - firsts
+    pair = np.arange(len(counts)).repeat(counts)
+    return pair, np.arange(len(pair)) + (firsts - counts.cumsum() + counts)[pair]

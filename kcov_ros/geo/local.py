@@ -17,9 +17,9 @@ MOST_EXTENT_M = 100_000.0
 _LEAST_AREA_M2 = 1e-4
 
 
-def polygons_of(shape: BaseGeometry) -> list[shapely.Polygon]:
+def polygons_of(shape: BaseGeometry | Sequence[BaseGeometry]) -> list[shapely.Polygon]:
     """The polygons in a shape, without the points and lines that overlays and repairs leave."""
-    parts = shapely.get_parts(shapely.get_parts(shape))
+    parts = shapely.get_parts(shapely.get_parts(np.array(shape, dtype=object, ndmin=1)))
     is_polygon = shapely.get_type_id(parts) == shapely.GeometryType.POLYGON
     return list(parts[is_polygon & ~shapely.is_empty(parts)])
 

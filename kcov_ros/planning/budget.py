@@ -64,9 +64,10 @@ def _weighted_samples(site: LocalSite, count: int) -> tuple[Floats, Floats]:
     samples, weights, likelier = [], [], shapely.Polygon()
     total = float(shapely.area(regions) @ site.priorities) or 1.0
     for level in levels:
-        ground = shapely.disjoint_subset_union_all(regions[site.priorities == level]) - likelier
+        ground = shapely.disjoint_subset_union_all(regions[site.priorities == level])
+        ground = ground - likelier if likelier else ground
         if ground.area > 0:
-            likelier |= ground
+            likelier = likelier | ground if likelier else ground
             share = (ground.area * level / total + ground.area / site.targets.area) / 2
             samples.append(even_samples(ground, int(count * share) + 3))
             weight = ground.area * max(level, 1e-6 * (levels[0] or 1.0))

@@ -18,6 +18,7 @@ PAD, ALOFT, FIRST_HOVER = 0, 1, 2
 _TICKS_PER_S = 10  # PyVRP works in whole numbers
 _PATIENCE_PER_HOVER = 40
 _MANY_ROUNDS = 8
+_S_PER_PAIR = 1.5e-7  # of hovers, to set PyVRP up, which no deadline interrupts
 
 
 class Timetable(Protocol):
@@ -128,6 +129,8 @@ class _Sharing:
         """Let PyVRP move hovers between trips, under an ever lower cap on the longest."""
         vehicles = len(self.first_trips)
         squeezes = [1.0] if vehicles == 1 else [1.0, 0.94, 0.97, 0.985]
+        hovers = sum(len(trip.hovers) for trip in trips)
+        monitor = monitor.within(monitor.remaining_s() - _S_PER_PAIR * vehicles * hovers**2)
         while squeezes and not monitor.expired():
             longest_s = self._longest_s(trips) * squeezes[0] if vehicles > 1 else math.inf
             share_s = monitor.remaining_s() / len(squeezes)

@@ -34,6 +34,15 @@ def test_too_many_points_are_refused_with_the_remedy():
         lattice_near(shapely.box(0, 0, 90_000, 90_000), 30, 120)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_samples_are_the_lattice_points_inside(seed):
+    rng = np.random.default_rng(seed)
+    parts = [star(rng, rng.uniform(-300, 300, 2), 5, 120) for _ in range(12)]
+    shape, count = shapely.union_all(parts[:8]) - shapely.union_all(parts[8:]), 10 * 3**seed
+    spacing_m = (shape.area / count / (3**0.5 / 2)) ** 0.5
+    assert even_samples(shape, count) == pytest.approx(lattice_near(shape, spacing_m))
+
+
 def test_a_long_sliver_still_gets_samples():
     sliver = shapely.Polygon([(0, 0), (9000, 9000), (9000, 9000.01)])
     samples_m = even_samples(sliver, 100)
