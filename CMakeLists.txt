@@ -18,6 +18,10 @@ rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces}
 set_target_properties(${PROJECT_NAME}__rosidl_generator_py
   PROPERTIES INTERFACE_INCLUDE_DIRECTORIES "")
 
+if(KCOV_UNITY_BUILD)
+  include(cmake/unity_build.cmake)
+endif()
+
 # The generator owns the Python package of the project's name, so the sources are laid into it.
 # An editable pip install leaves its own generated files among them, which must stay behind.
 install(DIRECTORY kcov_ros/ DESTINATION "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}"

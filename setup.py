@@ -55,6 +55,7 @@ class BuildInterfaces(build_ext):
             "BUILD_TESTING": "OFF",
             "CMAKE_INSTALL_PREFIX": self.staged,
             "CMAKE_SKIP_INSTALL_RPATH": "ON",
+            "KCOV_UNITY_BUILD": "ON",
             "Python3_EXECUTABLE": sys.executable,
         }
         defines = [f"-D{name}={value}" for name, value in options.items()]

@@ -132,11 +132,12 @@ class Earshot:
             half_m /= 2
             centres_m = quartered(centres_m, half_m)
             doubtful = self._short(centres_m, half_m * math.sqrt(2), dwells_s, listen_s, can_grow)
-            doubtful = doubtful[touching(parts, boxes_around(doubtful.points_m, half_m))]
-            if half_m < FINEST_M / 2:
-                return doubtful
             boxes = np.unique(doubtful.points_m @ (1, 1j))  # as numbers, which sort faster
             centres_m = np.column_stack([boxes.real, boxes.imag])
+            is_kept = touching(parts, boxes_around(centres_m, half_m))
+            boxes, centres_m = boxes[is_kept], centres_m[is_kept]
+            if half_m < FINEST_M / 2:
+                return doubtful[np.isin(doubtful.points_m @ (1, 1j), boxes)]
             inside_m = centres_m[shapely.intersects_xy(targets_enu, *centres_m.T)]
             found += (short := self._short(inside_m, 0.0, dwells_s, listen_s, can_grow))
             if half_m < _SMALL_BOX * self.hovers.largest_m:

@@ -26,6 +26,7 @@ include("{root}/cmake/drop_missing_includes.cmake")
 file(GLOB interfaces RELATIVE "${{PROJECT_SOURCE_DIR}}" msg/*.msg)
 rosidl_generate_interfaces({name} ${{interfaces}} {dependencies})
 set_target_properties({name}__rosidl_generator_py PROPERTIES INTERFACE_INCLUDE_DIRECTORIES "")
+include("{root}/cmake/unity_build.cmake")
 ament_package()
 """
 _PACKAGE = """<package format="3">
