@@ -9,7 +9,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -24,6 +23,13 @@ from kcov_ros.geo.local import LocalSite
 from kcov_ros.planning.pipeline import warm_up
 
 CITY_BUILDINGS = 20_000
+# In a small process of its own, since a child's peak memory starts at that of its parent.
+MEASURE = """
+import resource, subprocess, sys, time
+began_s = time.monotonic()
+subprocess.run(sys.argv[1:])
+print([time.monotonic() - began_s, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss])
+"""
 
 
 @dataclass(frozen=True)
@@ -68,19 +74,11 @@ class Runs:
         """The summary, the seconds from start to exit, and the peak MiB of the largest process."""
         output = self.folder / f"{site.stem}.plan.json"
         command = [sys.executable, "-m", "kcov_ros", "plan", str(site), "-o", str(output), "--json"]
-        began_s = time.monotonic()
-        with subprocess.Popen(
-            command + options.split(),
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            cwd=self.folder,
-        ) as process:
-            assert process.stdout is not None
-            summary = json.loads(process.stdout.read())
-            usage = os.wait4(process.pid, 0)[2]
+        measured = [sys.executable, "-c", MEASURE, *command, *options.split()]
+        printed = subprocess.run(measured, capture_output=True, cwd=self.folder, check=True).stdout
+        summary, (took_s, peak_kib) = map(json.loads, printed.splitlines())
         assert "error" not in summary, summary
-        took_s = time.monotonic() - began_s
-        return summary, took_s, usage.ru_maxrss / 1024
+        return summary, took_s, peak_kib / 1024
 
     def _written(self, name: str, shapes_m: list[shapely.Geometry]) -> Path:
         shapes = LocalFrame(GeoPoint(47, 8)).shape_to_lonlat(shapes_m)

@@ -75,7 +75,10 @@ class Legs:
     def seconds(self, motion: Motion) -> Floats:
         """The time of each path in level flight. `path` may save a corner, and so some of it."""
         if self._previous is None or self._is_rough:
-            return leg_s(self.length_m, 0.0, motion)
+            has_way = np.isfinite(self.length_m)
+            return np.where(
+                has_way, leg_s(np.where(has_way, self.length_m, 0), 0.0, motion), np.inf
+            )
         seconds = np.empty_like(self.length_m)
         for source, previous in enumerate(self._previous):
             back = np.where(previous < 0, np.arange(len(previous)), previous)
