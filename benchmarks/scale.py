@@ -23,6 +23,7 @@ from kcov_ros.geo.local import LocalSite
 from kcov_ros.planning.pipeline import warm_up
 
 CITY_BUILDINGS = 20_000
+ORIGIN = GeoPoint(47, 8)
 # In a small process of its own, since a child's peak memory starts at that of its parent.
 MEASURE = """
 import resource, subprocess, sys, time
@@ -44,10 +45,15 @@ class Runs:
         side_m = 1000 * area_km2**0.5
         return self._written(f"{area_km2:g} km²", [shapely.box(0, 0, side_m, side_m)])
 
-    def zones(self) -> Path:
-        """Twenty no-fly zones in the field of 25 km²."""
-        corners_m = np.random.default_rng(0).uniform(100, 4800, (20, 2))
-        return self._written("zones", list(shapely.box(*corners_m.T, *(corners_m + 80).T)))
+    def zones(self, site: Path) -> Path:
+        """Twenty squares of 80 m, at random within a site's bounds."""
+        local = LocalSite.of(read_site(site))
+        low_m, high_m = np.reshape(local.targets.bounds, (2, 2))
+        corners_m = np.random.default_rng(0).uniform(low_m, high_m, (20, 2))
+        squares_m = shapely.box(*corners_m.T, *(corners_m + 80).T)
+        return self._written(
+            "_".join(["zones", *site.stem.split()]), list(squares_m), local.frame.origin
+        )
 
     def city(self) -> Path:
         return self._written("city", list(self._buildings_m()))
@@ -80,8 +86,10 @@ class Runs:
         assert "error" not in summary, summary
         return summary, took_s, peak_kib / 1024
 
-    def _written(self, name: str, shapes_m: list[shapely.Geometry]) -> Path:
-        shapes = LocalFrame(GeoPoint(47, 8)).shape_to_lonlat(shapes_m)
+    def _written(
+        self, name: str, shapes_m: list[shapely.Geometry], origin: GeoPoint = ORIGIN
+    ) -> Path:
+        shapes = LocalFrame(origin).shape_to_lonlat(shapes_m)
         features = [
             {"type": "Feature", "properties": {}, "geometry": json.loads(text)}
             for text in shapely.to_geojson(shapes)
@@ -139,16 +147,24 @@ def growth(runs: Runs) -> None:
 
 
 def limits(runs: Runs) -> None:
-    header("Site", "Options", "Limit, s", "Took, s", "Waypoints", "Peak MiB")
-    options = ["--solver qaoa", "--solver auto", "--spacing 5", "--max-hdop 5", "--signal wifi"]
-    options += ["--max-waypoints 100", "--vehicles 3 --endurance 2400"]
-    field, large = runs.field(25), [runs.sites[-1], runs.town()] if runs.sites else []
-    cases = [(site, each, 5) for site in (*large, field) for each in options]
-    cases += [(field, f"--no-fly {runs.zones().name}", 5)]
-    cases += [(site, each, 10) for site in (*large, field) for each in options[::2]]
-    for site, each, limit_s in cases:
-        summary, seconds, mib = runs.plan(site, f"{each} --time-limit {limit_s}")
-        row(site.stem, f"`{each}`", limit_s, f"{seconds:.1f}", summary["waypoints"], f"{mib:.0f}")
+    """Each cell has the seconds taken, and the waypoints."""
+    large = [*([runs.sites[-1], runs.town()] if runs.sites else []), runs.field(25)]
+    zones = {site: runs.zones(site) for site in large}
+    header("Options", *(f"{site.stem}, {limit_s} s" for site in large for limit_s in (5, 10)))
+    for options in (
+        *("--solver qaoa", "--solver auto", "--spacing 5", "--max-hdop 5", "--signal wifi"),
+        *("--max-waypoints 100", "--vehicles 3 --endurance 2400", "--coverage lattice"),
+        "--no-fly {}",
+    ):
+        found = [
+            runs.plan(site, f"{options.format(zones[site].name)} --time-limit {limit_s}")
+            for site in large
+            for limit_s in (5, 10)
+        ]
+        row(
+            f"`{options.format('ZONES')}`",
+            *(f"{s:.1f} s, {plan['waypoints']:,}" for plan, s, _ in found),
+        )
 
 
 def main() -> None:

@@ -47,8 +47,10 @@ def short_region(targets_enu: BaseGeometry, discs: Discs, k: int) -> BaseGeometr
     for _, disc in discs.pairs(centres_m, half_m * 1.5):
         bordering[disc] = True
     faces, depth = depth_faces(discs[bordering])
-    doubtful = shapely.union_all(np.concatenate(boxes))
-    short = doubtful.difference(shapely.union_all(faces[depth >= k])).intersection(targets_enu)
+    doubtful = shapely.disjoint_subset_union_all(np.concatenate(boxes))
+    short = doubtful.difference(shapely.coverage_union_all(faces[depth >= k])).intersection(
+        targets_enu
+    )
     return shapely.MultiPolygon(polygons_of(short))
 
 

@@ -56,7 +56,7 @@ class LocalSite:
             np.array([region.priority for region in site.targets]),
             shapely.disjoint_subset_union_all(targets),
             shapely.union_all(area) if area else None,
-            shapely.union_all(no_fly),
+            shapely.disjoint_subset_union_all(no_fly),
         )
         local._check_extent(site.start)
         return local

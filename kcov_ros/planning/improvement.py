@@ -1,5 +1,6 @@
 """From the candidates to toured hovers: the solver, and the classical steps that follow it."""
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -39,6 +40,11 @@ class Toured:
     router: Router
     order: list[int]
     length_m: float
+    router_s: float  # that the router took to build, which is long among many zones
+
+    def before_another(self, monitor: Monitor) -> Monitor:
+        """The monitor for a step whose hovers must then be toured again."""
+        return monitor.within(monitor.remaining_s() - self.router_s)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +58,10 @@ class Improvement:
 
     def toured(self, selection: Selection, monitor: Monitor) -> Toured:
         monitor.report(stage="routing", fraction=0.0, detail="", best_count=len(selection.hovers))
+        began_s = time.monotonic()
         router = self.router(selection.hovers.centres_m)
-        return Toured(selection, router, *router.tour(monitor))
+        router_s = time.monotonic() - began_s
+        return Toured(selection, router, *router.tour(monitor), router_s)
 
     def best(self, problem: Problem, monitor: Monitor) -> Toured:
         settings, loosens = self.settings, self._loosens(problem)
@@ -93,12 +101,14 @@ class Improvement:
         saves_time = loosens and not self.settings.max_hdop
         touring = monitor.share(_TOURING_BEFORE_MORE if saves_time else _TOURING)
         best = self.toured(selector.selection, touring)
-        exchanging = monitor.share(_EXCHANGING_BEFORE_MORE if saves_time else _EXCHANGING)
+        # If there is time for only one more tour, sliding gets it, since it gains more.
+        exchanging = best.before_another(best.before_another(monitor) if saves_time else monitor)
+        exchanging = exchanging.share(_EXCHANGING_BEFORE_MORE if saves_time else _EXCHANGING)
         if exchanged := selector.shortened(best.order, self.fleet, exchanging):
             other = self.toured(exchanged, monitor.share(_TOURING_BEFORE_MORE if saves_time else 1))
             if other.length_m < best.length_m:  # it knows nothing of detours or priorities
                 best = _with_gains(other, Gain("exchange", 0, best.length_m - other.length_m))
-        if loosens and best.order and not monitor.expired():
+        if loosens and best.order and not best.before_another(monitor).expired():
             best = self._loosened(problem, selector, best, monitor)
         return best
 
@@ -106,7 +116,7 @@ class Improvement:
         self, problem: Problem, selector: Selector, before: Toured, monitor: Monitor
     ) -> Toured:
         """The tour after sliding, and then a finer lattice in the time left, if it is better."""
-        settings, loosening = self.settings, monitor.share(_LOOSENING)
+        settings, loosening = self.settings, before.before_another(monitor).share(_LOOSENING)
         hovers, asked_m = before.selection.hovers[np.array(before.order)], spacing_m(settings)
         monitor.report(stage="sliding" if self._slides else "refining")
         cover = LooseCover(

@@ -38,6 +38,7 @@ _SHARING_SHARE, _CHECKING_SHARE = 0.15, 0.02
 _MOST_SHARING = 0.4  # of the time that is left once the problem is built
 # What the legs, the proof, the summary and the file take, however little time is left.
 _S_PER_WAYPOINT, _S_PER_CORNER = 4e-4, 1.2e-5
+_GAPS_S_PER_WAYPOINT = 2e-3  # to draw what the lattice rule leaves uncovered
 _SHARING_S_PER_WAYPOINT = 6e-3  # what the dwells or the sorties usually take
 
 
@@ -131,6 +132,8 @@ def _deadlines(
     """When the tour must be done, and when its dwells and sorties, for so many waypoints."""
     corners = shapely.get_num_coordinates(site.targets)
     left_s = monitor.remaining_s() - _S_PER_WAYPOINT * waypoints - _S_PER_CORNER * corners
+    if settings.coverage == "lattice":
+        left_s -= _GAPS_S_PER_WAYPOINT * waypoints
     sharing_s = 0.0
     if settings.endurance_s or settings.vehicles > 1 or settings.listen_s:
         sharing_s = max(_SHARING_SHARE * settings.time_limit_s, _SHARING_S_PER_WAYPOINT * waypoints)
