@@ -133,7 +133,7 @@ def main() -> None:
 
         def by_busy_page() -> float:
             page.evaluate(KEEP_BUSY, site.read_text())
-            page.wait_for_timeout(1500)
+            page.wait_for_timeout(300)
             assert page.evaluate("isBusy"), "The work ended too soon. Give a larger site."
             return by_page()
 

@@ -13,6 +13,7 @@ from shapely.geometry.base import BaseGeometry
 from kcov_ros.coverage.discs import Discs
 from kcov_ros.geo.frame import Floats
 from kcov_ros.geo.local import polygons_of
+from kcov_ros.geo.site import repaired
 
 FINEST_M = 2e-4
 _QUARTERS = np.array([[-1, -1], [1, -1], [-1, 1], [1, 1]])
@@ -48,10 +49,9 @@ def short_region(targets_enu: BaseGeometry, discs: Discs, k: int) -> BaseGeometr
         bordering[disc] = True
     faces, depth = depth_faces(discs[bordering])
     doubtful = shapely.disjoint_subset_union_all(np.concatenate(boxes))
-    short = doubtful.difference(shapely.coverage_union_all(faces[depth >= k])).intersection(
-        targets_enu
-    )
-    return shapely.MultiPolygon(polygons_of(short))
+    # Before GEOS 3.14 this union leaves rings that touch themselves where circles meet in a point.
+    heard = repaired(shapely.coverage_union_all(faces[depth >= k]))
+    return shapely.MultiPolygon(polygons_of(doubtful.difference(heard).intersection(targets_enu)))
 
 
 def depth_faces(discs: Discs) -> tuple[np.ndarray, np.ndarray]:

@@ -6,7 +6,7 @@ import shapely
 from helpers.sites import samples, star
 from scipy.spatial.distance import cdist
 
-from kcov_ros.coverage.area import is_covered, short_region
+from kcov_ros.coverage.area import depth_faces, is_covered, short_region
 from kcov_ros.coverage.cells import least_heard_cells
 from kcov_ros.coverage.discs import Discs
 from kcov_ros.coverage.hdop import hdop
@@ -71,6 +71,19 @@ def test_the_short_region_holds_the_short_places_and_hardly_more(seed):
     assert inside.any() and not inside.all()
     assert inside[heard_by(discs, points_m).sum(axis=1) < 2].all()
     assert not inside[heard_by(discs.grown(-0.02), points_m).sum(axis=1) >= 2].any()
+
+
+@pytest.mark.parametrize("seed", [0, 6, 30, 48, 54, 66])
+def test_the_short_region_is_right_where_many_circles_meet_in_a_point(seed):
+    rng = np.random.default_rng(seed)
+    centres_m = lattice_near(shapely.box(0, 0, 400, 400), 100 if seed % 4 else 50)
+    centres_m = centres_m[rng.random(len(centres_m)) < min(0.7, 30 / len(centres_m))]
+    shift_m, k = rng.uniform(-3e4, 3e4, 2), int(rng.integers(1, 5))
+    discs, targets = Discs.of(centres_m + shift_m, 100), shapely.box(*shift_m, *shift_m + 400)
+    faces, depth = depth_faces(discs)
+    short = short_region(targets, discs, k)
+    assert short.is_valid
+    assert (short ^ (targets - shapely.union_all(faces[depth >= k]))).area < 0.01
 
 
 def test_hdop_is_that_of_ranges_with_an_unknown_offset():
