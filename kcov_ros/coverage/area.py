@@ -50,7 +50,8 @@ def short_region(targets_enu: BaseGeometry, discs: Discs, k: int) -> BaseGeometr
     faces, depth = depth_faces(discs[bordering])
     doubtful = shapely.disjoint_subset_union_all(np.concatenate(boxes))
     # Before GEOS 3.14 this union leaves rings that touch themselves where circles meet in a point.
-    heard = repaired(shapely.coverage_union_all(faces[depth >= k]))
+    heard = shapely.coverage_union_all(faces[depth >= k])
+    heard = heard if heard.is_valid else repaired(heard)
     return shapely.MultiPolygon(polygons_of(doubtful.difference(heard).intersection(targets_enu)))
 
 
