@@ -47,6 +47,10 @@ class Monitor:
         """The same monitor, but expiring after this fraction of the time that is left."""
         return self.within(fraction * self.remaining_s())
 
+    def leaving(self, seconds: float) -> "Monitor":
+        """The same monitor, but expiring so many seconds sooner."""
+        return self.within(self.remaining_s() - seconds)
+
     def remaining_s(self) -> float:
         return max(0.0, self._deadline_s - time.monotonic())
 

@@ -40,11 +40,7 @@ class Toured:
     router: Router
     order: list[int]
     length_m: float
-    router_s: float  # that the router took to build, which is long among many zones
-
-    def before_another(self, monitor: Monitor) -> Monitor:
-        """The monitor for a step whose hovers must then be toured again."""
-        return monitor.within(monitor.remaining_s() - self.router_s)
+    router_s: float  # what the router took to build, and so what another tour will take
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,13 +98,13 @@ class Improvement:
         touring = monitor.share(_TOURING_BEFORE_MORE if saves_time else _TOURING)
         best = self.toured(selector.selection, touring)
         # If there is time for only one more tour, sliding gets it, since it gains more.
-        exchanging = best.before_another(best.before_another(monitor) if saves_time else monitor)
+        exchanging = monitor.leaving(best.router_s * (2 if saves_time else 1))
         exchanging = exchanging.share(_EXCHANGING_BEFORE_MORE if saves_time else _EXCHANGING)
         if exchanged := selector.shortened(best.order, self.fleet, exchanging):
             other = self.toured(exchanged, monitor.share(_TOURING_BEFORE_MORE if saves_time else 1))
             if other.length_m < best.length_m:  # it knows nothing of detours or priorities
                 best = _with_gains(other, Gain("exchange", 0, best.length_m - other.length_m))
-        if loosens and best.order and not best.before_another(monitor).expired():
+        if loosens and best.order and not monitor.leaving(best.router_s).expired():
             best = self._loosened(problem, selector, best, monitor)
         return best
 
@@ -116,7 +112,7 @@ class Improvement:
         self, problem: Problem, selector: Selector, before: Toured, monitor: Monitor
     ) -> Toured:
         """The tour after sliding, and then a finer lattice in the time left, if it is better."""
-        settings, loosening = self.settings, before.before_another(monitor).share(_LOOSENING)
+        settings, loosening = self.settings, monitor.leaving(before.router_s).share(_LOOSENING)
         hovers, asked_m = before.selection.hovers[np.array(before.order)], spacing_m(settings)
         monitor.report(stage="sliding" if self._slides else "refining")
         cover = LooseCover(

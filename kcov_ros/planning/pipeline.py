@@ -131,15 +131,13 @@ def _deadlines(
 ) -> tuple[Monitor, Monitor]:
     """When the tour must be done, and when its dwells and sorties, for so many waypoints."""
     corners = shapely.get_num_coordinates(site.targets)
-    left_s = monitor.remaining_s() - _S_PER_WAYPOINT * waypoints - _S_PER_CORNER * corners
+    finishing_s = _S_PER_WAYPOINT * waypoints + _S_PER_CORNER * corners
     if settings.coverage == "lattice":
-        left_s -= _GAPS_S_PER_WAYPOINT * waypoints
-    sharing_s = 0.0
+        finishing_s += _GAPS_S_PER_WAYPOINT * waypoints
+    sharing, sharing_s = monitor.leaving(finishing_s), 0.0
     if settings.endurance_s or settings.vehicles > 1 or settings.listen_s:
         sharing_s = max(_SHARING_SHARE * settings.time_limit_s, _SHARING_S_PER_WAYPOINT * waypoints)
-    return monitor.within(max(left_s - sharing_s, (1 - _MOST_SHARING) * left_s)), monitor.within(
-        left_s
-    )
+    return sharing.leaving(min(sharing_s, _MOST_SHARING * sharing.remaining_s())), sharing
 
 
 @dataclass(frozen=True, eq=False)

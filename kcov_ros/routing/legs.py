@@ -74,7 +74,9 @@ class Legs:
 
     def seconds(self, motion: Motion) -> Floats:
         """The time of each path in level flight. `path` may save a corner, and so some of it."""
-        if self._previous is None or self._is_rough:
+        if self._previous is None:
+            return leg_s(self.length_m, 0.0, motion)
+        if self._is_rough:
             has_way = np.isfinite(self.length_m)
             return np.where(
                 has_way, leg_s(np.where(has_way, self.length_m, 0), 0.0, motion), np.inf

@@ -130,7 +130,7 @@ class _Sharing:
         vehicles = len(self.first_trips)
         squeezes = [1.0] if vehicles == 1 else [1.0, 0.94, 0.97, 0.985]
         hovers = sum(len(trip.hovers) for trip in trips)
-        monitor = monitor.within(monitor.remaining_s() - _S_PER_PAIR * vehicles * hovers**2)
+        monitor = monitor.leaving(_S_PER_PAIR * vehicles * hovers**2)
         while squeezes and not monitor.expired():
             longest_s = self._longest_s(trips) * squeezes[0] if vehicles > 1 else math.inf
             share_s = monitor.remaining_s() / len(squeezes)

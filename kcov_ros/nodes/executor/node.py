@@ -76,13 +76,7 @@ class ExecutorNode(Node):
         self._logbook = Logbook(self._recorder, *self._journal_places(), self._stamp_s)
         self._loop = Loop(settings, self._link, self._recorder, self._now_s)
         self._reports = Reports(
-            self,
-            settings,
-            self._link,
-            self._loop,
-            self._logbook.recorder,
-            self._now_s,
-            self._logbook,
+            self, settings, self._link, self._loop, self._recorder, self._now_s, self._logbook
         )
         self._chores, self._routes, self._checks = (ThreadPoolExecutor(1) for _ in range(3))
         self._course: Future[Course] | None = None  # of the last plan received, or the stored one
