@@ -39,6 +39,7 @@ class SimulatedVehicle(ABC, Generic[_Px4]):
     ) -> None:
         self.index, self._settings, self._boot_s = index, settings, boot_s
         self.px4 = make_px4(index + 1, self._log)
+        self.px4.full_battery_s = settings.sim_battery_s or AMPLE_S  # it is reported at once
         fault = settings.fault if index == 0 else ""
         self.faults = Faults(fault, self.px4, settings.wind_m_s, settings.phone_seed)
         # A lagging executor skips steps, and so thin a stream would not survive packet loss.

@@ -16,15 +16,16 @@ POSITION_ONLY = 3576
 
 
 class Companion:
-    def __init__(self, folder, fault=""):
+    def __init__(self, folder, fault="", *, planned=True, **given):
         self.socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self.socket.bind(("127.0.0.1", 0))
         port = self.socket.getsockname()[1]
-        settings = SimSettings(truth_folder=str(folder), fault=fault)
+        settings = SimSettings(truth_folder=str(folder), fault=fault, **given)
         self.vehicle = ModelVehicle(
             0, settings, lambda px4, passes: MavlinkFace(px4, port, passes), 0.0
         )
-        self.vehicle.prepare(small_plan())
+        if planned:
+            self.vehicle.prepare(small_plan())
         self.px4, self.mav, self.heard = self.vehicle.px4, mavlink.MAVLink(self, 245, 191), []
         self.socket.setblocking(False)
         self.run(0.5)
@@ -130,3 +131,11 @@ def test_packet_loss_loses_a_fifth(companion):
     assert sum(heard.get_type() == "ODOMETRY" for heard in companion.heard) == pytest.approx(
         800, abs=40
     )
+
+
+def test_the_battery_that_was_asked_for_is_reported_before_any_plan_comes(tmp_path):
+    companion = Companion(tmp_path, planned=False, sim_battery_s=60.0)
+    reports = [heard for heard in companion.heard if heard.get_type() == "BATTERY_STATUS"]
+    assert {report.time_remaining for report in reports} == {60}
+    companion.vehicle.close()
+    companion.socket.close()
