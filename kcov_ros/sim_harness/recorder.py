@@ -9,7 +9,8 @@ from pathlib import Path
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path as PathMessage
-from rclpy.qos import QoSProfile, qos_profile_sensor_data
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.subscription import Subscription
 from rosgraph_msgs.msg import Clock
 from visualization_msgs.msg import MarkerArray
 
@@ -21,6 +22,7 @@ from kcov_ros.ros.runtime import LATCHED
 
 _LAST_WORDS_S = 0.5
 _EVERY_MESSAGE = QoSProfile(depth=2000)
+_NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 _OF_THE_MISSION = {
     "mission_area": (msg.MissionArea, LATCHED),
     "target_regions": (msg.TargetRegions, LATCHED),
@@ -59,17 +61,28 @@ def recording(station: GroundStation, folder: Path, namespaces: Sequence[str]) -
         now_ns = max(now_ns, message.clock.sec * 10**9 + message.clock.nanosec)
 
     with BagWriter(folder, shared("msg")) as bag, contextlib.ExitStack() as listeners:
+        heard: dict[str, Subscription] = {}
 
         def write(topic: str, cdr: bytes) -> None:
             bag.write(topic, now_ns, cdr)
+            write_waiting(topic)
 
-        clock = node.create_subscription(Clock, "/clock", tick, qos_profile_sensor_data)
+        def write_waiting(topic: str) -> None:
+            """ROS hands over one message a turn, and so falls behind a fast simulation."""
+            listener = heard[topic]
+            with listener.handle:
+                while taken := listener.handle.take_message(listener.msg_type, True):
+                    bag.write(topic, now_ns, taken[0])
+
+        clock = node.create_subscription(Clock, "/clock", tick, _NEWEST)
         listeners.callback(node.destroy_subscription, clock)
         for topic, (kind, qos) in topics.items():
             package = kind.__module__.partition(".")[0]
             bag.add_topic(topic, f"{package}/msg/{kind.__name__}", latched=qos is LATCHED)
-            heard = functools.partial(write, topic)
-            listener = node.create_subscription(kind, topic, heard, qos, raw=True)
-            listeners.callback(node.destroy_subscription, listener)
+            heard[topic] = node.create_subscription(
+                kind, topic, functools.partial(write, topic), qos, raw=True
+            )
+            listeners.callback(node.destroy_subscription, heard[topic])
+            listeners.callback(write_waiting, topic)
         yield
         station.wait_until(lambda: False, _LAST_WORDS_S)
