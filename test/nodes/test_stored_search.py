@@ -11,6 +11,7 @@ from std_srvs.srv import Trigger
 
 from kcov_ros import msg
 from kcov_ros.action import PlanCoverage
+from kcov_ros.flight.journal import read_journal
 from kcov_ros.planning.pipeline import make_plan
 from kcov_ros.ros.convert import plan_to_msg
 from kcov_ros.ros.runtime import LATCHED
@@ -58,6 +59,15 @@ def test_the_ground_catches_up_on_a_flight_and_keeps_it_when_the_vehicle_is_off(
         node.kill()
     graph.spin(0.2)
     start_localizer()
+
+
+def test_a_go_ahead_with_no_simulated_clock_is_not_dated_to_1970(graph, tmp_path):
+    journal = tmp_path / "journal.jsonl"
+    url = f"udpin://127.0.0.1:{graph.domain.port(0)}"
+    graph.start("executor", {"use_sim_time": True, "mavlink_url": url, "journal": str(journal)})
+    graph.publish(plan_to_msg(small_plan()), "plan", LATCHED)
+    graph.wait_until(lambda: graph.call(Trigger, "change_plan").success, "the plan to arrive")
+    assert read_journal(journal).plans and read_journal(journal).at_s is None
 
 
 def test_two_vehicles_on_two_computers_settle_on_one_search_and_salt(graph, tmp_path):

@@ -55,6 +55,7 @@ _T = TypeVar("_T")
 _UPKEEP_S = 0.1
 _LONGEST_HOLD_S = 86_400.0
 _KEEP_RESULT_S = 900  # for a ground station that is out of reach; Kilted's default is 10
+_CLOCK_WAIT_S = 5.0  # of real time, to discover a simulator that has just started
 _SHOWS_ITSELF_S = 2.5
 _NO_PLAN = "No plan has arrived on the topic `plan`. Plan first."
 _BUSY = "A mission is running. Cancel it, or wait for its end."
@@ -73,7 +74,7 @@ class ExecutorNode(Node):
             raise BadInputError("sim_fault is for simulations. Unset it, or set use_sim_time.")
         self._link = self._open_link()
         self._recorder = Recorder(settings, _decode, self._publish_row)
-        self._logbook = Logbook(self._recorder, *self._journal_places(), self._stamp_s)
+        self._logbook = Logbook(self._recorder, *self._journal_places(), self._known_stamp_s)
         self._loop = Loop(settings, self._link, self._recorder, self._now_s)
         self._reports = Reports(
             self, settings, self._link, self._loop, self._recorder, self._now_s, self._logbook
@@ -105,6 +106,10 @@ class ExecutorNode(Node):
 
     def _stamp_s(self) -> float:
         return float(self.get_clock().now().nanoseconds / 1e9)
+
+    def _known_stamp_s(self) -> float | None:
+        """A simulated clock reads 0 until /clock is first heard."""
+        return self._stamp_s() or None
 
     def _open_link(self) -> Link:
         if self._settings.link == "dds":
@@ -238,6 +243,10 @@ class ExecutorNode(Node):
 
         A simulated PX4 says so just after its first status.
         """
+        clock_due_s = time.monotonic() + _CLOCK_WAIT_S
+        await self._waits.until(
+            lambda: self._known_stamp_s() or cancelled() or time.monotonic() > clock_due_s
+        )
         until_s = self._now_s() + self._settings.preflight_timeout_s
 
         def is_known() -> bool:
