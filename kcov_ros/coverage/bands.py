@@ -38,7 +38,7 @@ def bands_of(discs: Discs) -> Bands:
 
 
 def holders(discs: Discs, points_m: Floats, slack_m: float = 0.0) -> sparse.csr_array:
-    """The same as `Discs.over`, and faster. That stays for the vehicle, which has no numba."""
+    """A sparse matrix with a row for each point, and ones at the discs that hold it."""
     bands, points_m = bands_of(discs), np.ascontiguousarray(points_m, float)
     starts = np.append(0, counts_near(bands, points_m, slack_m).cumsum()).astype(np.int32)
     indices = np.empty(starts[-1], np.int32)

@@ -76,12 +76,6 @@ class Discs:
 
     def over(self, points_m: Floats, slack_m: float = 0.0) -> sparse.csr_array:
         """A sparse matrix with a row for each point, and ones at the discs that hold it."""
-        counts, columns = np.zeros(len(points_m), np.int64), [np.zeros(0, np.int32)]
-        for point, disc in self.pairs(points_m, slack_m):
-            counts += np.bincount(point, minlength=len(points_m))
-            columns.append((np.sort(point << 32 | disc) & 0xFFFFFFFF).astype(np.int32))
-        indices = np.concatenate(columns)
-        columns.clear()
-        starts = np.concatenate([[0], np.cumsum(counts)]).astype(np.int32)
-        shape = (len(points_m), len(self))
-        return sparse.csr_array((np.ones(len(indices), np.int32), indices, starts), shape=shape)
+        from kcov_ros.coverage.bands import holders  # it needs numba, which the vehicle lacks
+
+        return holders(self, points_m, slack_m)

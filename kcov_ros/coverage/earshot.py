@@ -107,8 +107,11 @@ class Earshot:
     passes: list[Passes]
 
     def spots(self, points_m: Floats, around_m: float = 0.0) -> Spots:
-        passing_s = np.column_stack([each.seconds_over(points_m, around_m) for each in self.passes])
-        return Spots(points_m, holders(self.hovers, points_m, -around_m), passing_s)
+        heard_by = holders(self.hovers, points_m, -around_m)
+        return Spots(points_m, heard_by, self.passing_s(points_m, around_m))
+
+    def passing_s(self, points_m: Floats, around_m: float = 0.0) -> Floats:
+        return np.column_stack([each.seconds_over(points_m, around_m) for each in self.passes])
 
     def by_vehicle(self, spots: Spots, values: np.ndarray) -> Floats:
         """For each spot and vehicle, the sum of `values` over the hovers that hear the spot."""
@@ -161,7 +164,7 @@ class Earshot:
         # Where no such hover holds all of a box, each that reaches into it must do for its part.
         is_held = spots.hovers @ can_grow.astype(int) > 0
         edges = np.flatnonzero(is_short & ~is_held)
-        edge, hover = self.hovers.over(points_m[edges], around_m).nonzero()
+        edge, hover = holders(self.hovers, points_m[edges], around_m).nonzero()
         with_it_s = seconds[edges[edge], self.flown_by[hover]] + dwells_s[hover]
         lacks = can_grow[hover] & (with_it_s < listen_s)
         parts = spots[edges[edge[lacks]]]

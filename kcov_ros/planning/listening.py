@@ -124,27 +124,36 @@ class Listening:
         """The shortest dwells that suffice for these trips, in the router's order of hovers."""
         sorties = router.sorties_of(trips)
         flown = np.array([hover - FIRST_HOVER for trip in trips for hover in trip.hovers])
-        program = _Program(self._earshot(sorties), trips, router, most_s[flown], self._settings)
+        hovering, targets = self._earshot(sorties, with_transit=False), self._site.targets
         in_time, self.notes = monitor.share(_PROGRAM_SHARE), []
         if len(flown) <= _ALWAYS_SOLVED:  # that takes a moment, and saves minutes of flight
             in_time = Monitor()
-        dwells_s = self._proved(program, partial(program.solved, monitor=in_time), monitor)
-        if dwells_s is None:
-            earshot = self._earshot(sorties, with_transit=False)
+        cells_m, heard_by = least_heard_cells(targets, hovering.hovers)
+        # Those points lie on their cells' rims, so their rows must come from there too.
+        spots = Spots(cells_m, heard_by, hovering.passing_s(cells_m))
+        spots += hovering.spots(shapely.get_coordinates(targets))
+        dwells_s = None
+        if not in_time.expired():
+            earshot = self._earshot(sorties)
             program = _Program(earshot, trips, router, most_s[flown], self._settings)
-            dwells_s, self.notes = self._proved(program, program.shared, monitor), [_HURRIED]
+            passed = replace(spots, passing_s=earshot.passing_s(spots.points_m))
+            solve = partial(program.solved, monitor=in_time)
+            dwells_s = self._proved(program, passed, solve, monitor)
+        if dwells_s is None:
+            program = _Program(hovering, trips, router, most_s[flown], self._settings)
+            dwells_s, self.notes = self._proved(program, spots, program.shared, monitor), [_HURRIED]
         assert dwells_s is not None
         return dwells_s[flown.argsort()]
 
     def _proved(
-        self, program: "_Program", solve: Callable[[Spots, float], Floats | None], monitor: Monitor
+        self,
+        program: "_Program",
+        spots: Spots,
+        solve: Callable[[Spots, float], Floats | None],
+        monitor: Monitor,
     ) -> Floats | None:
         """Dwells from `solve`, for ever more spots until no place is short. None if it gives up."""
         targets, listen_s, earshot = self._site.targets, self._settings.listen_s, program.earshot
-        cells_m, heard_by = least_heard_cells(targets, earshot.hovers)
-        # Those points lie on their cells' rims, so their rows must come from there too.
-        spots = replace(earshot.spots(cells_m), hovers=heard_by)
-        spots += earshot.spots(shapely.get_coordinates(targets))
         spare_s = _SPARE_S
         for done in count():
             monitor.raise_if_cancelled()

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kcov_ros.coverage.bands import holders
 from kcov_ros.coverage.cells import SAFETY_M
 from kcov_ros.coverage.discs import Discs
 from kcov_ros.coverage.holes import Triangles
@@ -79,6 +80,6 @@ class LooseCover:
 
     def least_needed_first(self, rng: np.random.Generator) -> Floats:
         """The hovers' positions, roughly in order of how little of the targets needs them."""
-        heard = (self.hovers + self.measured).over(self.triangles.centres_m)
+        heard = holders(self.hovers + self.measured, self.triangles.centres_m)
         needs = ((np.diff(heard.indptr) <= self.k) @ heard)[: len(self.hovers)]
         return self.hovers.centres_m[np.argsort((needs + 1) * rng.uniform(1, 2, len(needs)))]

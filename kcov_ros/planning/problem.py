@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from shapely.geometry.base import BaseGeometry
 
 from kcov_ros.coverage.area import short_region
+from kcov_ros.coverage.bands import holders
 from kcov_ros.coverage.cells import SAFETY_M, least_heard_cells
 from kcov_ros.coverage.discs import Discs
 from kcov_ros.coverage.instance import Indices, Instance
@@ -151,7 +152,7 @@ def _targets(
         )
     per_point = 3.6 * (settings.radius_m / spacing_m(settings)) ** 2
     refuse_entries(len(points_m) * per_point, 4, spacing_m(settings))
-    return points_m, discs.over(points_m)
+    return points_m, holders(discs, points_m)
 
 
 def _within_battery(points_m: Floats, fleet: Fleet, settings: PlanSettings) -> np.ndarray:
@@ -241,7 +242,7 @@ def _hovers_for_time(
     if not (settings.listen_s and underway and underway.measured):
         return np.zeros(len(points_m), np.int64)
     discs, seconds = hearing.listened(underway)
-    lacking = 1 - discs.over(points_m, -SAFETY_M / 2) @ seconds / settings.listen_s
+    lacking = 1 - holders(discs, points_m, -SAFETY_M / 2) @ seconds / settings.listen_s
     return np.ceil(lacking * settings.k).astype(np.int64)
 
 

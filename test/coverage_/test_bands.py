@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from kcov_ros.coverage import hdop, hdop_sums
-from kcov_ros.coverage.bands import bands_of, holders, numbers_near
+from kcov_ros.coverage.bands import bands_of, numbers_near
 from kcov_ros.coverage.discs import Discs
 
 
@@ -22,7 +22,7 @@ def test_the_index_finds_the_discs_that_hold_each_point(seed, slack_m):
     discs, points_m = scattered(seed)
     apart_m = np.linalg.norm(points_m[:, None] - discs.centres_m, axis=2)
     wanted = apart_m <= discs.radii_m + slack_m
-    found = holders(discs, points_m, slack_m)
+    found = discs.over(points_m, slack_m)
     assert found.indices.tolist() == np.nonzero(wanted)[1].tolist()
     assert np.diff(found.indptr).tolist() == wanted.sum(axis=1).tolist()
     near = numbers_near(bands_of(discs), points_m[0], slack_m)
