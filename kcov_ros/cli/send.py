@@ -166,7 +166,8 @@ def _plan(station: "GroundStation", args: argparse.Namespace) -> Output:
 def _areas(station: "GroundStation", args: argparse.Namespace) -> Output:
     site = site_from_args(args, given_settings(args))
     station.publish_site(site)
-    station.linger()
+    if not station.linger():
+        warn("Only a station heard the areas. Send them again once the planner runs.")
     counts = {"targets": len(site.targets), "area": len(site.area), "no_fly": len(site.no_fly)}
     text = "Published {targets} target(s), {area} flight area(s) and {no_fly} no-fly zone(s)."
     return Output(counts, text.format(**counts))
@@ -177,7 +178,8 @@ def _load(station: "GroundStation", args: argparse.Namespace) -> Output:
 
     plan = read_plan(args.plan)
     station.publish_plan(plan)
-    station.linger()
+    if not station.linger():
+        warn("Only a station heard the plan. Load it again once the executor runs.")
     text = f"Plan {plan.id} is published. To fly it: kcov send start --plan-id {plan.id}"
     return Output({"id": plan.id, **plan.summary}, text)
 

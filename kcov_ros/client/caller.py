@@ -16,6 +16,7 @@ from kcov_ros.errors import KcovError
 from kcov_ros.ros.small_datagrams import use_small_datagrams
 
 POLL_S = 0.05
+STATION_PREFIX = "kcov_station_"
 
 
 class Caller:
@@ -32,7 +33,7 @@ class Caller:
                 signal_handler_options=SignalHandlerOptions.NO,
             )
             self.node = rclpy.create_node(
-                f"kcov_station_{os.getpid()}",
+                f"{STATION_PREFIX}{os.getpid()}",
                 context=self._context,
                 enable_rosout=False,
                 start_parameter_services=False,
@@ -74,7 +75,7 @@ class Caller:
         nodes = [
             f"{namespace.rstrip('/')}/{name}"
             for name, namespace in self.node.get_node_names_and_namespaces()
-            if not name.startswith(("kcov_station_", "_"))
+            if not name.startswith((STATION_PREFIX, "_"))
         ]
         raise KcovError(
             f"{missing} after {self.timeout_s:g} s. Nodes in ROS domain "

@@ -19,7 +19,7 @@ from rclpy.validate_namespace import validate_namespace
 
 from kcov_ros import msg
 from kcov_ros.action import PlanCoverage
-from kcov_ros.client.caller import Caller
+from kcov_ros.client.caller import STATION_PREFIX, Caller
 from kcov_ros.client.vehicle import Vehicle
 from kcov_ros.errors import BadInputError, CancelledError, CannotBeMetError, KcovError
 from kcov_ros.geo.site import Site
@@ -49,12 +49,25 @@ class GroundStation(Caller):
         super().__init__(timeout_s)
         self._planner = ActionClient(self.node, PlanCoverage, self.full_name("plan_coverage"))
         self._publishers: dict[str, Any] = {}
+        self._listeners: dict[str, str] = {}  # the node that each topic is meant for
 
-    def linger(self) -> None:
-        """Wait until subscribers have had time to discover and receive what was published."""
+    def linger(self) -> bool:
+        """Wait until subscribers have had time to discover and receive what was published.
+
+        False if only other stations listen, and no node that would act on it starts in time.
+        """
+
+        def is_taken() -> bool:
+            return all(
+                any(not node.startswith(STATION_PREFIX) for node in self._hearers(name))
+                for name in self._publishers
+            )
+
+        was_taken = self.wait_until(is_taken, self.timeout_s)
         self.wait_until(lambda: False, _DISCOVERY_S)
         for publisher in self._publishers.values():
             publisher.wait_for_all_acked(Duration(seconds=self.timeout_s))
+        return was_taken or is_taken()
 
     def vehicle(self, namespace: str | None = None) -> Vehicle:
         """The executor in `namespace`; by default, in the station's own."""
@@ -134,17 +147,20 @@ class GroundStation(Caller):
         name = self.full_name(topic)
         if name not in self._publishers:
             self._publishers[name] = self.node.create_publisher(type(message), name, LATCHED)
-        publisher = self._publishers[name]
-        # Nodes are discovered one by one, and the first to be found may not be the one meant.
-        bystanders = {*NODES, _UNNAMED} - {listener}
-
-        def is_heard() -> bool:
-            found = {each.node_name for each in self.node.get_subscriptions_info_by_topic(name)}
-            return bool(found - bystanders and publisher.get_subscription_count())
-
-        self.expect(is_heard, f"No {listener} listens to {name}")
+        publisher, self._listeners[name] = self._publishers[name], listener
+        self.expect(
+            lambda: self._hearers(name) and publisher.get_subscription_count(),
+            f"No {listener} listens to {name}",
+        )
         publisher.publish(message)
         publisher.wait_for_all_acked(Duration(seconds=self.timeout_s))
+
+    def _hearers(self, name: str) -> set[str]:
+        """The nodes that subscribe to a topic, but for those of ours that it is not meant for."""
+        # Nodes are discovered one by one, and the first to be found may not be the one meant.
+        bystanders = {*NODES, _UNNAMED} - {self._listeners[name]}
+        found = {each.node_name for each in self.node.get_subscriptions_info_by_topic(name)}
+        return found - bystanders
 
 
 def absolute_namespace(namespace: str) -> str:

@@ -1,6 +1,7 @@
 """`kcov send` against running nodes."""
 
 import json
+import re
 import signal
 import sys
 
@@ -10,6 +11,7 @@ import rclpy
 from helpers.flights import small_plan
 from helpers.missions import KCOV, QUICK, ROOT, east_north_m, features, rows, write_site
 from helpers.ros import PATIENCE_S, Graph
+from helpers.station import StationProcess
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 
@@ -17,6 +19,7 @@ from kcov_ros.cli.main import main
 from kcov_ros.client.ground_station import GroundStation
 from kcov_ros.errors import KcovError
 from kcov_ros.flight.journal import read_journal
+from kcov_ros.formats.plan_file import write_plan
 from kcov_ros.formats.site import read_site
 from kcov_ros.msg import CoveragePlan, MissionArea, MissionStatus, TargetRegions
 from kcov_ros.ros import node_specs
@@ -200,3 +203,15 @@ def test_areas_from_any_readable_file_reach_a_listener(graph, tmp_path):
 )
 def test_bad_input_names_its_cause(graph, send, words, cause):
     assert cause in send(*words, expect=2)["error"]
+
+
+def test_a_loaded_plan_reaches_the_vehicle_that_a_practice_starts_for_it(
+    tmp_path, send, monkeypatch
+):
+    write_plan(plan := small_plan(), tmp_path / "saved.geojson")
+    with StationProcess(tmp_path, "sim", "--station") as station, station.join() as ground:
+        monkeypatch.setenv("ROS_DOMAIN_ID", re.search(r"domain (\d+)", station.log.read_text())[1])
+        send("load", tmp_path / "saved.geojson")
+        vehicle = ground.vehicle()
+        ground.expect(lambda: vehicle.latest and vehicle.latest.position, "No fix")
+        assert vehicle.latest.plan_id == plan.id
