@@ -16,6 +16,7 @@ from kcov_ros.errors import BadInputError
 from kcov_ros.geo.frame import Floats, LocalFrame
 from kcov_ros.geo.heights import height_coding
 from kcov_ros.geo.local import place_text
+from kcov_ros.geo.raster import touched_cells
 
 _FINEST_CELL_M = 3.0
 _MOST_CELLS = 4_000_000
@@ -35,11 +36,17 @@ class Terrain:
 
     @classmethod
     def read(
-        cls, path: Path, frame: LocalFrame, within_enu: BaseGeometry, unit: str = ""
+        cls,
+        path: Path,
+        frame: LocalFrame,
+        within_enu: BaseGeometry,
+        unit: str = "",
+        most_cells: float = _MOST_CELLS,
     ) -> "Terrain":
         """Read the part of a GeoTIFF under `within_enu`. `unit` is the user's --terrain-unit."""
         west, south, east, north = within_enu.bounds
-        cell_m = max(_FINEST_CELL_M, math.sqrt((east - west) * (north - south) / _MOST_CELLS))
+        cell_m2 = (east - west) * (north - south) / min(most_cells, _MOST_CELLS)
+        cell_m = max(_FINEST_CELL_M, math.sqrt(cell_m2))
         corner_m = np.floor(np.array([west, south]) / cell_m) * cell_m
         size = np.ceil((np.array([east, north]) - corner_m) / cell_m).astype(int)
         ground_m, low_m, high_m = _resampled(path, frame, corner_m, cell_m, size, unit)
@@ -53,19 +60,17 @@ class Terrain:
 
     def cells(self, points_m: Floats) -> tuple[np.ndarray, np.ndarray]:
         """The points' grid indices. A place with no height is an error, never taken as flat."""
-        unknown = ~self.knows(points_m)
-        if unknown.any():
-            place = place_text(self.frame, points_m[unknown][0])
+        index, is_known = self._look_up(points_m)
+        if not is_known.all():
+            place = place_text(self.frame, points_m[~is_known][0])
             raise BadInputError(
                 f"The terrain file has no height at {place}. Give one that covers the targets, "
                 "the start and the routes between them, or keep the vehicle on it with --area."
             )
-        return self._index(points_m)
+        return index
 
     def knows(self, points_m: Floats) -> np.ndarray:
-        far_corner_m = self.corner_m + np.array(self.ground_m.shape) * self.cell_m
-        inside = ((points_m >= self.corner_m) & (points_m < far_corner_m)).all(axis=1)
-        return inside & ~np.isnan(self.ground_m[self._index(points_m)])
+        return self._look_up(points_m)[1]
 
     def ground_at(self, points_m: Floats) -> Floats:
         points_m = np.reshape(points_m, (-1, 2))
@@ -74,13 +79,15 @@ class Terrain:
         smooth_m = scipy.ndimage.map_coordinates(self.ground_m, at, order=1, mode="nearest")
         return np.where(np.isnan(smooth_m), in_cell_m, smooth_m)
 
+    def under(self, shape_enu: BaseGeometry) -> np.ndarray:
+        """A mask of the cells that touch a shape. One with no height is an error."""
+        is_under = self._touching(shape_enu)
+        self.cells(self._centres_m(is_under & np.isnan(self.ground_m)))
+        return is_under
+
     def centres_on(self, shape_enu: BaseGeometry) -> Floats:
         """The centres of all cells that touch a shape."""
-        index = np.indices(self.ground_m.shape).reshape(2, -1).T
-        centres_m = self.corner_m + (index + 0.5) * self.cell_m
-        touched = shape_enu.buffer(self.cell_m * 0.75)
-        shapely.prepare(touched)
-        return centres_m[shapely.contains_xy(touched, *centres_m.T)]
+        return self._centres_m(self._touching(shape_enu))
 
     @property
     def steepest(self) -> float:
@@ -88,10 +95,22 @@ class Terrain:
         slope = np.hypot(*np.gradient(self.ground_m, self.cell_m))
         return float(np.nan_to_num(slope).max())
 
-    def _index(self, points_m: Floats) -> tuple[np.ndarray, np.ndarray]:
-        index = np.floor((points_m - self.corner_m) / self.cell_m).astype(int)
-        east, north = index.clip(0, np.array(self.ground_m.shape) - 1).T
-        return east, north
+    def _look_up(self, points_m: Floats) -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray]:
+        """The nearest cell of each point, and whether it holds the point and has a height."""
+        east, north = np.floor((points_m - self.corner_m) / self.cell_m).astype(int).T
+        columns, rows = self.ground_m.shape
+        index = (
+            np.minimum(np.maximum(east, 0), columns - 1),
+            np.minimum(np.maximum(north, 0), rows - 1),
+        )
+        return index, (index[0] == east) & (index[1] == north) & ~np.isnan(self.ground_m[index])
+
+    def _touching(self, shape_enu: BaseGeometry) -> np.ndarray:
+        in_cells = shapely.transform(shape_enu, lambda at_m: (at_m - self.corner_m) / self.cell_m)
+        return touched_cells(in_cells, self.ground_m.shape)
+
+    def _centres_m(self, mask: np.ndarray) -> Floats:
+        return self.corner_m + (np.argwhere(mask) + 0.5) * self.cell_m
 
 
 @contextlib.contextmanager

@@ -6,6 +6,7 @@ from scipy.spatial import KDTree
 from kcov_ros.coverage.discs import Discs
 from kcov_ros.geo.frame import Floats
 from kcov_ros.geo.local import LocalSite
+from kcov_ros.planning.footprints import TargetCells, footprints_m
 from kcov_ros.routing.fleet import Fleet
 from kcov_ros.settings.plan import PlanSettings
 from kcov_ros.types.plan import Stop, Underway
@@ -23,10 +24,14 @@ class Hearing:
     def __init__(self, site: LocalSite, fleet: Fleet, settings: PlanSettings) -> None:
         self._site, self._fleet, self._settings = site, fleet, settings
         if terrain := fleet.terrain:
-            cells_m = terrain.centres_on(site.targets)
-            cells = terrain.cells(cells_m)
-            self._cells = KDTree(cells_m)
-            self._low_m, self._high_m = terrain.low_m[cells], terrain.high_m[cells]
+            self.cells = TargetCells(
+                terrain.under(site.targets),
+                np.ascontiguousarray(terrain.low_m),
+                np.ascontiguousarray(terrain.high_m),
+                float(terrain.corner_m[0]),
+                float(terrain.corner_m[1]),
+                float(terrain.cell_m),
+            )
 
     def from_candidates(self, points_m: Floats) -> Discs:
         terrain, heights_m = self._fleet.terrain, self._fleet.heights_m
@@ -80,28 +85,14 @@ class Hearing:
         return Discs(points_m, discs.radii_m * terrain.knows(points_m))
 
     def _over_flat(self, points_m: Floats, alt_m: Floats) -> Discs:
-        return Discs.of(points_m, np.minimum(self._reach_m(alt_m), self._settings.radius_m))
-
-    def _reach_m(self, drop_m: Floats) -> Floats:
         settings = self._settings
-        return np.sqrt(np.maximum(settings.range_m**2 - drop_m**2, 0)) - settings.margin_m
+        reach_m = np.sqrt(np.maximum(settings.range_m**2 - alt_m**2, 0)) - settings.margin_m
+        return Discs.of(points_m, np.minimum(reach_m, settings.radius_m))
 
     def _over_terrain(
         self, points_m: Floats, lowest_m: Floats, highest_m: Floats, moving_m: float = 0.0
     ) -> Discs:
         """Discs over terrain, whose radii still hold if their centres move by `moving_m`."""
-        assert self._fleet.terrain is not None
-        cell_reach_m = self._fleet.terrain.cell_m * 0.75  # from its centre past its corners
-        cell_reach_m += moving_m
-        range_m = self._settings.range_m
-        radii_m = np.empty(len(points_m))
-        for index, point_m in enumerate(points_m):
-            cell = np.array(self._cells.query_ball_point(point_m, range_m + cell_reach_m), int)
-            drop_m = np.maximum(
-                highest_m[index] - self._low_m[cell], self._high_m[cell] - lowest_m[index]
-            )
-            # A cell sets no limit before the disc reaches it.
-            nearest_m = np.hypot(*(self._cells.data[cell] - point_m).T) - cell_reach_m
-            limits_m = np.maximum(self._reach_m(drop_m), nearest_m)
-            radii_m[index] = limits_m.min(initial=range_m - self._settings.margin_m)
+        settings, hovers_m = self._settings, np.column_stack([points_m, lowest_m, highest_m])
+        radii_m = footprints_m(self.cells, hovers_m, settings.range_m, settings.margin_m, moving_m)
         return Discs(points_m, radii_m)

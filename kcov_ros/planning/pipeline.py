@@ -17,6 +17,7 @@ from kcov_ros.geo.ground import Ground
 from kcov_ros.geo.local import LocalSite, polygons_of
 from kcov_ros.geo.site import Region, Site
 from kcov_ros.planning import summary, verify
+from kcov_ros.planning.footprints import TargetCells, footprints_m
 from kcov_ros.planning.hearing import Hearing
 from kcov_ros.planning.improvement import Improvement
 from kcov_ros.planning.listening import Listening
@@ -38,7 +39,8 @@ _SHARING_SHARE, _CHECKING_SHARE = 0.15, 0.02
 _MOST_SHARING = 0.4  # of the time that is left once the problem is built
 # What the legs, the proof, the summary and the file take, however little time is left.
 _S_PER_WAYPOINT, _S_PER_CORNER = 4e-4, 1.2e-5
-_GAPS_S_PER_WAYPOINT = 2e-3  # to draw what the lattice rule leaves uncovered
+_GAPS_S_PER_WAYPOINT = 8e-4  # to draw what the lattice rule leaves uncovered
+_TERRAIN_S_PER_WAYPOINT = 4e-4  # to lift the legs over the ground
 _SHARING_S_PER_WAYPOINT = 6e-3  # what the dwells or the sorties usually take
 
 
@@ -122,6 +124,8 @@ def warm_up() -> None:
     settings = PlanSettings(solver="greedy", k=1, spacing_m=60, time_limit_s=600, listen_s=9)
     make_plan(Site((field,)), settings)
     summed_moments(np.zeros((1, 2)), Discs.of([], 0), 1.0)
+    no_cells = TargetCells(np.zeros((2, 2), bool), np.eye(2), np.eye(2), 0.0, 0.0, 1.0)
+    footprints_m(no_cells, np.zeros((1, 4)), 1, 0, 0)
     along_m = np.arange(20.0)
     visiting_order(np.abs(along_m - along_m[:, None]), 0, range(1, 20), 0, Monitor().within(0))
 
@@ -134,6 +138,8 @@ def _deadlines(
     finishing_s = _S_PER_WAYPOINT * waypoints + _S_PER_CORNER * corners
     if settings.coverage == "lattice":
         finishing_s += _GAPS_S_PER_WAYPOINT * waypoints
+    if settings.terrain:
+        finishing_s += _TERRAIN_S_PER_WAYPOINT * waypoints
     sharing, sharing_s = monitor.leaving(finishing_s), 0.0
     if settings.endurance_s or settings.vehicles > 1 or settings.listen_s:
         sharing_s = max(_SHARING_SHARE * settings.time_limit_s, _SHARING_S_PER_WAYPOINT * waypoints)
@@ -222,7 +228,7 @@ class _Job:
         figures |= summary.of_selection(selection, settings)
         overflight, overflown = of_overflight(local, self.fleet, sorties, settings)
         figures |= overflight
-        figures |= summary.of_ground(local, self.fleet)
+        figures |= summary.of_ground(self.fleet, self.hearing)
         if settings.listen_s:
             figures["listen_met"] = not too_brief
         figures["notes"] = [

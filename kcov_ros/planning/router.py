@@ -9,6 +9,7 @@ import numpy as np
 from kcov_ros.errors import CannotBeMetError
 from kcov_ros.geo.frame import Floats
 from kcov_ros.geo.local import LocalSite, place_text
+from kcov_ros.geo.terrain import Terrain
 from kcov_ros.progress import Monitor
 from kcov_ros.routing import timing
 from kcov_ros.routing.fleet import LEVEL_BAND_M, Fleet
@@ -45,6 +46,9 @@ class Router:
         self._hovers_m, self._hover_heights_m = hovers_m, heights_m
         self.dwells_s = np.full(len(hovers_m), settings.dwell_s)
         self._paths: dict[tuple[int, int, int], tuple[Floats, float]] = {}
+        self._pads_ground_m = (
+            fleet.terrain.ground_at(fleet.pads_m) if fleet.terrain else np.zeros(0)
+        )
         self._legs = []
         for vehicle, (pad_m, airspace) in enumerate(
             zip(fleet.pads_m, fleet.airspaces, strict=True)
@@ -189,15 +193,19 @@ class Router:
         band_m = (LEVEL_BAND_M,) * 2 if len(self._legs) > 1 else (math.inf, _ABOVE_LEVEL_M)
         clearance_m, ceiling_m = self._settings.ground_clearance_m, self._settings.ceiling_m
         path_m = over_terrain(path_m, terrain, clearance_m, *band_m, ceiling_m)
+        if len(self._legs) > 1:
+            self._check_level(vehicle, path_m, terrain)
+        path_m[:, 2] -= self._pads_ground_m[vehicle]
+        return path_m
+
+    def _check_level(self, vehicle: int, path_m: Floats, terrain: Terrain) -> None:
         over_m = path_m[:, 2] - terrain.ground_at(path_m[:, :2]) - self._fleet.heights_m[vehicle]
-        if len(self._legs) > 1 and over_m.max() > _SAME_STOP_M:
+        if over_m.max() > _SAME_STOP_M:
             raise CannotBeMetError(
                 f"To clear the slope at {place_text(self._site.frame, path_m[over_m.argmax(), :2])}"
                 f", vehicle {vehicle} would have to leave its level. Raise --altitude, or lower "
                 "--vehicles or --ground-clearance."
             )
-        path_m[:, 2] -= terrain.ground_at(self._fleet.pads_m[vehicle])[0]
-        return path_m
 
     def _sortie(self, trip: Trip, first_number: int) -> Sortie:
         paths = [self._path(trip.vehicle, *leg)[0] for leg in pairwise(trip.points)]

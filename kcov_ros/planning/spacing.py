@@ -8,11 +8,10 @@ from kcov_ros.coverage.cells import SAFETY_M
 from kcov_ros.errors import BadInputError
 from kcov_ros.geo.lattice import lattice_near
 from kcov_ros.planning.hearing import LEAST_HOVER_GAP_M
-from kcov_ros.settings.plan import PlanSettings
+from kcov_ros.settings.plan import SHORTEST_LIMIT_S, PlanSettings
 
 _MOST_ENTRIES = 200_000_000  # of the matrix; planning then takes several GB
 _ENTRIES_PER_S = 1e6  # of the time limit; a finer lattice would leave the solver too few steps
-_SHORTEST_LIMIT_S = 5.0  # a limit under this is overrun before the plan is made any coarser
 
 
 def spacing_m(settings: PlanSettings) -> float:
@@ -37,7 +36,7 @@ def solver_spacing_m(targets_enu: BaseGeometry, settings: PlanSettings) -> float
     ladder_m = [max(finest_m, default_spacing_m(settings, steps)) for steps in (4, 3, 2)]
     near_m2 = len(lattice_near(targets_enu, ladder_m[-1], settings.radius_m)) * ladder_m[-1] ** 2
     check_size(targets_enu, near_m2 / finest_m**2, finest_m, settings)
-    most = _ENTRIES_PER_S * max(settings.time_limit_s, _SHORTEST_LIMIT_S)
+    most = _ENTRIES_PER_S * max(settings.time_limit_s, SHORTEST_LIMIT_S)
     for each_m in ladder_m:
         if _entries(targets_enu, near_m2 / each_m**2, each_m, settings) <= most:
             break

@@ -19,6 +19,7 @@ from kcov_ros.settings.signal import SIGNALS
 from kcov_ros.types.plan import Plan, Sortie
 
 if TYPE_CHECKING:  # these load the solvers, which a ground station has no use for
+    from kcov_ros.planning.hearing import Hearing
     from kcov_ros.planning.selection import Selection
     from kcov_ros.routing.fleet import Fleet
 
@@ -95,13 +96,14 @@ def of_selection(selection: "Selection | None", settings: PlanSettings) -> dict[
     return figures
 
 
-def of_ground(site: LocalSite, fleet: "Fleet") -> dict[str, Any]:
+def of_ground(fleet: "Fleet", hearing: "Hearing") -> dict[str, Any]:
     """Terrain heights for the summary, by which a user can spot a wrong unit or datum."""
     if (terrain := fleet.terrain) is None:
         return {}
-    under_m = fleet.ground_m(terrain.centres_on(site.targets))
+    pad_m = float(terrain.ground_at(fleet.pads_m[0])[0])
+    under_m = terrain.ground_m[hearing.cells.is_target] - pad_m
     return {
-        "pad_elevation_m": round(float(terrain.ground_at(fleet.pads_m[0])[0]), 1),
+        "pad_elevation_m": round(pad_m, 1),
         "targets_above_pad_m": [round(float(under_m.min()), 1), round(float(under_m.max()), 1)],
         "relief_m": round(float(np.ptp(np.append(under_m, 0))), 1),
     }

@@ -17,12 +17,13 @@ from kcov_ros.geo.lattice import lattice_near
 from kcov_ros.geo.local import LocalSite, place_text
 from kcov_ros.geo.terrain import Terrain
 from kcov_ros.routing.airspace import Airspace
-from kcov_ros.settings.plan import PlanSettings
+from kcov_ros.settings.plan import SHORTEST_LIMIT_S, PlanSettings
 
 TRACKING_ERROR_M = 2.0  # added to the separation, for two vehicles that each stray a little
 LEVEL_BAND_M = 3.0  # over terrain, how far a vehicle that has others near leaves its level
 _OFF_TARGETS_M = 10.0  # a target is often a building, and its roof no place to launch from
 _DETOUR_ROOM_M = 1000.0
+_CELLS_PER_S = 200_000  # of the time limit; larger cells cost some reach and height, never safety
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,8 +164,9 @@ def read_terrain(site: LocalSite, pads_m: Floats, settings: PlanSettings) -> Ter
     has_detours = site.area is not None or not site.no_fly.is_empty
     flown = shapely.GeometryCollection([site.targets, shapely.multipoints(pads_m)]).envelope
     room_m = settings.range_m + _DETOUR_ROOM_M * has_detours
+    most_cells = _CELLS_PER_S * max(settings.time_limit_s, SHORTEST_LIMIT_S)
     return Terrain.read(
-        Path(settings.terrain), site.frame, flown.buffer(room_m), settings.terrain_unit
+        Path(settings.terrain), site.frame, flown.buffer(room_m), settings.terrain_unit, most_cells
     )
 
 

@@ -61,11 +61,11 @@ def between_bounds(line_m: Floats, floor_m: Floats, roof_m: Floats) -> Floats:
 
 def sampled(path_m: Floats, step_m: float) -> Floats:
     """Points along a path, its corners among them, under `step_m` apart over the ground."""
-    legs_m = [
-        np.linspace(from_m, to_m, 2 + int(np.hypot(*(to_m - from_m)[:2]) / step_m))[:-1]
-        for from_m, to_m in pairwise(path_m)
-    ]
-    return np.concatenate([*legs_m, path_m[-1:]])
+    legs_m = np.diff(path_m, axis=0)
+    pieces = 1 + (np.hypot(legs_m[:, 0], legs_m[:, 1]) / step_m).astype(int)
+    leg = np.arange(len(pieces)).repeat(pieces)
+    piece = np.arange(len(leg)) - (pieces.cumsum() - pieces)[leg]
+    return np.concatenate([path_m[leg] + legs_m[leg] * (piece / pieces[leg])[:, None], path_m[-1:]])
 
 
 def _corners(line_m: Floats, lowest_m: Floats, highest_m: Floats) -> Floats:

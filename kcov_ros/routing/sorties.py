@@ -1,9 +1,11 @@
 """Cut a tour into sorties that fit a battery, and share them so that the last lands soonest."""
 
-import itertools
 import math
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import accumulate, chain, pairwise, starmap, takewhile
 from typing import Any, Protocol
 
 import numpy as np
@@ -45,7 +47,7 @@ class Trip:
         return (self.start, *self.hovers, PAD)
 
     def seconds(self, timetable: Timetable) -> float:
-        return sum(timetable.seconds(self.vehicle, *leg) for leg in itertools.pairwise(self.points))
+        return sum(timetable.seconds(self.vehicle, *leg) for leg in pairwise(self.points))
 
 
 class OutOfReachError(Exception):
@@ -103,15 +105,18 @@ class _Sharing:
         return None
 
     def _fitting(self, trip: Trip, order: Sequence[int], allowed_s: float) -> int:
-        flown_s, here = 0.0, trip.start
-        for count, hover in enumerate(order):
-            flown_s += self.timetable.seconds(trip.vehicle, here, hover)
-            # The way home is worked out only where it can matter.
-            home_s = self.timetable.seconds(trip.vehicle, hover, PAD) if allowed_s < math.inf else 0
-            if flown_s + home_s > allowed_s or math.isinf(flown_s):
-                return count
-            here = hover
-        return len(order)
+        """How many hovers from the start of `order` leave time for the way home."""
+        seconds = partial(self.timetable.seconds, trip.vehicle)
+        flown_s = accumulate(starmap(seconds, pairwise(chain([trip.start], order))))
+        reached_s = list(
+            takewhile(lambda so_far_s: so_far_s <= allowed_s and so_far_s < math.inf, flown_s)
+        )
+        if math.isinf(allowed_s):
+            return len(reached_s)
+        # Ways home are long, and slow to lay over terrain, so only a few are tried.
+        return bisect_right(
+            range(len(reached_s)), allowed_s, key=lambda at: reached_s[at] + seconds(order[at], PAD)
+        )
 
     def evenly_cut(self, order: Sequence[int], trips: list[Trip]) -> list[Trip]:
         """Cut the tour again in as many rounds, with the longest trip as short as can be."""
@@ -181,7 +186,7 @@ class _Sharing:
     def _ticks(self, vehicle: int, trips: list[Trip]) -> np.ndarray:
         """The estimates, scaled up by as much as they fall short on the legs now flown."""
         rough_s = self.timetable.estimates(vehicle)
-        legs = [leg for trip in trips if trip.hovers for leg in itertools.pairwise(trip.points)]
+        legs = [leg for trip in trips if trip.hovers for leg in pairwise(trip.points)]
         exact_s = np.array([self.timetable.seconds(vehicle, *leg) for leg in legs])
         starts, ends = np.array(legs).T
         known = np.isfinite(exact_s)

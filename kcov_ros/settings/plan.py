@@ -12,6 +12,7 @@ from kcov_ros.settings.motion import Motion
 from kcov_ros.settings.signal import SIGNALS, SignalSettings
 from kcov_ros.settings.solver import LAYOUTS, SolverSettings
 
+SHORTEST_LIMIT_S = 5.0  # a time limit under this is overrun before the plan is made any coarser
 PICKED_BY_SIGNAL = ("range_m", "listen_s", "max_hdop")
 
 
