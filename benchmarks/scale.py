@@ -55,6 +55,24 @@ class Runs:
             "_".join(["zones", *site.stem.split()]), list(squares_m), local.frame.origin
         )
 
+    def hills(self, site: Path) -> Path:
+        """A GeoTIFF of rolling ground under a site, 60 m from trough to crest."""
+        import rasterio  # the extra `terrain`
+
+        shapes = [region.shape_lonlat for region in read_site(site).targets]
+        west, south, east, north = shapely.total_bounds(shapes) + 0.01 * np.array([-1, -1, 1, 1])
+        pixel = 1e-4
+        down, across = np.indices((int((north - south) / pixel), int((east - west) / pixel)))
+        east_m, south_m = np.array([across * np.cos(np.radians(north)), down]) * pixel * 111e3
+        heights_m = 400 + 30 * np.sin(east_m / 400) * np.cos(south_m / 550)
+        path = self.folder / f"{'_'.join(site.stem.split())}.tif"
+        transform = rasterio.Affine(pixel, 0, west, 0, -pixel, north)
+        layout = {"count": 1, "dtype": "float32", "crs": "EPSG:4326", "transform": transform}
+        with rasterio.open(path, "w", "GTiff", *heights_m.shape[::-1], **layout) as file:
+            file.write(heights_m.astype(np.float32), 1)
+            file.units = ["m"]
+        return path
+
     def city(self) -> Path:
         return self._written("city", list(self._buildings_m()))
 
@@ -149,20 +167,26 @@ def growth(runs: Runs) -> None:
 def limits(runs: Runs) -> None:
     """Each cell has the seconds taken, and the waypoints."""
     large = [*([runs.sites[-1], runs.town()] if runs.sites else []), runs.field(25)]
-    zones = {site: runs.zones(site) for site in large}
+    files = {
+        site: {"ZONES": runs.zones(site).name, "HILLS": runs.hills(site).name} for site in large
+    }
     header("Options", *(f"{site.stem}, {limit_s} s" for site in large for limit_s in (5, 10)))
     for options in (
         *("--solver qaoa", "--solver auto", "--spacing 5", "--max-hdop 5", "--signal wifi"),
         *("--max-waypoints 100", "--vehicles 3 --endurance 2400", "--coverage lattice"),
-        "--no-fly {}",
+        *(
+            "--no-fly {ZONES}",
+            "--terrain {HILLS}",
+            "--terrain {HILLS} --vehicles 3 --endurance 2400",
+        ),
     ):
         found = [
-            runs.plan(site, f"{options.format(zones[site].name)} --time-limit {limit_s}")
+            runs.plan(site, f"{options.format(**files[site])} --time-limit {limit_s}")
             for site in large
             for limit_s in (5, 10)
         ]
         row(
-            f"`{options.format('ZONES')}`",
+            f"`{options.format(ZONES='ZONES', HILLS='HILLS')}`",
             *(f"{s:.1f} s, {plan['waypoints']:,}" for plan, s, _ in found),
         )
 

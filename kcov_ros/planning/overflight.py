@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import shapely
 
+from kcov_ros.compiled import kernel
 from kcov_ros.geo.frame import Floats
 from kcov_ros.geo.local import LocalSite
 from kcov_ros.geo.terrain import Terrain
@@ -78,11 +79,27 @@ def _highest_m(terrain: Terrain, route_m: Floats) -> float:
 def _return_alt_m(terrain: Terrain, route_m: Floats, clearance_m: float) -> float:
     """The least RTL_RETURN_ALT that clears the terrain, or 0 if the route's own heights do."""
     starts_m, pad_m = sampled(route_m, 4 * terrain.cell_m), route_m[-1, :2]
-    needed_m, base_m = 0.0, terrain.ground_at(pad_m)[0]
-    for start_m in starts_m[:: math.ceil(len(starts_m) / _MOST_RETURNS)]:
-        line_m = sampled(np.array([start_m[:2], pad_m]), terrain.cell_m)
-        line_m = line_m[terrain.knows(line_m)]
-        clear_m = terrain.high_m[terrain.cells(line_m)].max() - base_m + clearance_m
-        if clear_m > start_m[2] + 1:
-            needed_m = max(needed_m, math.ceil(clear_m))
-    return float(needed_m)
+    starts_m = starts_m[:: math.ceil(len(starts_m) / _MOST_RETURNS)]
+    starts, pad = ((at_m - terrain.corner_m) / terrain.cell_m for at_m in (starts_m[:, :2], pad_m))
+    clear_m = peaks_m(terrain.high_m, starts, pad) - terrain.ground_at(pad_m)[0] + clearance_m
+    return float(math.ceil(clear_m[clear_m > starts_m[:, 2] + 1].max(initial=0.0)))
+
+
+def peaks_m(high_m: Floats, starts: Floats, end: Floats) -> Floats:
+    """The highest known cell on the line from each start to the end. Places are in cells."""
+    found_m = np.full(len(starts), -np.inf)
+    _raise_to_peaks(np.ascontiguousarray(high_m), np.array(starts, order="C"), end, found_m)
+    return found_m
+
+
+@kernel
+def _raise_to_peaks(high_m: Floats, starts: Floats, end: Floats, found_m: Floats) -> None:
+    for line in range(len(starts)):
+        east, north = end[0] - starts[line, 0], end[1] - starts[line, 1]
+        steps = 1 + int(math.hypot(east, north))
+        for step in range(steps + 1):
+            column = math.floor(starts[line, 0] + east * step / steps)
+            row = math.floor(starts[line, 1] + north * step / steps)
+            is_inside = 0 <= column < high_m.shape[0] and 0 <= row < high_m.shape[1]
+            if is_inside and high_m[column, row] > found_m[line]:  # never so for an unknown one
+                found_m[line] = high_m[column, row]

@@ -21,7 +21,7 @@ from kcov_ros.planning.footprints import TargetCells, footprints_m
 from kcov_ros.planning.hearing import Hearing
 from kcov_ros.planning.improvement import Improvement
 from kcov_ros.planning.listening import Listening
-from kcov_ros.planning.overflight import of_overflight
+from kcov_ros.planning.overflight import of_overflight, peaks_m
 from kcov_ros.planning.problem import build_problem, shortfall_text
 from kcov_ros.planning.router import Router
 from kcov_ros.planning.selection import Selection, by_layout
@@ -126,6 +126,7 @@ def warm_up() -> None:
     summed_moments(np.zeros((1, 2)), Discs.of([], 0), 1.0)
     no_cells = TargetCells(np.zeros((2, 2), bool), np.eye(2), np.eye(2), 0.0, 0.0, 1.0)
     footprints_m(no_cells, np.zeros((1, 4)), 1, 0, 0)
+    peaks_m(np.eye(2), np.eye(2), np.zeros(2))
     along_m = np.arange(20.0)
     visiting_order(np.abs(along_m - along_m[:, None]), 0, range(1, 20), 0, Monitor().within(0))
 

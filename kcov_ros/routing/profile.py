@@ -70,10 +70,14 @@ def sampled(path_m: Floats, step_m: float) -> Floats:
 
 def _corners(line_m: Floats, lowest_m: Floats, highest_m: Floats) -> Floats:
     """A few of a line's points, such that straight legs between them stay within the bounds."""
-    kept = [0, len(line_m) - 1]
+    every, kept = np.arange(len(line_m)), np.array([0, len(line_m) - 1])
     while True:
-        flown_m = np.interp(np.arange(len(line_m)), kept, line_m[kept, 2])
-        outside_m = np.maximum(lowest_m - flown_m, flown_m - highest_m)
-        if outside_m.max() < 1e-6:
+        flown_m = np.interp(every, kept, line_m[kept, 2])
+        outside_m = np.maximum(lowest_m - flown_m, flown_m - highest_m)[:-1]
+        if outside_m.max(initial=0.0) < 1e-6:
             return line_m[kept]
-        kept = sorted([*kept, int(outside_m.argmax())])
+        # Each leg that is out of bounds gets a corner at the first of its worst points.
+        worst_m = np.maximum.reduceat(outside_m, kept[:-1]).repeat(np.diff(kept))
+        worst = np.flatnonzero((outside_m == worst_m) & (outside_m >= 1e-6))
+        firsts = np.unique(kept.searchsorted(worst), return_index=True)[1]
+        kept = np.sort(np.concatenate([kept, worst[firsts]]))

@@ -70,8 +70,8 @@ def share(
     assert trips is not None
     vehicles = len(first_trips)
     is_nearly_even = len(trips) >= _MANY_ROUNDS * vehicles  # they differ by one trip at most
-    if vehicles > 1 and not (is_nearly_even and monitor.expired()):
-        trips = sharing.evenly_cut(order, trips)
+    if vehicles > 1:
+        trips = sharing.evenly_cut(order, trips, monitor if is_nearly_even else Monitor())
     if not keep_order and len(trips) > 1:
         trips = sharing.regrouped(trips, monitor)
     return [trip for trip in trips if trip.hovers or trip.start == ALOFT]
@@ -118,11 +118,11 @@ class _Sharing:
             range(len(reached_s)), allowed_s, key=lambda at: reached_s[at] + seconds(order[at], PAD)
         )
 
-    def evenly_cut(self, order: Sequence[int], trips: list[Trip]) -> list[Trip]:
+    def evenly_cut(self, order: Sequence[int], trips: list[Trip], monitor: Monitor) -> list[Trip]:
         """Cut the tour again in as many rounds, with the longest trip as short as can be."""
         low_s, high_s = 0.0, self._longest_s(trips)
         rounds = len(trips) // len(self.first_trips)
-        while high_s - low_s > 0.002 * high_s:
+        while high_s - low_s > 0.002 * high_s and not monitor.expired():
             middle_s = (low_s + high_s) / 2
             if shorter := self.cut(order, middle_s, rounds):
                 trips, high_s = min(trips, shorter, key=self._score), middle_s
