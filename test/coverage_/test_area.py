@@ -86,6 +86,15 @@ def test_the_short_region_is_right_where_many_circles_meet_in_a_point(seed):
     assert (short ^ (targets - shapely.union_all(faces[depth >= k]))).area < 0.01
 
 
+def test_the_short_region_of_a_dense_lattice_is_the_hole_in_it():
+    targets = shapely.box(-1000, -1000, 1000, 1000)
+    centres_m = lattice_near(targets, 25, 100)
+    discs = Discs.of(centres_m[np.hypot(*centres_m.T) > 300], 100)
+    (hole,) = short_region(targets, discs, 3).geoms
+    assert shapely.Point(0, 0).buffer(200).within(hole) and hole.length < 2 * np.pi * 240
+    assert short_region(targets - hole.buffer(0.1), discs, 3).is_empty
+
+
 def test_hdop_is_that_of_ranges_with_an_unknown_offset():
     hovers_m = np.random.default_rng(0).uniform(-80, 80, (5, 2))
     design = np.c_[hovers_m / np.sqrt((hovers_m**2).sum(axis=1) + 80**2)[:, None], np.ones(5)]

@@ -180,6 +180,16 @@ def test_a_plan_that_only_other_nodes_would_hear_is_not_reported_as_loaded(graph
     localizer.destroy_node()
 
 
+def test_a_plan_that_only_a_station_hears_is_not_taken(graph):
+    watcher = rclpy.create_node("kcov_station_1", context=graph.context)
+    watcher.create_subscription(CoveragePlan, "plan", lambda _: None, LATCHED)
+    with GroundStation(timeout_s=PATIENCE_S) as station:
+        station.publish_plan(small_plan())
+        station.timeout_s = 0.1
+        assert not station.linger()
+    watcher.destroy_node()
+
+
 def test_areas_from_any_readable_file_reach_a_listener(graph, tmp_path):
     graph.collect(MissionArea, "mission_area")
     heard = graph.collect(TargetRegions, "target_regions")
@@ -214,4 +224,4 @@ def test_a_loaded_plan_reaches_the_vehicle_that_a_practice_starts_for_it(
         send("load", tmp_path / "saved.geojson")
         vehicle = ground.vehicle()
         ground.expect(lambda: vehicle.latest and vehicle.latest.position, "No fix")
-        assert vehicle.latest.plan_id == plan.id
+        assert ground.wait_until(lambda: vehicle.latest.plan_id == plan.id, PATIENCE_S)
