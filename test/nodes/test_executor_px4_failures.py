@@ -152,7 +152,9 @@ def test_8_the_second_vehicle_obeys_and_the_first_is_left_alone(either):
 def test_9_the_vehicle_keeps_to_the_plans_speed_and_time(either):
     track = either.truth.track
     speeds_m_s = np.hypot(*np.diff(track[:, 1:3], axis=0).T) / np.diff(track[:, 0])
-    assert 5.5 < speeds_m_s.max() < 7.0
+    assert np.median(speeds_m_s[speeds_m_s > 4]) < 6.3
+    # On a busy machine a setpoint can be 0.35 s late, and the vehicle then makes up 2 m.
+    assert 5.5 < speeds_m_s.max() < 8.5
     assert either.plan.sorties[0].duration_s == pytest.approx(either.truth.flown_s, rel=0.1)
 
 
