@@ -8,7 +8,7 @@ from typing import Any
 
 from kcov_ros import msg
 from kcov_ros.errors import KcovError
-from kcov_ros.ros.convert import plan_from_msg
+from kcov_ros.ros.convert import plan_from_msg, plan_to_msg
 from kcov_ros.ros.isolation import Domain
 from kcov_ros.ros.processes import stop
 from kcov_ros.ros.runtime import LATCHED
@@ -19,6 +19,8 @@ from kcov_ros.types.plan import Plan
 
 # Opens the operator's station in the simulation's domain, given a folder for its searches.
 OpenStation = Callable[[Path], contextlib.AbstractContextManager[Any]]
+# On `plan`, a new simulator could first hear an older plan, or find the sender gone.
+_SCENE_TOPIC = "scene_plan"
 
 
 def practise(
@@ -51,6 +53,7 @@ class _Practice(SimulatedRun):
     def attend(self) -> None:
         station, published = self._station, list[msg.CoveragePlan]()
         station.node.create_subscription(msg.CoveragePlan, "plan", published.append, LATCHED)
+        self._scenes = station.node.create_publisher(msg.CoveragePlan, _SCENE_TOPIC, LATCHED)
         self._unflown: dict[str, Plan] = {}
         aloft: set[Aircraft] = set()
         while True:
@@ -87,7 +90,8 @@ class _Practice(SimulatedRun):
         self._given["signal"] = plan.settings.get("signal", "beacon")  # for the phones
         self._folder.begin(plan, plan.site, self._given, self._observer.warn)
         self.has_plan = True
-        self._start_vehicles()
+        self._scenes.publish(plan_to_msg(plan))
+        self._start_vehicles(_SCENE_TOPIC)
 
     def _store(self, plan: Plan) -> None:
         if plan.summary.get("look"):

@@ -3,7 +3,7 @@
 import contextlib
 import os
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -192,7 +192,8 @@ class SimulatedRun:
         self._folder.begin(plan, site, self._given, self._observer.warn)
         return plan
 
-    def _start_vehicles(self) -> None:
+    def _start_vehicles(self, scene_topic: str = "plan") -> None:
+        """The simulator lays out its scene from the first plan on `scene_topic`."""
         folder = self._folder
         last_s = max((point.time_s for point in results.true_track(folder)), default=0.0)
         given = self._given | {"truth_folder": str(folder.new_truth())}
@@ -202,7 +203,7 @@ class SimulatedRun:
             given, self._vehicles, self._domain, journals
         )
         self._start(node_specs.simulated_localizer(given))
-        self._start(simulator)
+        self._start(replace(simulator, remappings={**simulator.remappings, "plan": scene_topic}))
         for spec in executors:
             craft = Aircraft(self._station, spec.namespace, self._start(spec))
             craft.vehicle.on_status = self._observer.on_status
