@@ -18,6 +18,7 @@ from kcov_ros.types.plan import Plan
 
 _HOLD_S = 600.0  # for the closer look's plan; the executor's battery reserve still applies
 _LONGEST_FAILSAFE_S = 1800.0
+_BATTERY_REPORT_S, _FULL_FRACTION = 10.0, 0.985
 _NextLook = Callable[[], Plan | None]
 
 
@@ -63,6 +64,11 @@ class Aircraft:
     def _is_to_abort(self) -> bool:
         return bool(self.vehicle.latest.waypoints_measured >= self._abort_after)
 
+    @property
+    def _shows_used_battery(self) -> bool:
+        """False where PX4 reports no level, which shows as NaN."""
+        return bool(self.vehicle.latest.battery_fraction < _FULL_FRACTION)
+
     def is_waiting(self) -> bool:
         return self.ending is None and self.vehicle.latest.state == "waiting"
 
@@ -96,6 +102,8 @@ class Aircraft:
         answer = self._station.call(self._battery, Trigger.Request())
         if not answer.success:
             raise KcovError(f"The battery was not changed: {answer.message}")
+        # PX4 reports it once a second, and until then a goal would be judged by the old one.
+        self._station.wait_until(lambda: not self._shows_used_battery, _BATTERY_REPORT_S)
 
     def needs_tending(self) -> bool:
         stopped = not self._executor.alive or self.vehicle.is_silent()

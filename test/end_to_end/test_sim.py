@@ -73,8 +73,13 @@ def test_the_example_is_planned_flown_and_recorded(tmp_path):
     assert distances_m(track[-1:], 8.545594, 47.397742) < 2
     phones = {phone["properties"]["id"] for phone in features(out / "truth.geojson", "phone")}
     assert {emitter["id"] for emitter in result["emitters"]} == phones
-    assert all(each["error_m"] < each["radius95_m"] for each in result["emitters"])
+    check_errors(result)
     check_bag(out, len(waypoints))
+
+
+def check_errors(result):
+    """The samples differ from run to run, and one phone in twenty lies outside its region."""
+    assert all(each["error_m"] < 1.5 * each["radius95_m"] for each in result["emitters"])
 
 
 def check_bag(out, waypoints):
@@ -185,7 +190,7 @@ def test_a_power_cycle_between_two_sorties_leaves_each_phone_one_name(site, tmp_
     assert "Reloaded the search" in next(out.glob("logs/*/executor.log")).read_text()
     names = {row["emitter"] for row in rows(out / "measurements.csv")} - {""}
     assert {emitter["id"] for emitter in result["emitters"]} == names and len(names) == 2
-    assert all(each["error_m"] < each["radius95_m"] for each in result["emitters"])
+    check_errors(result)
     salt = (out / "state/search/salt").read_bytes().strip()
     holders = [file for file in out.rglob("*") if file.is_file() and salt in file.read_bytes()]
     assert {file.name for file in holders} == {"salt"}
