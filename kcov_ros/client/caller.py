@@ -1,8 +1,11 @@
 """A ROS node with blocking calls, which say what is missing when they time out."""
 
+import contextlib
 import os
+import signal
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import rclpy
@@ -66,7 +69,8 @@ class Caller:
         while not condition():
             if time.monotonic() > deadline_s:
                 return False
-            self._executor.spin_once(timeout_sec=POLL_S)
+            with _interrupt_held():
+                self._executor.spin_once(timeout_sec=POLL_S)
         return True
 
     def expect(self, condition: Callable[[], object], missing: str) -> None:
@@ -96,3 +100,27 @@ class Caller:
         if not handle.accepted:
             raise KcovError(f"{name} rejected the goal. See the node's log.")
         return handle
+
+
+@contextlib.contextmanager
+def _interrupt_held() -> Iterator[None]:
+    """Raise Ctrl-C only afterwards. While rclpy takes a message it turns into a RuntimeError."""
+    heard: list[int] = []
+
+    def hold(number: int, _frame: object) -> None:
+        heard.append(number)
+        if len(heard) > 1:  # a callback may be stuck
+            raise KeyboardInterrupt
+
+    is_main = threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP) if is_main else ()
+    held = [each for each in numbers if signal.getsignal(each) is signal.default_int_handler]
+    try:
+        for number in held:
+            signal.signal(number, hold)
+        yield
+    finally:
+        for number in held:
+            signal.signal(number, signal.default_int_handler)
+    if heard:
+        raise KeyboardInterrupt

@@ -190,6 +190,20 @@ def test_a_plan_that_only_a_station_hears_is_not_taken(graph):
     watcher.destroy_node()
 
 
+def test_ctrl_c_is_raised_only_once_ros_has_finished_its_turn(graph):
+    finished = []
+
+    def interrupt():
+        signal.raise_signal(signal.SIGINT)
+        finished.append(True)
+
+    with GroundStation() as station, pytest.raises(KeyboardInterrupt):
+        station.node.create_timer(0.01, interrupt)
+        station.wait_until(lambda: False, PATIENCE_S)
+    assert finished == [True]
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
 def test_areas_from_any_readable_file_reach_a_listener(graph, tmp_path):
     graph.collect(MissionArea, "mission_area")
     heard = graph.collect(TargetRegions, "target_regions")

@@ -52,7 +52,7 @@ class StationProcess:
     def child(self, module):
         children = psutil.Process(self.popen.pid).children(recursive=True)
         named = rf"kcov_ros\.{re.escape(module)}(?![\w.])"  # not a module within it
-        (found,) = (each for each in children if re.search(named, " ".join(each.cmdline())))
+        (found,) = (each for each in children if re.search(named, command_of(each)))
         return found
 
     def ask(self, method, path, body=None, headers=None):
@@ -82,6 +82,13 @@ class StationProcess:
         domain = re.search(r"ROS domain (\d+)", self.log.read_text())[1]
         with mock.patch.dict(os.environ, ROS_DOMAIN_ID=domain):
             return GroundStation(timeout_s=PATIENCE_S)
+
+
+def command_of(process):
+    """Empty for one that has ended, as a helper of a library may have at any moment."""
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return " ".join(process.cmdline())
+    return ""
 
 
 @contextlib.contextmanager
