@@ -50,10 +50,16 @@ class StationProcess:
         return self.popen.communicate(timeout=PATIENCE_S)[0]
 
     def child(self, module):
-        children = psutil.Process(self.popen.pid).children(recursive=True)
+        """The one process that runs a module, once it has been started."""
         named = rf"kcov_ros\.{re.escape(module)}(?![\w.])"  # not a module within it
-        (found,) = (each for each in children if re.search(named, command_of(each)))
-        return found
+        deadline_s = time.monotonic() + PATIENCE_S
+        while True:
+            children = psutil.Process(self.popen.pid).children(recursive=True)
+            found = [each for each in children if re.search(named, command_of(each))]
+            if len(found) == 1:
+                return found[0]
+            assert time.monotonic() < deadline_s, found
+            time.sleep(0.1)
 
     def ask(self, method, path, body=None, headers=None):
         """The status and the body. A path that does not begin with / follows the token."""

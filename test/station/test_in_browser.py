@@ -78,8 +78,7 @@ def draw_up_a_plan(page, station):
     press(page, "Launch there")
     press(page, "Next: plan")
     page.get_by_label("Height").fill("40")
-    (worker,) = station.child("nodes.planner").children()
-    with frozen(worker):
+    with frozen(station.child("nodes.planner.worker")):
         press(page, "Make a plan")
         page.get_by_text("Planning:").wait_for()
         station.wait_for(lambda s: s["desk"]["planning"]["progress"]["stage"] != "sending the site")
